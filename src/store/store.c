@@ -1,0 +1,185 @@
+#include "store/store.h"
+
+#include <inttypes.h>
+
+#define CHUNK (64 * FW_KIB)
+
+void fw_store_init(struct fw_store *store, const struct fw_store_ops *ops, uint64_t size)
+{
+	*store = (struct fw_store){ .ops = ops, .size = size, .references = 1 };
+	if (!ops->write)
+		store->frozen = "it is not a form that can be written";
+}
+
+struct fw_store *fw_store_ref(struct fw_store *store)
+{
+	(store->within ? store->within : store)->references++;
+	return store;
+}
+
+void fw_store_unref(struct fw_store *store)
+{
+	if (store && store->within)
+		store = store->within;
+	if (store && !--store->references)
+		store->ops->close(store);
+}
+
+const char *fw_store_frozen(const struct fw_store *store)
+{
+	return store->frozen || !store->ops->frozen ? store->frozen : store->ops->frozen(store);
+}
+
+static int check_range(const struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	if (fw_fits(offset, len, store->size))
+		return 0;
+	return fw_fail(EIO, "%" PRIu64 " bytes at %#" PRIx64 " pass the end, at %#" PRIx64, len,
+		       offset, store->size);
+}
+
+static int flush_medium(struct fw_store *store)
+{
+	int rc = store->ops->flush ? store->ops->flush(store) : 0;
+
+	/* A second flush could succeed although the first one's pages were dropped. */
+	if (rc < 0) {
+		store->flush_failed = true;
+		store->frozen = "a flush failed, so what the medium holds is unknown";
+	}
+	store->dirty = false;
+	store->settled = true;
+	return rc;
+}
+
+static int begin_change(struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	const char *why = fw_store_frozen(store);
+
+	if (why)
+		return fw_fail(EROFS, "read-only: %s", why);
+
+	int rc = check_range(store, offset, len);
+
+	/* What was read may be a killed writer's last words. Build on it only once it is durable.
+	 */
+	if (!rc && store->ops->is_medium && !store->settled)
+		rc = flush_medium(store);
+	store->dirty = true;
+	return rc;
+}
+
+int fw_store_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
+{
+	int rc = check_range(store, offset, len);
+
+	return rc < 0 || !len ? rc : store->ops->read(store, offset, data, len);
+}
+
+int fw_store_append_to(struct fw_store *store, uint64_t offset, size_t len, struct fw_buf *out)
+{
+	void *to = fw_buf_grow(out, len);
+
+	return to ? fw_store_read(store, offset, to, len) : fw_no_memory();
+}
+
+int fw_store_write(struct fw_store *store, uint64_t offset, const void *data, size_t len)
+{
+	int rc = begin_change(store, offset, len);
+
+	return rc < 0 || !len ? rc : store->ops->write(store, offset, data, len);
+}
+
+int fw_store_zero(struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	int rc = begin_change(store, offset, len);
+
+	if (rc < 0 || !len)
+		return rc;
+	return store->ops->zero ? store->ops->zero(store, offset, len)
+				: fw_store_write_zeros(store, offset, len);
+}
+
+int fw_store_resize(struct fw_store *store, uint64_t size)
+{
+	if (size == store->size)
+		return 0;
+	if (!store->ops->resize)
+		return fw_fail(ENOSPC, "only a regular file can change its size");
+
+	int rc = begin_change(store, 0, 0);
+
+	if (!rc)
+		rc = store->ops->resize(store, size);
+	if (!rc)
+		store->size = size;
+	return rc;
+}
+
+int fw_store_flush(struct fw_store *store)
+{
+	if (!store->ops->is_medium)
+		return store->ops->flush ? store->ops->flush(store) : 0;
+	if (store->flush_failed)
+		return fw_fail(EIO, "%s", store->frozen);
+	return store->dirty || !(store->settled || store->frozen) ? flush_medium(store) : 0;
+}
+
+int fw_store_flush_whole_sectors(struct fw_store *store)
+{
+	return store->ops->flush_whole_sectors ? store->ops->flush_whole_sectors(store)
+					       : fw_store_flush(store);
+}
+
+int fw_store_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
+{
+	int rc = check_range(store, offset, *len);
+
+	return rc < 0 || !*len || !store->ops->is_hole ? rc
+						       : store->ops->is_hole(store, offset, len);
+}
+
+/* Moves *offset to the first chunk before `end` that is not all zeros, and returns its length. */
+static int next_used_chunk(struct fw_store *store, uint64_t *offset, uint64_t end)
+{
+	uint8_t chunk[CHUNK];
+
+	while (*offset < end) {
+		uint64_t len = end - *offset;
+		int rc = fw_store_is_hole(store, *offset, &len);
+
+		if (!rc) {
+			len = FW_MIN(len, CHUNK);
+			rc = fw_store_read(store, *offset, chunk, len);
+			if (!rc && !fw_is_zero(chunk, len))
+				return (int)len;
+		}
+		if (rc < 0)
+			return rc;
+		*offset += len;
+	}
+	return 0;
+}
+
+int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	int used = next_used_chunk(store, &offset, offset + len);
+
+	return used < 0 ? used : !used;
+}
+
+int fw_store_write_zeros(struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	static const uint8_t zeros[CHUNK];
+	uint64_t end = offset + len;
+	int used;
+
+	while ((used = next_used_chunk(store, &offset, end)) > 0) {
+		int rc = fw_store_write(store, offset, zeros, (size_t)used);
+
+		if (rc < 0)
+			return rc;
+		offset += (uint64_t)used;
+	}
+	return used;
+}

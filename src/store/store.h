@@ -1,0 +1,67 @@
+/*
+ * A store is an array of bytes: a file, a device, a view of other stores, or
+ * a translated disk. All I/O goes through this interface.
+ *
+ * Until a flush returns, a power cut may keep any subset of the 8-byte words
+ * that were written.
+ */
+#pragma once
+
+#include "util/buf.h"
+
+struct fw_store;
+
+/* The fw_store_*() wrappers check ranges and writability, so these need not. */
+struct fw_store_ops {
+	int (*read)(struct fw_store *store, uint64_t offset, void *data, size_t len);
+	void (*close)(struct fw_store *store);
+
+	/* The rest are optional. */
+	int (*write)(struct fw_store *store, uint64_t offset, const void *data, size_t len);
+	int (*zero)(struct fw_store *store, uint64_t offset, uint64_t len);
+	int (*flush)(struct fw_store *store);
+	int (*flush_whole_sectors)(struct fw_store *store);
+	int (*resize)(struct fw_store *store, uint64_t size);
+	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
+	const char *(*frozen)(const struct fw_store *store);
+
+	/* The bottom of a stack of stores, where a flush is real and its failure final. */
+	bool is_medium;
+};
+
+struct fw_store {
+	const struct fw_store_ops *ops;
+	uint64_t size;
+	const char *frozen; /* why it cannot be written, or NULL */
+	unsigned references;
+	struct fw_store *within; /* it is a member of that one, which counts its references */
+	bool settled, dirty, flush_failed;
+};
+
+void fw_store_init(struct fw_store *store, const struct fw_store_ops *ops, uint64_t size);
+struct fw_store *fw_store_ref(struct fw_store *store);
+void fw_store_unref(struct fw_store *store);
+
+/* All or an error: there are no short transfers. */
+int fw_store_read(struct fw_store *store, uint64_t offset, void *data, size_t len);
+int fw_store_append_to(struct fw_store *store, uint64_t offset, size_t len, struct fw_buf *out);
+int fw_store_write(struct fw_store *store, uint64_t offset, const void *data, size_t len);
+/* Makes a range read as zeros, without filling holes. */
+int fw_store_zero(struct fw_store *store, uint64_t offset, uint64_t len);
+int fw_store_flush(struct fw_store *store);
+/* A flush that may leave out sectors whose other part is still to come. */
+int fw_store_flush_whole_sectors(struct fw_store *store);
+int fw_store_resize(struct fw_store *store, uint64_t size);
+
+/*
+ * 1 if the bytes at offset are known to be zeros, 0 if not. *len comes in as
+ * the most that is of interest and is cut to where the answer may change.
+ */
+int fw_store_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len);
+/* 1 if every byte of the range is zero. */
+int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len);
+/* Why the store, or one below it, cannot be written; NULL if it can. */
+const char *fw_store_frozen(const struct fw_store *store);
+
+/* For a `zero` operation with no better way: writes over whatever is not zero yet. */
+int fw_store_write_zeros(struct fw_store *store, uint64_t offset, uint64_t len);

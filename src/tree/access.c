@@ -1,0 +1,224 @@
+#include "tree/access.h"
+
+#include "util/limits.h"
+#include "util/text.h"
+
+#include <sys/stat.h>
+
+static struct fw_span field_bytes(const struct fw_node *node)
+{
+	return fw_slice(node->bytes, node->row->offset, node->row->size);
+}
+
+int fw_node_value(const struct fw_node *node, struct fw_buf *out)
+{
+	const struct fw_row *row = node->row;
+	int rc = 0;
+
+	if (row->show) {
+		rc = row->show(node, out);
+	} else if (row->number) {
+		uint8_t bytes[8];
+
+		fw_put_le(bytes, sizeof(bytes), row->number(node));
+		row->type->show(row, fw_span(bytes, sizeof(bytes)), out);
+	} else if (row->type) {
+		row->type->show(row, field_bytes(node), out);
+	} else {
+		fw_buf_add(out, node->bytes);
+	}
+	return rc < 0 ? rc : fw_buf_status(out);
+}
+
+static bool is_text_field(const struct fw_row *row)
+{
+	return row->kind == FW_FIELD && !(row->flags & FW_VERBATIM);
+}
+
+int fw_node_read(const struct fw_node *node, struct fw_buf *out)
+{
+	if (node->row->kind == FW_DIR)
+		return fw_fail(EISDIR, "it is a directory");
+	if (node->absent)
+		return 0;
+
+	int rc = fw_node_value(node, out);
+
+	if (is_text_field(node->row) && !(node->row->flags & FW_NO_NEWLINE))
+		fw_buf_puts(out, "\n");
+	return rc < 0 ? rc : fw_buf_status(out);
+}
+
+int fw_node_size(const struct fw_node *node, uint64_t *size)
+{
+	FW_AUTO_BUF(contents);
+	enum fw_kind kind = node->row->kind;
+	int rc = 0;
+
+	if (node->absent || kind == FW_DIR) {
+		*size = 0;
+	} else if (kind == FW_LINK) {
+		*size = strlen(node->target);
+	} else if (kind == FW_BLOCK) {
+		*size = node->store->size;
+	} else if (kind == FW_BLOB && !node->row->show) {
+		*size = node->bytes.len;
+	} else {
+		rc = fw_node_read(node, &contents);
+		*size = contents.len;
+	}
+	return rc;
+}
+
+static bool takes_writes(const struct fw_node *node)
+{
+	return node->row->store || node->row->flags & FW_WRITABLE;
+}
+
+/* A block file answers for itself: its data may be writable where its labels are not. */
+static const char *why_frozen(const struct fw_node *node)
+{
+	return node->row->kind == FW_BLOCK ? fw_store_frozen(node->store) : node->frozen;
+}
+
+mode_t fw_node_mode(const struct fw_node *node)
+{
+	if (node->row->kind == FW_LINK)
+		return S_IFLNK | 0777;
+	/* Writable, so that a refusal comes from here, with its reason, and not from the kernel. */
+	if (node->row->kind == FW_DIR)
+		return S_IFDIR | 0755;
+	return S_IFREG | (node->secret ? 0400 : 0444) |
+	       (takes_writes(node) && !why_frozen(node) ? 0200 : 0);
+}
+
+static int check_thawed(const struct fw_node *node)
+{
+	const char *why = why_frozen(node);
+
+	return why ? fw_fail(EROFS, "read-only: %s", why) : 0;
+}
+
+int fw_node_blame(int rc, const struct fw_node *node)
+{
+	FW_AUTO_BUF(path);
+
+	if (rc >= 0)
+		return rc;
+	fw_node_path(node, &path);
+	return path.len ? fw_blame(rc, fw_buf_text(&path)) : rc;
+}
+
+int fw_node_check_writable(const struct fw_node *node)
+{
+	if (node->row->kind == FW_DIR)
+		return fw_node_blame(fw_fail(EISDIR, "it is a directory"), node);
+	if (!takes_writes(node))
+		return fw_node_blame(fw_fail(EACCES, "this file is only for reading"), node);
+	return fw_node_blame(check_thawed(node), node);
+}
+
+int fw_table_splice(struct fw_table *table, struct fw_span part, struct fw_span with)
+{
+	FW_AUTO_BUF(edited);
+	size_t offset = (size_t)(part.data - table->bytes.data);
+
+	fw_buf_add(&edited, fw_slice(table->bytes, 0, offset));
+	fw_buf_add(&edited, with);
+	fw_buf_add(&edited, fw_tail(table->bytes, offset + part.len));
+	return edited.failed ? fw_no_memory() : table->replace(table, fw_buf_span(&edited));
+}
+
+static int store_value(struct fw_node *node, struct fw_span value)
+{
+	FW_AUTO_BUF(bytes);
+	const struct fw_row *row = node->row;
+
+	if (row->store)
+		return row->store(node, value);
+	if (!row->type)
+		return fw_table_splice(node->table, node->bytes, value);
+	fw_buf_add(&bytes, field_bytes(node));
+
+	int rc = bytes.failed ? fw_no_memory() : row->type->parse(row, value, bytes.data);
+
+	return rc < 0 ? rc : fw_table_splice(node->table, field_bytes(node), fw_buf_span(&bytes));
+}
+
+static int write_contents(struct fw_node *node, struct fw_span contents)
+{
+	FW_AUTO_BUF(before);
+	FW_AUTO_BUF(text);
+	struct fw_span value = contents;
+	int rc = fw_node_read(node, &before);
+
+	if (!rc && is_text_field(node->row)) {
+		if (contents.len > FW_MAX_FIELD)
+			return fw_fail(EFBIG, "a field takes at most %s bytes",
+				       FW_SIZE(FW_MAX_FIELD));
+		rc = fw_decode_text(contents, &text);
+		value = fw_chomp(fw_buf_span(&text));
+	}
+	if (rc < 0)
+		return rc;
+	/* Some fields show less than they hold, so writing back what was read must not be parsed.
+	 */
+	if (!node->absent &&
+	    (fw_equal(contents, fw_buf_span(&before)) ||
+	     (is_text_field(node->row) && fw_equal(value, fw_chomp(fw_buf_span(&before))))))
+		return 0;
+	return store_value(node, value);
+}
+
+static int edited(int rc, struct fw_node *node)
+{
+	fw_tree_invalidate(node->tree);
+	return fw_node_blame(rc, node);
+}
+
+int fw_node_write(struct fw_node *node, struct fw_span contents)
+{
+	int rc = fw_node_check_writable(node);
+
+	return rc < 0 ? rc : edited(write_contents(node, contents), node);
+}
+
+int fw_node_mkdir(struct fw_node *dir, const char *name)
+{
+	struct fw_node *existing;
+	int rc = fw_node_lookup(dir, name, &existing);
+
+	if (!rc)
+		rc = fw_fail(EEXIST, "%s exists already", name);
+	else if (rc == -ENOENT || rc == -EINVAL)
+		rc = dir->row->mkdir ? check_thawed(dir)
+				     : fw_fail(EPERM, "no directory can be made here");
+	return edited(rc < 0 ? rc : dir->row->mkdir(dir, name), dir);
+}
+
+int fw_check_may_destroy(const struct fw_tree *tree, const char *action)
+{
+	if (tree->allow_delete)
+		return 0;
+	return fw_fail(EPERM, "%s destroys data, so it needs -o allow_delete", action);
+}
+
+int fw_node_remove(struct fw_node *node)
+{
+	int rc = node->row->remove ? check_thawed(node) : fw_fail(EPERM, "it cannot be removed");
+
+	if (!rc && !node->is_draft)
+		rc = fw_check_may_destroy(node->tree, "removing it");
+	return edited(rc < 0 ? rc : node->row->remove(node), node);
+}
+
+int fw_node_rename(struct fw_node *node, const char *name)
+{
+	struct fw_node *existing;
+	int rc = node->row->rename ? check_thawed(node)
+				   : fw_fail(EPERM, "only a namespace can be renamed");
+
+	if (!rc && !fw_node_lookup(node->parent, name, &existing))
+		rc = fw_fail(EEXIST, "%s exists already", name);
+	return edited(rc < 0 ? rc : node->row->rename(node, name), node);
+}

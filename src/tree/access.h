@@ -1,0 +1,29 @@
+/* Reading and changing nodes: the rules that hold for every format and both programs. */
+#pragma once
+
+#include "tree/tree.h"
+
+#include <sys/types.h>
+
+/* Appends the contents of a field or blob. */
+int fw_node_read(const struct fw_node *node, struct fw_buf *out);
+/* The same, without the newline that a field is shown with. */
+int fw_node_value(const struct fw_node *node, struct fw_buf *out);
+int fw_node_size(const struct fw_node *node, uint64_t *size);
+/* The file type and permission bits. */
+mode_t fw_node_mode(const struct fw_node *node);
+/* Fails, with the reason, unless the file can be written. */
+int fw_node_check_writable(const struct fw_node *node);
+
+/* The edits. Each makes the tree stale, and its refusals name the path. */
+int fw_node_write(struct fw_node *node, struct fw_span contents);
+int fw_node_mkdir(struct fw_node *dir, const char *name);
+int fw_node_remove(struct fw_node *node);
+int fw_node_rename(struct fw_node *node, const char *name);
+
+/* For formats: fails unless the user allowed what destroys data. `action` is like "shrinking". */
+int fw_check_may_destroy(const struct fw_tree *tree, const char *action);
+/* For formats: replaces `part` of a table, which may change its length. */
+int fw_table_splice(struct fw_table *table, struct fw_span part, struct fw_span with);
+/* Puts the node's path before the sentence if rc is an error, and returns rc. */
+int fw_node_blame(int rc, const struct fw_node *node);

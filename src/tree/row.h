@@ -1,0 +1,76 @@
+/*
+ * A row describes one kind of node. It drives listing, reading, parsing,
+ * permissions, dumps and help. An array of rows ends with { 0 }.
+ */
+#pragma once
+
+#include "util/buf.h"
+
+struct fw_node;
+struct fw_row;
+
+enum fw_kind {
+	FW_FIELD, /* one value and a newline; commits in write */
+	FW_BLOB,  /* bytes; commits whole, on flush */
+	FW_BLOCK, /* a store, read and written in place */
+	FW_DIR,
+	FW_LINK,
+};
+
+enum fw_row_flag {
+	FW_WRITABLE = 1 << 0,	/* through its type, or for a blob its table; implied by `store` */
+	FW_SECRET = 1 << 1,	/* owner-only, and masked in dumps */
+	FW_VERBATIM = 1 << 2,	/* a field whose bytes pass unchanged, with no newline */
+	FW_NO_NEWLINE = 1 << 3, /* a text field that is shown without one */
+	FW_DERIVED = 1 << 4,	/* follows from other nodes, so --from passes it over */
+	FW_UNDUMPED = 1 << 5,	/* repeats other nodes, or is about the mount */
+	FW_DRAFTS = 1 << 6,	/* mkdir here touches only memory, so `set` may do it unasked */
+};
+
+/* How a field's bytes become text and back. `to` starts out as the present bytes. */
+struct fw_type {
+	void (*show)(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out);
+	int (*parse)(const struct fw_row *row, struct fw_span text, uint8_t *to);
+};
+
+struct fw_row {
+	const char *name;
+	const char *help;
+	enum fw_kind kind;
+	unsigned flags;
+
+	/* A field is `size` bytes at `offset` in its node's bytes... */
+	const struct fw_type *type;
+	unsigned offset, size;
+	uint64_t mask;		  /* the bits of a number that are the field; 0 for all */
+	const char *const *words; /* for fw_choice */
+	/* ...or a computed number, which `type` shows... */
+	uint64_t (*number)(const struct fw_node *node);
+	/* ...or anything else. Neither call sees the line ending. */
+	int (*show)(const struct fw_node *node, struct fw_buf *out);
+	int (*store)(struct fw_node *node, struct fw_span value);
+
+	/* Whether it is listed. An absent node can still be created by writing it. */
+	bool (*present)(const struct fw_node *node);
+	int (*remove)(struct fw_node *node);
+	int (*rename)(struct fw_node *node, const char *name);
+
+	/* A directory holds `children`, then what `fill` adds. */
+	const struct fw_row *children;
+	int (*fill)(struct fw_node *dir);
+	/* Resolves a name that is not listed: another spelling, or something new. */
+	int (*invent)(struct fw_node *dir, const char *name, struct fw_node **out);
+	int (*mkdir)(struct fw_node *dir, const char *name);
+};
+
+#define FW_AT(type_, offset_, size_) .type = &(type_), .offset = (offset_), .size = (size_)
+#define FW_BIT(offset_, size_, mask_) FW_AT(fw_flag, offset_, size_), .mask = (mask_)
+#define FW_COMPUTED(type_, function) .type = &(type_), .number = (function)
+
+/* Little-endian numbers. */
+extern const struct fw_type fw_decimal, fw_hex, fw_flag, fw_choice;
+/* Text padded with NULs; bytes as hex digits; a UUID in media order; an EFI GUID. */
+extern const struct fw_type fw_text, fw_bytes, fw_uuid, fw_guid;
+
+void fw_show_uuid(const uint8_t uuid[16], struct fw_buf *out);
+int fw_parse_uuid(struct fw_span text, uint8_t uuid[16]);

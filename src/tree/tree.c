@@ -1,0 +1,290 @@
+/* Building nodes and finding them. */
+#include "tree/tree.h"
+
+#include "util/text.h"
+
+#include <stdalign.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define CHUNK_SIZE (32 * FW_KIB)
+#define MAX_LINKS 8
+#define MAX_SUGGESTIONS 400 /* bytes of names in a refusal */
+
+struct fw_chunk {
+	struct fw_chunk *next;
+	size_t used, size;
+	alignas(max_align_t) uint8_t data[];
+};
+
+static void *allocate(struct fw_tree *tree, size_t size)
+{
+	struct fw_chunk *chunk = tree->chunks;
+
+	size = fw_round_up(size, alignof(max_align_t));
+	if (!chunk || size > chunk->size - chunk->used) {
+		size_t room = FW_MAX(size, CHUNK_SIZE);
+
+		chunk = malloc(sizeof(*chunk) + room);
+		if (!chunk) {
+			tree->out_of_memory = tree->stale = true;
+			return NULL;
+		}
+		*chunk = (struct fw_chunk){ .next = tree->chunks, .size = room };
+		tree->chunks = chunk;
+	}
+	chunk->used += size;
+	return memset(chunk->data + chunk->used - size, 0, size);
+}
+
+void fw_tree_free(struct fw_tree *tree)
+{
+	while (tree->chunks) {
+		struct fw_chunk *next = tree->chunks->next;
+
+		free(tree->chunks);
+		tree->chunks = next;
+	}
+	tree->root = NULL;
+	tree->stale = tree->out_of_memory = tree->follows_blocks = false;
+}
+
+void fw_tree_invalidate(struct fw_tree *tree)
+{
+	tree->stale = true;
+}
+
+int fw_tree_root(struct fw_tree *tree, struct fw_node **out)
+{
+	if (tree->stale || !tree->root) {
+		fw_tree_free(tree);
+		tree->generation++;
+		tree->root = allocate(tree, sizeof(*tree->root));
+		if (!tree->root)
+			return fw_no_memory();
+		*tree->root = (struct fw_node){
+			.row = tree->root_row, .name = "", .tree = tree, .owner = tree->owner
+		};
+	}
+	*out = tree->root;
+	return 0;
+}
+
+void *fw_node_alloc(struct fw_node *node, size_t size)
+{
+	return allocate(node->tree, size);
+}
+
+FW_PRINTF(2, 0)
+static const char *format_text(struct fw_node *node, const char *format, va_list args)
+{
+	va_list again;
+
+	va_copy(again, args);
+	size_t size = (size_t)vsnprintf(NULL, 0, format, args) + 1;
+	char *text = fw_node_alloc(node, size);
+
+	if (text)
+		vsnprintf(text, size, format, again);
+	va_end(again);
+	return text ? text : "";
+}
+
+const char *fw_node_printf(struct fw_node *node, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	const char *text = format_text(node, format, args);
+
+	va_end(args);
+	return text;
+}
+
+struct fw_node *fw_add(struct fw_node *dir, const struct fw_row *row)
+{
+	struct fw_tree *tree = dir->tree;
+	struct fw_node fresh = {
+		.row = row,
+		.name = row->name,
+		.tree = tree,
+		.parent = dir,
+		.owner = dir->owner,
+		.index = dir->index,
+		.bytes = dir->bytes,
+		.table = dir->table,
+		.frozen = dir->frozen,
+		.secret = dir->secret || row->flags & FW_SECRET,
+	};
+	struct fw_node *node = tree->out_of_memory ? NULL : allocate(tree, sizeof(*node));
+
+	if (!node) {
+		tree->spare = fresh;
+		return &tree->spare;
+	}
+	*node = fresh;
+	*(dir->last_child ? &dir->last_child->next : &dir->first_child) = node;
+	dir->last_child = node;
+	dir->child_count++;
+	return node;
+}
+
+struct fw_node *fw_add_named(struct fw_node *dir, const struct fw_row *row, const char *format, ...)
+{
+	struct fw_node *node = fw_add(dir, row);
+	va_list args;
+
+	va_start(args, format);
+	node->name = format_text(dir, format, args);
+	va_end(args);
+	return node;
+}
+
+void fw_add_rows(struct fw_node *dir, const struct fw_row *rows)
+{
+	for (const struct fw_row *row = rows; row && row->name; row++) {
+		if (row->size && !fw_fits(row->offset, row->size, dir->bytes.len))
+			continue;
+
+		struct fw_node *node = fw_add(dir, row);
+
+		node->absent = row->present && !row->present(node);
+	}
+}
+
+static int compare_names(const void *a, const void *b)
+{
+	return strcmp((*(struct fw_node *const *)a)->name, (*(struct fw_node *const *)b)->name);
+}
+
+int fw_node_fill(struct fw_node *dir)
+{
+	if (dir->row->kind != FW_DIR)
+		return fw_fail(ENOTDIR, "%s is not a directory", dir->name);
+	if (dir->filled)
+		return 0;
+	fw_add_rows(dir, dir->row->children);
+
+	int rc = dir->row->fill ? dir->row->fill(dir) : 0;
+
+	dir->sorted = fw_node_alloc(dir, dir->child_count * sizeof(struct fw_node *));
+	if (!rc && (!dir->sorted || dir->tree->out_of_memory))
+		rc = fw_no_memory();
+	if (rc) {
+		dir->first_child = dir->last_child = NULL;
+		dir->child_count = 0;
+		return rc;
+	}
+	for (struct fw_node *child = dir->first_child; child; child = child->next)
+		dir->sorted[dir->sorted_count++] = child;
+	qsort(dir->sorted, dir->sorted_count, sizeof(struct fw_node *), compare_names);
+	dir->filled = true;
+	return 0;
+}
+
+struct fw_node *fw_next_listed(struct fw_node *node)
+{
+	while (node && (node->absent || node->unlisted))
+		node = node->next;
+	return node;
+}
+
+int fw_no_such_child(struct fw_node *dir, const char *name)
+{
+	FW_AUTO_BUF(names);
+	struct fw_node *child = dir->first_child;
+
+	for (; child && names.len < MAX_SUGGESTIONS; child = child->next)
+		if (!child->unlisted)
+			fw_buf_printf(&names, " %s", child->name);
+	return fw_fail(ENOENT, "there is no '%s' in %s/; %s%s%s", name, dir->name,
+		       names.len ? "the names are" : "it is empty", fw_buf_text(&names),
+		       child ? " ..." : "");
+}
+
+int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out)
+{
+	struct fw_node wanted = { .name = name }, *key = &wanted;
+	int rc = fw_node_fill(dir);
+
+	if (rc < 0)
+		return rc;
+
+	struct fw_node **found = bsearch(&key, dir->sorted, dir->sorted_count,
+					 sizeof(struct fw_node *), compare_names);
+
+	if (found) {
+		*out = *found;
+		return 0;
+	}
+	if (!dir->row->invent)
+		return fw_negative(fw_no_such_child(dir, name));
+
+	/* Invented nodes follow the sorted ones. Reuse them, or lookups would pile up. */
+	struct fw_node *last = dir->last_child;
+
+	if (last && dir->child_count > dir->sorted_count && !strcmp(last->name, name)) {
+		*out = last;
+		return 0;
+	}
+	rc = dir->row->invent(dir, name, out);
+	if (dir->last_child != last)
+		dir->last_child->unlisted = true;
+	return !rc && dir->tree->out_of_memory ? fw_no_memory() : rc;
+}
+
+int fw_node_lookup(struct fw_node *dir, const char *name, struct fw_node **out)
+{
+	int rc = fw_node_find(dir, name, out);
+
+	if (!rc && (*out)->absent)
+		return fw_fail(ENOENT, "%s is not set", name);
+	return rc;
+}
+
+static int walk(struct fw_node **at, const char *path, unsigned flags, int links_left)
+{
+	FW_AUTO_FREE char *copy = strdup(path);
+	char *state, *next;
+	int rc = 0;
+
+	if (!copy)
+		return fw_no_memory();
+	for (char *name = strtok_r(copy, "/", &state); !rc && name; name = next) {
+		struct fw_node *dir = *at;
+
+		next = strtok_r(NULL, "/", &state);
+		if (!strcmp(name, ".."))
+			*at = dir->parent ? dir->parent : dir;
+		else if (!next && flags & FW_MAY_BE_ABSENT)
+			rc = fw_node_find(dir, name, at);
+		else if (strcmp(name, ".") != 0)
+			rc = fw_node_lookup(dir, name, at);
+		if (rc < 0 || (*at)->row->kind != FW_LINK || (!next && flags & FW_NO_FOLLOW))
+			continue;
+		if (!links_left)
+			return fw_fail(ELOOP, "too many links");
+
+		const char *target = (*at)->target;
+
+		*at = dir;
+		rc = walk(at, target, 0, links_left - 1);
+	}
+	return rc;
+}
+
+int fw_tree_resolve(struct fw_tree *tree, const char *path, unsigned flags, struct fw_node **out)
+{
+	int rc = fw_tree_root(tree, out);
+
+	return rc < 0 ? rc : walk(out, path, flags, MAX_LINKS);
+}
+
+void fw_node_path(const struct fw_node *node, struct fw_buf *out)
+{
+	if (node->parent && node->parent->parent) {
+		fw_node_path(node->parent, out);
+		fw_buf_puts(out, "/");
+	}
+	fw_buf_puts(out, node->name);
+}

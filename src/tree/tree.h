@@ -1,0 +1,95 @@
+/*
+ * The tree is a cache of what the formats know. A directory is filled when it
+ * is first asked for, and every node is dropped after an edit: a node pointer
+ * is good until the next fw_tree_root().
+ */
+#pragma once
+
+#include "store/store.h"
+#include "tree/row.h"
+
+/* Bytes that are edited as a whole. Tables nest: each `replace` ends in its parent's. */
+struct fw_table {
+	struct fw_span bytes;
+	size_t limit; /* how long it may become */
+	int (*replace)(struct fw_table *table, struct fw_span bytes);
+};
+
+struct fw_node {
+	const struct fw_row *row;
+	const char *name;
+	const char *key; /* its identity among its siblings, if that can outlast its name */
+	struct fw_tree *tree;
+	struct fw_node *parent;
+
+	/* What the row's functions work on. A child starts with its parent's. */
+	void *owner;
+	size_t index;
+	struct fw_span bytes;
+	struct fw_table *table; /* which `bytes` lie in, if they can be edited */
+	const char *frozen;	/* why nothing here can be changed */
+	bool secret;
+
+	struct fw_store *store; /* of a block file; borrowed */
+	const char *target;	/* of a link */
+	bool absent;		/* can be created, but is not there */
+	bool unlisted;		/* another spelling of something that is listed */
+	bool is_draft;		/* removing it destroys nothing */
+
+	bool filled;
+	size_t child_count, sorted_count;
+	struct fw_node *first_child, *last_child, *next, **sorted;
+};
+
+struct fw_tree {
+	const struct fw_row *root_row;
+	void *owner;
+	bool allow_delete;
+	uint64_t generation; /* changes when the nodes are dropped */
+
+	struct fw_node *root;
+	struct fw_chunk *chunks;
+	struct fw_node spare; /* what the builders return when memory runs out */
+	bool stale, out_of_memory;
+	bool follows_blocks; /* writes to a block file can change the nodes */
+};
+
+int fw_tree_root(struct fw_tree *tree, struct fw_node **out);
+/* Has the next fw_tree_root() start afresh. */
+void fw_tree_invalidate(struct fw_tree *tree);
+void fw_tree_free(struct fw_tree *tree);
+
+/*
+ * Building, for `fill` and `invent`. The fw_add*() calls never return NULL: a
+ * failed allocation is remembered, and fails the directory as a whole.
+ */
+struct fw_node *fw_add(struct fw_node *dir, const struct fw_row *row);
+struct fw_node *fw_add_named(struct fw_node *dir, const struct fw_row *row, const char *format, ...)
+	FW_PRINTF(3, 4);
+/* Leaves out fields that lie beyond the directory's bytes. */
+void fw_add_rows(struct fw_node *dir, const struct fw_row *rows);
+/* Zeroed memory that lasts as long as the nodes, or NULL. */
+void *fw_node_alloc(struct fw_node *node, size_t size);
+const char *fw_node_printf(struct fw_node *node, const char *format, ...) FW_PRINTF(2, 3);
+
+/* Fills a directory, after which its children can be walked. */
+int fw_node_fill(struct fw_node *dir);
+struct fw_node *fw_next_listed(struct fw_node *node);
+#define fw_for_each_child(child, dir)                                                              \
+	for (struct fw_node *child = fw_next_listed((dir)->first_child); child;                    \
+	     child = fw_next_listed(child->next))
+
+/* Finds a child, which may be absent. */
+int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out);
+/* Finds a child that is there, or says what is. */
+int fw_node_lookup(struct fw_node *dir, const char *name, struct fw_node **out);
+/* Refuses a name in dir, listing what would do. */
+int fw_no_such_child(struct fw_node *dir, const char *name);
+
+enum fw_resolve_flag {
+	FW_NO_FOLLOW = 1 << 0,	   /* a link at the end is the result */
+	FW_MAY_BE_ABSENT = 1 << 1, /* the last name may be one that writing would create */
+};
+int fw_tree_resolve(struct fw_tree *tree, const char *path, unsigned flags, struct fw_node **out);
+/* Appends the path from the root, without a leading slash. */
+void fw_node_path(const struct fw_node *node, struct fw_buf *out);

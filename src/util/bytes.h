@@ -1,0 +1,113 @@
+/* Checked access to untrusted bytes, for any byte order and alignment. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define FW_KIB UINT64_C(1024)
+#define FW_MIB (1024 * FW_KIB)
+#define FW_GIB (1024 * FW_MIB)
+
+#define FW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define FW_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define FW_MAX(a, b) ((a) > (b) ? (a) : (b))
+/* Three-way comparison, for qsort(). */
+#define FW_ORDER(a, b) (((a) > (b)) - ((a) < (b)))
+
+struct fw_span {
+	const uint8_t *data;
+	size_t len;
+};
+
+static inline struct fw_span fw_span(const void *data, size_t len)
+{
+	return (struct fw_span){ data ? data : (const void *)"", data ? len : 0 };
+}
+
+static inline struct fw_span fw_span_of(const char *text)
+{
+	return fw_span(text, strlen(text));
+}
+
+/* Whether [offset, offset + len) lies within size. The sum could wrap, so it is not taken. */
+static inline bool fw_fits(uint64_t offset, uint64_t len, uint64_t size)
+{
+	return offset <= size && len <= size - offset;
+}
+
+/* A part of a span; empty unless all of it is there. */
+static inline struct fw_span fw_slice(struct fw_span s, uint64_t offset, uint64_t len)
+{
+	return fw_fits(offset, len, s.len) ? fw_span(s.data + offset, len) : fw_span(NULL, 0);
+}
+
+static inline struct fw_span fw_tail(struct fw_span s, uint64_t offset)
+{
+	return fw_slice(s, offset, s.len - offset);
+}
+
+static inline bool fw_equal(struct fw_span a, struct fw_span b)
+{
+	return a.len == b.len && (!a.len || !memcmp(a.data, b.data, a.len));
+}
+
+static inline bool fw_starts_with(struct fw_span s, const char *prefix)
+{
+	return fw_equal(fw_slice(s, 0, strlen(prefix)), fw_span_of(prefix));
+}
+
+static inline struct fw_span fw_until_nul(struct fw_span s)
+{
+	return fw_span(s.data, s.len ? strnlen((const char *)s.data, s.len) : 0);
+}
+
+static inline bool fw_is_zero(const void *data, size_t len)
+{
+	const uint8_t *bytes = data;
+
+	return !len || (!bytes[0] && !memcmp(bytes, bytes + 1, len - 1));
+}
+
+/* A little-endian integer of up to 8 bytes; 0 if it is not within the span. */
+static inline uint64_t fw_le(struct fw_span s, uint64_t offset, size_t size)
+{
+	uint64_t value = 0;
+
+	if (fw_fits(offset, size, s.len))
+		while (size--)
+			value = value << 8 | s.data[offset + size];
+	return value;
+}
+
+static inline uint64_t fw_be(struct fw_span s, uint64_t offset, size_t size)
+{
+	uint64_t value = 0;
+
+	if (fw_fits(offset, size, s.len))
+		for (size_t i = 0; i < size; i++)
+			value = value << 8 | s.data[offset + i];
+	return value;
+}
+
+static inline void fw_put_le(uint8_t *to, size_t size, uint64_t value)
+{
+	for (size_t i = 0; i < size; i++, value >>= 8)
+		to[i] = (uint8_t)value;
+}
+
+static inline uint64_t fw_round_down(uint64_t value, uint64_t unit)
+{
+	return value - value % unit;
+}
+
+static inline uint64_t fw_round_up(uint64_t value, uint64_t unit)
+{
+	return fw_round_down(value + unit - 1, unit);
+}
+
+static inline bool fw_is_power_of_two(uint64_t value)
+{
+	return value && !(value & (value - 1));
+}

@@ -1,0 +1,46 @@
+#include "util/checksum.h"
+
+uint8_t fw_sum8(struct fw_span bytes)
+{
+	uint8_t sum = 0;
+
+	for (size_t i = 0; i < bytes.len; i++)
+		sum += bytes.data[i];
+	return sum;
+}
+
+uint8_t fw_xor8(struct fw_span bytes)
+{
+	uint8_t sum = 0;
+
+	for (size_t i = 0; i < bytes.len; i++)
+		sum ^= bytes.data[i];
+	return sum;
+}
+
+void fw_seal_sum8(uint8_t *data, size_t len, size_t field)
+{
+	data[field] -= fw_sum8(fw_span(data, len));
+}
+
+uint64_t fw_fletcher64(struct fw_span bytes, size_t field)
+{
+	uint32_t low = 0, high = 0;
+
+	for (size_t at = 0; at + 4 <= bytes.len; at += 4) {
+		if (at < field || at - field >= 8)
+			low += (uint32_t)fw_le(bytes, at, 4);
+		high += low;
+	}
+	return (uint64_t)high << 32 | low;
+}
+
+bool fw_fletcher64_holds(struct fw_span bytes, size_t field)
+{
+	return fw_le(bytes, field, 8) == fw_fletcher64(bytes, field);
+}
+
+void fw_seal_fletcher64(uint8_t *data, size_t len, size_t field)
+{
+	fw_put_le(data + field, 8, fw_fletcher64(fw_span(data, len), field));
+}

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "util/bytes.h"
+
+uint8_t fw_sum8(struct fw_span bytes);
+uint8_t fw_xor8(struct fw_span bytes);
+
+/* Sets the byte at `field` so that all the bytes sum to zero. */
+void fw_seal_sum8(uint8_t *data, size_t len, size_t field);
+
+/* The NVDIMM Fletcher64, with the 8 bytes at `field` taken as zero. */
+uint64_t fw_fletcher64(struct fw_span bytes, size_t field);
+bool fw_fletcher64_holds(struct fw_span bytes, size_t field);
+void fw_seal_fletcher64(uint8_t *data, size_t len, size_t field);

@@ -1,0 +1,17 @@
+/* The stated limits. Each is far above what real inputs need; doc/guarantees.md lists them. */
+#pragma once
+
+#include "util/bytes.h"
+
+#define FW_MAX_FIELD (64 * FW_KIB)
+#define FW_MAX_TABLE (64 * FW_MIB)
+#define FW_MAX_TEXT (64 * FW_MIB)
+#define FW_MAX_AUTOMATIC_SCAN (64 * FW_MIB)
+#define FW_MAX_ENTRIES 65536
+#define FW_MAX_DEPTH 64
+#define FW_MAX_STRUCTURES 256
+#define FW_MAX_LABEL_AREA (16 * FW_MIB)
+#define FW_MAX_DIMMS 64
+#define FW_MAX_ARENAS 256
+#define FW_MAX_LANES 4096
+#define FW_MAX_SECTOR (16 * FW_MIB)

@@ -1,0 +1,183 @@
+#include "util/text.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <strings.h>
+
+struct fw_span fw_trim(struct fw_span text)
+{
+	while (text.len && isspace(text.data[0]))
+		text = fw_tail(text, 1);
+	while (text.len && isspace(text.data[text.len - 1]))
+		text.len--;
+	return text;
+}
+
+struct fw_span fw_chomp(struct fw_span text)
+{
+	if (text.len && text.data[text.len - 1] == '\n') {
+		text.len--;
+		if (text.len && text.data[text.len - 1] == '\r')
+			text.len--;
+	}
+	return text;
+}
+
+bool fw_next_line(struct fw_span *rest, struct fw_span *line)
+{
+	size_t len = 0;
+
+	if (!rest->len)
+		return false;
+	while (len < rest->len && rest->data[len] != '\n' && rest->data[len] != '\r')
+		len++;
+	*line = fw_slice(*rest, 0, len);
+	*rest = fw_tail(*rest, len + (fw_starts_with(fw_tail(*rest, len), "\r\n") ? 2 : 1));
+	return true;
+}
+
+bool fw_is_word(struct fw_span text, const char *word)
+{
+	return text.len == strlen(word) && !strncasecmp((const char *)text.data, word, text.len);
+}
+
+static void add_utf8(struct fw_buf *out, uint32_t code)
+{
+	static const uint8_t lead[] = { 0x00, 0xc0, 0xe0, 0xf0 };
+	size_t more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+	uint8_t bytes[4];
+
+	for (size_t i = more; i; i--, code >>= 6)
+		bytes[i] = 0x80 | (code & 0x3f);
+	bytes[0] = (uint8_t)(lead[more] | code);
+	fw_buf_add(out, fw_span(bytes, more + 1));
+}
+
+static void add_utf16(struct fw_buf *out, struct fw_span text, bool big_endian)
+{
+	uint64_t (*unit)(struct fw_span, uint64_t, size_t) = big_endian ? fw_be : fw_le;
+
+	for (size_t at = unit(text, 0, 2) == 0xfeff ? 2 : 0; at < text.len; at += 2) {
+		uint32_t code = unit(text, at, 2), next = unit(text, at + 2, 2);
+
+		if ((code & 0xfc00) == 0xd800 && (next & 0xfc00) == 0xdc00) {
+			code = 0x10000 + ((code & 0x3ff) << 10 | (next & 0x3ff));
+			at += 2;
+		}
+		add_utf8(out, code);
+	}
+}
+
+/* Binary values can start like a mark, so UTF-16 must also hold a NUL, as any ASCII does. */
+static bool is_utf16(struct fw_span text, bool big_endian)
+{
+	uint64_t (*unit)(struct fw_span, uint64_t, size_t) = big_endian ? fw_be : fw_le;
+
+	if (text.len < 4 || text.len % 2)
+		return false;
+	if (unit(text, 0, 2) == 0xfeff)
+		return memchr(text.data, 0, text.len) != NULL;
+	for (size_t at = 0; at < FW_MIN(text.len, 32); at += 2) {
+		int code = (int)unit(text, at, 2);
+
+		if (code > 0x7e || !(isprint(code) || isspace(code)))
+			return false;
+	}
+	return true;
+}
+
+int fw_decode_text(struct fw_span saved, struct fw_buf *out)
+{
+	if (is_utf16(saved, false))
+		add_utf16(out, saved, false);
+	else if (is_utf16(saved, true))
+		add_utf16(out, saved, true);
+	else
+		fw_buf_add(out, fw_tail(saved, fw_starts_with(saved, "\xef\xbb\xbf") ? 3 : 0));
+	return fw_buf_status(out);
+}
+
+size_t fw_utf8_length(struct fw_span text)
+{
+	static const uint32_t lowest[] = { 0, 0, 0x80, 0x800, 0x10000 };
+
+	if (!text.len || text.data[0] < 0x80)
+		return text.len > 0;
+
+	uint8_t lead = text.data[0];
+	size_t len = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
+	uint32_t code = lead & (0x7fu >> len);
+
+	if (lead < 0xc0 || lead > 0xf4 || len > text.len)
+		return 0;
+	for (size_t i = 1; i < len; i++) {
+		if ((text.data[i] & 0xc0) != 0x80)
+			return 0;
+		code = code << 6 | (text.data[i] & 0x3f);
+	}
+	return code < lowest[len] || code > 0x10ffff || (code & ~0x7ffu) == 0xd800 ? 0 : len;
+}
+
+static size_t printable_length(struct fw_span text)
+{
+	bool c0 = text.data[0] < 0x20 || text.data[0] == 0x7f;
+	bool c1 = text.data[0] == 0xc2 && fw_le(text, 1, 1) < 0xa0;
+
+	return c0 || c1 ? 0 : fw_utf8_length(text);
+}
+
+static bool consists_of(struct fw_span text, size_t (*character)(struct fw_span))
+{
+	for (size_t len; text.len; text = fw_tail(text, len)) {
+		len = character(text);
+		if (!len)
+			return false;
+	}
+	return true;
+}
+
+bool fw_is_utf8(struct fw_span text)
+{
+	return consists_of(text, fw_utf8_length);
+}
+
+bool fw_is_printable(struct fw_span text)
+{
+	return consists_of(text, printable_length);
+}
+
+bool fw_is_file_name(struct fw_span text)
+{
+	return text.len && text.len <= NAME_MAX && fw_is_printable(text) &&
+	       !memchr(text.data, '/', text.len) && !fw_is_word(text, ".") &&
+	       !fw_is_word(text, "..");
+}
+
+size_t fw_escape(char *to, size_t room, struct fw_span bytes)
+{
+	size_t used = 0;
+
+	while (bytes.len && used + 4 < room) {
+		size_t len = printable_length(bytes);
+
+		memcpy(to + used, bytes.data, len);
+		used += len ? len : (size_t)snprintf(to + used, 5, "\\x%02x", bytes.data[0]);
+		bytes = fw_tail(bytes, len ? len : 1);
+	}
+	to[used] = '\0';
+	return used;
+}
+
+struct fw_size_text fw_size_text(uint64_t size)
+{
+	static const char *const units[] = { "", "K", "M", "G", "T" };
+	struct fw_size_text result;
+	size_t unit = 0;
+
+	for (; size && size % 1024 == 0 && unit + 1 < FW_COUNT(units); unit++)
+		size /= 1024;
+	snprintf(result.text, sizeof(result.text), "%" PRIu64 "%s", size, units[unit]);
+	return result;
+}

@@ -1,0 +1,35 @@
+/* Text as people save it, and bytes made safe to show. */
+#pragma once
+
+#include "util/buf.h"
+
+/* For "%.*s": the start of something the user typed. */
+#define FW_QUOTE(span) (int)FW_MIN((span).len, 64), (const char *)(span).data
+
+struct fw_span fw_trim(struct fw_span text);
+/* Drops one LF or CRLF from the end. */
+struct fw_span fw_chomp(struct fw_span text);
+/* Takes the first line off *rest, without its LF, CRLF or CR. False at the end. */
+bool fw_next_line(struct fw_span *rest, struct fw_span *line);
+/* Compares without regard to letter case. */
+bool fw_is_word(struct fw_span text, const char *word);
+
+/* Appends text as UTF-8 without a byte-order mark. UTF-16 is converted, marked or not. */
+int fw_decode_text(struct fw_span saved, struct fw_buf *out);
+
+/* The length of the UTF-8 character at the start of text, or 0 if there is none. */
+size_t fw_utf8_length(struct fw_span text);
+bool fw_is_utf8(struct fw_span text);
+/* UTF-8 without control characters. */
+bool fw_is_printable(struct fw_span text);
+bool fw_is_file_name(struct fw_span text);
+
+/* Copies what fits, with unprintable bytes as \xHH, and a NUL. Returns the length. */
+size_t fw_escape(char *to, size_t room, struct fw_span bytes);
+
+/* A size as it can be typed back: 4096 is "4K", 4097 is "4097". */
+struct fw_size_text {
+	char text[24];
+};
+struct fw_size_text fw_size_text(uint64_t size);
+#define FW_SIZE(size) (fw_size_text(size).text)
