@@ -1,0 +1,46 @@
+/* The Block Translation Table: a disk whose sectors are never torn. */
+#pragma once
+
+#include "formats/btt/info.h"
+#include "formats/format.h"
+
+struct btt;
+
+/* What to lay out. */
+struct btt_plan {
+	enum btt_dialect dialect;
+	uint64_t offset;
+	uint16_t major, minor;
+	uint32_t sector_size;
+	uint8_t parent_uuid[16];
+	uint64_t arena_size; /* 0 for the usual 512 GiB */
+};
+
+/*
+ * Opens the BTT at offset. Interrupted writes are finished on the medium,
+ * or in memory if that or `frozen` forbids. Fails with -EUCLEAN or -ENODATA
+ * as btt_info_validate() does; lesser damage freezes the disk.
+ */
+int btt_open(struct fw_store *medium, uint64_t offset, enum btt_dialect dialect, const char *frozen,
+	     struct btt **out);
+/* A disk of zeros, whose first write lays the BTT out. */
+int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, struct btt **out);
+/* Lays out an empty BTT, atomically and durably. The data area is left as it is. */
+int btt_format(struct fw_store *medium, const struct btt_plan *plan);
+/* Flushes the disk, and then the map, so that the next open has nothing to recover. */
+int btt_sync(struct btt *btt);
+/* Drops a reference. What was not flushed is lost. */
+void btt_close(struct btt *btt);
+
+struct fw_store *btt_disk(struct btt *btt);
+/* The bytes of each sector that the disk shows. */
+uint32_t btt_sector_size(const struct btt *btt);
+const struct btt_info *btt_first_info(const struct btt *btt);
+/* The offset in the medium at which the last arena ends. */
+uint64_t btt_end(const struct btt *btt);
+
+int btt_check(struct btt *btt, const char *place, struct fw_check *check);
+
+struct fw_node *btt_attach(struct btt *btt, struct fw_node *dir, const char *name);
+
+extern const struct fw_format pmemblk_format;

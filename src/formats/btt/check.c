@@ -1,0 +1,48 @@
+/* What is wrong with a BTT. */
+#include "formats/btt/internal.h"
+
+static void check_arena(const struct arena *arena, const char *place, struct fw_check *check)
+{
+	const struct btt *btt = arena->btt;
+
+	if (arena->primary_bad)
+		fw_problem(check, place, fw_run_repair,
+			   "the info block is damaged, so its backup is used, which %s",
+			   btt->dialect == BTT_LINUX ? "Linux never reads" : "PMDK never reads");
+	if (arena->backup != BACKUP_GOOD)
+		fw_problem(check, place, fw_run_repair, "the backup info block is %s",
+			   arena->backup == BACKUP_BAD ? "damaged" : "unfinished");
+	if (arena->info.flags & BTT_ARENA_ERROR)
+		fw_problem(check, place, fw_restore, "the arena's error flag is set");
+	if (arena->flog_fault[0])
+		fw_problem(check, place, fw_restore, "%s", arena->flog_fault);
+	else if (arena->pending_count)
+		fw_problem(check, place, fw_run_repair,
+			   "%zu interrupted write(s) are in the flog but not yet in the map",
+			   arena->pending_count);
+	if (btt->dialect == BTT_LINUX && arena->info.nfree < BTT_LANES)
+		fw_problem(check, place, FW_WARNING, "Linux refuses fewer than %d lanes",
+			   BTT_LANES);
+}
+
+int btt_check(struct btt *btt, const char *place, struct fw_check *check)
+{
+	int rc = 0;
+
+	for (size_t i = 0; !rc && i < btt->arena_count; i++) {
+		FW_AUTO_BUF(arena_place);
+
+		fw_buf_printf(&arena_place, "%s/arena%zu", place, i);
+		check_arena(&btt->arenas[i], fw_buf_text(&arena_place), check);
+		rc = fw_buf_status(&arena_place);
+	}
+	if (btt->chain_fault[0])
+		fw_problem(check, place, fw_restore, "the disk ends before arena %zu: %s",
+			   btt->arena_count, btt->chain_fault);
+	if (btt->io_fault)
+		fw_problem(check, place, fw_remount, "%s", btt->io_fault);
+	if (btt->dialect == BTT_LINUX && !btt_linux_supports(btt_first_info(btt)->external_lbasize))
+		fw_problem(check, place, FW_WARNING,
+			   "Linux can use only sectors of " BTT_LINUX_SECTOR_SIZES " bytes");
+	return rc;
+}

@@ -1,0 +1,215 @@
+/*
+ * Group commit: up to one sector for each lane, with two flushes in all.
+ *
+ *  1. Write each sector to its lane's free block.
+ *  2. Fill in the older half of each lane, but for its seq. Flush.
+ *  3. Write each seq. Flush: the batch is durable.
+ *  4. Write the map. The next batch's first flush makes that durable, before
+ *     any lane or sector gets a new seq.
+ */
+#include "formats/btt/internal.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* The bucket that holds lba, or the empty one where it belongs. */
+static size_t bucket_of(const struct batch *batch, uint64_t lba)
+{
+	size_t bucket = (lba * UINT64_C(0x9e3779b97f4a7c15) >> 32) % BATCH_BUCKETS;
+
+	while (batch->buckets[bucket] && batch->sectors[batch->buckets[bucket] - 1].lba != lba)
+		bucket = (bucket + 1) % BATCH_BUCKETS;
+	return bucket;
+}
+
+uint8_t *batch_find(const struct btt *btt, uint64_t lba)
+{
+	const struct batch *batch = &btt->batch;
+	size_t place = batch->count ? batch->buckets[bucket_of(batch, lba)] : 0;
+
+	return place ? batch->sectors[place - 1].data : NULL;
+}
+
+int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data)
+{
+	struct batch *batch = &btt->batch;
+	struct arena *arena = btt_arena_of(btt, lba);
+	uint32_t local = lba - arena->first_lba, entry;
+
+	*data = batch_find(btt, lba);
+	if (*data)
+		return 0;
+
+	int rc = batch->count == batch->capacity ? batch_commit(btt) : 0;
+
+	if (!rc)
+		rc = map_get(btt, arena, local, &entry);
+	if (rc < 0)
+		return rc;
+	if (map_block(entry, local) >= arena->info.internal_nlba)
+		return fw_fail(EIO,
+			       "the map entry of sector %" PRIu64 " points beyond the data area",
+			       lba);
+	*data = batch->data + batch->count * btt->block_size;
+	batch->sectors[batch->count] = (struct staged_sector){
+		.lba = lba, .data = *data, .arena = arena, .old_entry = entry
+	};
+	batch->buckets[bucket_of(batch, lba)] = ++batch->count;
+	return 0;
+}
+
+/* The sectors of a batch that lie in one arena, by LBA. They take its first lanes. */
+struct group {
+	struct arena *arena;
+	struct staged_sector *sectors;
+	uint32_t count;
+};
+
+static uint32_t local_lba(const struct staged_sector *sector)
+{
+	return sector->lba - sector->arena->first_lba;
+}
+
+static int compare_u64(const void *a, const void *b)
+{
+	return FW_ORDER(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+/* Rising sectors get rising blocks, which keeps runs contiguous. */
+static int assign_lanes(struct btt *btt, const struct group *group)
+{
+	uint64_t lanes[BTT_LANES];
+
+	for (uint32_t lane = 0; lane < group->count; lane++)
+		lanes[lane] = (uint64_t)flog_free_block(group->arena, lane) << 32 | lane;
+	qsort(lanes, group->count, sizeof(*lanes), compare_u64);
+	for (uint32_t i = 0; i < group->count; i++) {
+		group->sectors[i].lane = (uint32_t)lanes[i];
+		group->sectors[i].block = lanes[i] >> 32;
+	}
+	return 0;
+}
+
+static int write_data(struct btt *btt, const struct group *group)
+{
+	int rc = 0;
+
+	for (uint32_t i = 0, run; !rc && i < group->count; i += run) {
+		const struct staged_sector *first = &group->sectors[i];
+
+		for (run = 1; i + run < group->count; run++)
+			if (first[run].block != first->block + run ||
+			    first[run].data != first->data + (size_t)run * btt->block_size)
+				break;
+		rc = fw_store_write(btt->medium, block_offset(group->arena, first->block),
+				    first->data, (size_t)run * btt->block_size);
+	}
+	return rc;
+}
+
+static int write_intents(struct btt *btt, const struct group *group)
+{
+	for (uint32_t i = 0; i < group->count; i++) {
+		const struct staged_sector *sector = &group->sectors[i];
+		uint32_t lba = local_lba(sector), old = sector->old_entry;
+		struct flog_entry entry = { lba, map_block(old, lba), sector->block, 0 };
+
+		/* PMDK recovers only from whole map entries; ndctl and old kernels reject them. */
+		if (btt->dialect == BTT_PMDK) {
+			entry.old_map |= old & MAP_NORMAL ? old & MAP_NORMAL : MAP_NORMAL;
+			entry.new_map |= MAP_NORMAL;
+		}
+		flog_prepare(group->arena, sector->lane, entry);
+	}
+	return flog_write(btt, group->arena, group->count);
+}
+
+static int write_seqs(struct btt *btt, const struct group *group)
+{
+	for (uint32_t lane = 0; lane < group->count; lane++)
+		flog_advance(group->arena, lane);
+	return flog_write(btt, group->arena, group->count);
+}
+
+/* One write for each page of the map. */
+static int write_map(struct btt *btt, const struct group *group)
+{
+	int rc = 0;
+
+	for (uint32_t i = 0; !rc && i < group->count;) {
+		uint32_t first = local_lba(&group->sectors[i]), changed = 0, available;
+		uint8_t *entries;
+
+		rc = map_entries(btt, group->arena, first, &entries, &available);
+		for (; !rc && i < group->count && local_lba(&group->sectors[i]) - first < available;
+		     i++) {
+			changed = local_lba(&group->sectors[i]) - first;
+			fw_put_le(entries + (size_t)changed * BTT_ENTRY_SIZE, BTT_ENTRY_SIZE,
+				  group->sectors[i].block | MAP_NORMAL);
+		}
+		if (!rc)
+			rc = map_write(btt, group->arena, first, changed + 1);
+	}
+	return rc;
+}
+
+static int for_each_group(struct btt *btt, struct staged_sector *sectors,
+			  int (*step)(struct btt *btt, const struct group *group))
+{
+	struct staged_sector *end = sectors + btt->batch.count;
+	int rc = 0;
+
+	while (!rc && sectors < end) {
+		struct group group = { sectors->arena, sectors, 0 };
+
+		for (; sectors < end && sectors->arena == group.arena; sectors++)
+			group.count++;
+		rc = step(btt, &group);
+	}
+	return rc;
+}
+
+static int compare_lbas(const void *a, const void *b)
+{
+	return FW_ORDER(((const struct staged_sector *)a)->lba,
+			((const struct staged_sector *)b)->lba);
+}
+
+/* On failure the batch stays, for reads and for another try. */
+int batch_commit(struct btt *btt)
+{
+	struct batch *batch = &btt->batch;
+	struct staged_sector sectors[BTT_LANES];
+
+	if (!batch->count)
+		return 0;
+	if (btt->io_fault)
+		return fw_fail(EIO, "%s", btt->io_fault);
+	memcpy(sectors, batch->sectors, batch->count * sizeof(*sectors));
+	qsort(sectors, batch->count, sizeof(*sectors), compare_lbas);
+	for_each_group(btt, sectors, assign_lanes);
+
+	int rc = btt->unwritten ? btt_write_layout(btt) : 0;
+
+	if (!rc)
+		rc = for_each_group(btt, sectors, write_data);
+	if (!rc)
+		rc = for_each_group(btt, sectors, write_intents);
+	if (!rc)
+		rc = fw_store_flush(btt->medium);
+	if (rc < 0)
+		return rc;
+
+	rc = for_each_group(btt, sectors, write_seqs);
+	if (!rc)
+		rc = fw_store_flush(btt->medium);
+	if (!rc)
+		rc = for_each_group(btt, sectors, write_map);
+	if (rc < 0) {
+		btt->io_fault = "a commit failed halfway; the next open will recover it";
+		return rc;
+	}
+	batch->count = 0;
+	memset(batch->buckets, 0, sizeof(batch->buckets));
+	return 0;
+}

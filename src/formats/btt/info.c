@@ -1,0 +1,156 @@
+#include "formats/btt/info.h"
+
+#include "util/checksum.h"
+#include "util/limits.h"
+#include "util/text.h"
+
+#include <inttypes.h>
+
+#define ALIGNMENT UINT64_C(4096)
+#define MAX_BLOCKS (UINT32_C(1) << 30)
+
+static bool decode(const uint8_t block[BTT_INFO_SIZE], struct btt_info *info)
+{
+	struct fw_span bytes = fw_span(block, BTT_INFO_SIZE);
+
+	if (memcmp(block, BTT_SIGNATURE, sizeof(BTT_SIGNATURE)) != 0 ||
+	    !fw_fletcher64_holds(bytes, INFO_CHECKSUM))
+		return false;
+	memcpy(info->uuid, block + INFO_UUID, sizeof(info->uuid));
+	memcpy(info->parent_uuid, block + INFO_PARENT_UUID, sizeof(info->parent_uuid));
+	info->flags = fw_le(bytes, INFO_FLAGS, 4);
+	info->major = fw_le(bytes, INFO_MAJOR, 2);
+	info->minor = fw_le(bytes, INFO_MINOR, 2);
+	info->external_lbasize = fw_le(bytes, INFO_EXTERNAL_LBASIZE, 4);
+	info->external_nlba = fw_le(bytes, INFO_EXTERNAL_NLBA, 4);
+	info->internal_lbasize = fw_le(bytes, INFO_INTERNAL_LBASIZE, 4);
+	info->internal_nlba = fw_le(bytes, INFO_INTERNAL_NLBA, 4);
+	info->nfree = fw_le(bytes, INFO_NFREE, 4);
+	info->nextoff = fw_le(bytes, INFO_NEXTOFF, 8);
+	info->dataoff = fw_le(bytes, INFO_DATAOFF, 8);
+	info->mapoff = fw_le(bytes, INFO_MAPOFF, 8);
+	info->flogoff = fw_le(bytes, INFO_FLOGOFF, 8);
+	info->infooff = fw_le(bytes, INFO_INFOOFF, 8);
+	return true;
+}
+
+void btt_info_encode(const struct btt_info *info, uint8_t block[BTT_INFO_SIZE])
+{
+	memset(block, 0, BTT_INFO_SIZE);
+	memcpy(block, BTT_SIGNATURE, sizeof(BTT_SIGNATURE));
+	memcpy(block + INFO_UUID, info->uuid, sizeof(info->uuid));
+	memcpy(block + INFO_PARENT_UUID, info->parent_uuid, sizeof(info->parent_uuid));
+	fw_put_le(block + INFO_FLAGS, 4, info->flags);
+	fw_put_le(block + INFO_MAJOR, 2, info->major);
+	fw_put_le(block + INFO_MINOR, 2, info->minor);
+	fw_put_le(block + INFO_EXTERNAL_LBASIZE, 4, info->external_lbasize);
+	fw_put_le(block + INFO_EXTERNAL_NLBA, 4, info->external_nlba);
+	fw_put_le(block + INFO_INTERNAL_LBASIZE, 4, info->internal_lbasize);
+	fw_put_le(block + INFO_INTERNAL_NLBA, 4, info->internal_nlba);
+	fw_put_le(block + INFO_NFREE, 4, info->nfree);
+	fw_put_le(block + INFO_INFOSIZE, 4, BTT_INFO_SIZE);
+	fw_put_le(block + INFO_NEXTOFF, 8, info->nextoff);
+	fw_put_le(block + INFO_DATAOFF, 8, info->dataoff);
+	fw_put_le(block + INFO_MAPOFF, 8, info->mapoff);
+	fw_put_le(block + INFO_FLOGOFF, 8, info->flogoff);
+	fw_put_le(block + INFO_INFOOFF, 8, info->infooff);
+	fw_seal_fletcher64(block, BTT_INFO_SIZE, INFO_CHECKSUM);
+}
+
+int btt_info_read(struct fw_store *store, uint64_t offset, struct btt_info *info,
+		  uint8_t block[BTT_INFO_SIZE])
+{
+	if (!fw_fits(offset, BTT_INFO_SIZE, store->size))
+		return BTT_NO_COPY;
+
+	int rc = fw_store_read(store, offset, block, BTT_INFO_SIZE);
+
+	if (rc < 0 || decode(block, info))
+		return rc < 0 ? rc : BTT_PRIMARY;
+
+	uint64_t size = fw_round_down(FW_MIN(store->size - offset, BTT_MAX_ARENA), ALIGNMENT);
+
+	rc = fw_store_read(store, offset + size - BTT_INFO_SIZE, block, BTT_INFO_SIZE);
+	if (rc < 0)
+		return rc;
+	return decode(block, info) && info->infooff == size - BTT_INFO_SIZE ? BTT_BACKUP
+									    : BTT_NO_COPY;
+}
+
+static bool parts_are_in_order(const struct btt_info *info)
+{
+	return info->dataoff >= BTT_INFO_SIZE &&
+	       fw_fits(info->dataoff, (uint64_t)info->internal_nlba * info->internal_lbasize,
+		       info->mapoff) &&
+	       fw_fits(info->mapoff, (uint64_t)info->external_nlba * BTT_ENTRY_SIZE,
+		       info->flogoff) &&
+	       fw_fits(info->flogoff, (uint64_t)info->nfree * BTT_LANE_SIZE, info->infooff) &&
+	       (!info->nextoff || fw_fits(info->infooff, BTT_INFO_SIZE, info->nextoff));
+}
+
+int btt_info_validate(const struct btt_info *info, uint64_t room)
+{
+	if (info->nfree > FW_MAX_LANES)
+		return fw_fail(EUCLEAN, "its %u lanes are past the limit of %d", info->nfree,
+			       FW_MAX_LANES);
+	if (info->internal_lbasize > FW_MAX_SECTOR)
+		return fw_fail(EUCLEAN, "its sectors are past the limit of %s bytes",
+			       FW_SIZE(FW_MAX_SECTOR));
+	if (!info->external_lbasize || info->internal_lbasize < FW_MAX(info->external_lbasize, 512))
+		return fw_fail(EUCLEAN, "sectors of %u bytes cannot lie in blocks of %u",
+			       info->external_lbasize, info->internal_lbasize);
+	if (!info->nfree || !info->external_nlba || info->internal_nlba > MAX_BLOCKS ||
+	    !fw_fits(info->external_nlba, info->nfree, info->internal_nlba))
+		return fw_fail(EUCLEAN, "%u sectors and %u lanes do not suit %u blocks",
+			       info->external_nlba, info->nfree, info->internal_nlba);
+	if (!parts_are_in_order(info))
+		return fw_fail(EUCLEAN, "its data, map, flog and backup info block overlap");
+	/* An entry that straddles two 8-byte words could tear. */
+	if (info->mapoff % 8 || info->flogoff % 8 || info->nextoff % 8)
+		return fw_fail(EUCLEAN, "its map, flog or successor is not 8-byte aligned");
+	if (!fw_fits(info->infooff, BTT_INFO_SIZE, room) ||
+	    !fw_fits(info->nextoff, BTT_INFO_SIZE, room))
+		return fw_fail(ENODATA,
+			       "truncated: the BTT needs at least %" PRIu64
+			       " bytes but has %" PRIu64,
+			       FW_MAX(info->infooff, info->nextoff) + BTT_INFO_SIZE, room);
+	return 0;
+}
+
+int btt_info_plan(struct btt_info *info, enum btt_dialect dialect, uint64_t size)
+{
+	uint64_t flog_size = fw_round_up((uint64_t)BTT_LANES * BTT_LANE_SIZE, ALIGNMENT);
+	/* Two info blocks, and a page for rounding up the map. */
+	uint64_t overhead = 3 * ALIGNMENT + flog_size;
+
+	size = fw_round_down(size, ALIGNMENT);
+	info->internal_lbasize =
+		fw_round_up(FW_MAX(info->external_lbasize, 512), dialect == BTT_PMDK ? 256 : 64);
+	info->nfree = BTT_LANES;
+	info->internal_nlba =
+		(FW_MAX(size, overhead) - overhead) / (info->internal_lbasize + BTT_ENTRY_SIZE);
+	if (info->internal_nlba < 2 * BTT_LANES)
+		return fw_fail(ENOSPC,
+			       "a BTT with sectors of %u bytes needs at least %" PRIu64 " bytes",
+			       info->external_lbasize,
+			       fw_round_up(overhead + (info->internal_lbasize + UINT64_C(4)) * 2 *
+							      BTT_LANES,
+					   ALIGNMENT));
+	info->external_nlba = info->internal_nlba - BTT_LANES;
+	info->dataoff = BTT_INFO_SIZE;
+	info->infooff = size - BTT_INFO_SIZE;
+	info->flogoff = info->infooff - flog_size;
+	info->mapoff = info->flogoff -
+		       fw_round_up((uint64_t)info->external_nlba * BTT_ENTRY_SIZE, ALIGNMENT);
+	return 0;
+}
+
+bool btt_linux_supports(uint64_t sector_size)
+{
+	static const uint16_t sizes[] = { 512, 520, 528, 4096, 4104, 4160, 4224 };
+
+	for (size_t i = 0; i < FW_COUNT(sizes); i++)
+		if (sizes[i] == sector_size)
+			return true;
+	return false;
+}

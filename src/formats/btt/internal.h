@@ -1,0 +1,168 @@
+/* The state of an open BTT, shared by the files of this folder. */
+#pragma once
+
+#include "formats/btt/btt.h"
+
+/* A map entry is a block number under two flags. Both set is normal; neither, never written. */
+#define MAP_ZERO UINT32_C(0x80000000)
+#define MAP_ERROR UINT32_C(0x40000000)
+#define MAP_NORMAL (MAP_ZERO | MAP_ERROR)
+#define MAP_BLOCK (~MAP_NORMAL)
+
+#define MAP_PAGE_ENTRIES 1024
+#define MAP_CACHE_PAGES 256
+#define BATCH_BUCKETS 1024
+#define HELD_SECTORS 16
+/* The first word of an info block is written last, which makes the block appear at once. */
+#define INFO_FIRST_WORD 8
+
+struct flog_entry {
+	uint32_t lba, old_map, new_map, seq;
+};
+
+/* A map entry that the flog promises and the medium lacks. */
+struct pending_entry {
+	uint32_t lba, entry;
+};
+
+enum backup_state {
+	BACKUP_GOOD,
+	BACKUP_UNFINISHED, /* all but its first word: formatting was interrupted */
+	BACKUP_BAD,
+};
+
+struct arena {
+	uint64_t offset;    /* in the medium */
+	uint64_t first_lba; /* on the disk */
+	struct btt_info info;
+	uint8_t block[BTT_INFO_SIZE];
+	bool primary_bad;
+	enum backup_state backup;
+
+	uint8_t *flog;
+	unsigned second_entry; /* its offset in a lane: 16, or 32 from Linux before 4.15 */
+	char flog_fault[96];
+	struct pending_entry *pending;
+	size_t pending_count;
+
+	struct fw_store map_text;
+	struct btt *btt;
+};
+
+struct map_page {
+	const struct arena *arena; /* NULL while unused */
+	uint32_t number;
+	uint8_t entries[MAP_PAGE_ENTRIES * BTT_ENTRY_SIZE];
+};
+
+/* A sector that waits for the next commit. */
+struct staged_sector {
+	uint64_t lba;
+	uint8_t *data; /* a whole internal block */
+	/* Chosen at commit: */
+	struct arena *arena;
+	uint32_t lane, old_entry, block;
+};
+
+struct batch {
+	size_t count, capacity;
+	struct staged_sector sectors[BTT_LANES];
+	uint16_t buckets[BATCH_BUCKETS]; /* index in sectors + 1, or 0 */
+	uint8_t *data;
+};
+
+/* A sector that a write ended in the middle of. Its rest may be in the next request. */
+struct held_sector {
+	uint64_t lba;
+	uint8_t *data;
+	uint32_t
+		known; /* how many bytes are valid: fewer than all only over an unreadable sector */
+};
+
+struct btt {
+	struct fw_store disk;
+	struct fw_store *medium;
+	enum btt_dialect dialect;
+	uint32_t sector_size, block_size;
+	bool unwritten;
+	bool flags_unflushed; /* zero flags, which no flog entry stands for */
+
+	struct arena *arenas;
+	size_t arena_count;
+	char chain_fault[FW_ERROR_MAX]; /* why the arenas after these are out of reach */
+	const char *io_fault;
+
+	struct map_page *map_cache;
+	size_t map_cache_pages;
+	struct batch batch;
+	struct held_sector held[HELD_SECTORS]; /* oldest first */
+	size_t held_count;
+	uint8_t *held_data;
+};
+
+static inline uint32_t map_block(uint32_t entry, uint32_t lba)
+{
+	return entry & MAP_NORMAL ? entry & MAP_BLOCK : lba;
+}
+
+static inline uint64_t block_offset(const struct arena *arena, uint32_t block)
+{
+	return arena->offset + arena->info.dataoff + (uint64_t)block * arena->info.internal_lbasize;
+}
+
+static inline uint64_t entry_offset(const struct arena *arena, uint32_t lba)
+{
+	return arena->offset + arena->info.mapoff + (uint64_t)lba * BTT_ENTRY_SIZE;
+}
+
+/* open.c */
+struct btt *btt_new(struct fw_store *medium, enum btt_dialect dialect);
+struct arena *btt_add_arena(struct btt *btt, uint64_t offset, const struct btt_info *info);
+/* Sizes the disk and allocates all that I/O will need. */
+int btt_get_ready(struct btt *btt);
+struct arena *btt_arena_of(const struct btt *btt, uint64_t lba);
+int btt_recover(struct btt *btt);
+
+/* layout.c */
+int btt_write_layout(struct btt *btt);
+
+/* flog.c */
+void flog_init(struct arena *arena, enum btt_dialect dialect);
+/* Reads and checks the flog, and lists what it says is pending. */
+int flog_load(struct btt *btt, struct arena *arena);
+struct flog_entry flog_entry(const struct arena *arena, uint32_t lane, unsigned half);
+/* Which half of a lane is the newer, or -1 if that cannot be told. */
+int flog_newer_half(const struct arena *arena, uint32_t lane);
+uint32_t flog_free_block(const struct arena *arena, uint32_t lane);
+/* In memory: fills in a lane's older half but for its seq; makes that half the newer. */
+void flog_prepare(struct arena *arena, uint32_t lane, struct flog_entry entry);
+void flog_advance(struct arena *arena, uint32_t lane);
+int flog_write(struct btt *btt, const struct arena *arena, uint32_t lanes);
+
+/* map.c */
+/* The entries from lba to the end of its page, as recovery leaves them. Good until the next call.
+ */
+int map_entries(struct btt *btt, const struct arena *arena, uint32_t lba, uint8_t **entries,
+		uint32_t *count);
+int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *entry);
+/* Writes out entries that were changed through map_entries(). */
+int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count);
+/* How many entries from lba on are known never to have been written. */
+int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count);
+
+/* commit.c */
+uint8_t *batch_find(const struct btt *btt, uint64_t lba);
+/* The place for a sector's next contents, which the caller fills. May commit to make room. */
+int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data);
+int batch_commit(struct btt *btt);
+
+/* read.c */
+int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len);
+int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len);
+struct held_sector *held_find(struct btt *btt, uint64_t lba);
+
+/* write.c */
+int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t len);
+int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len);
+int disk_flush(struct fw_store *store);
+int disk_flush_whole_sectors(struct fw_store *store);

@@ -1,0 +1,113 @@
+/* Laying out a new BTT. */
+#include "formats/btt/internal.h"
+
+#include "util/text.h"
+
+#include <uuid.h>
+
+static int plan_arenas(struct btt *btt, const struct btt_plan *plan)
+{
+	uint64_t largest = plan->arena_size ? plan->arena_size : BTT_MAX_ARENA;
+	uint64_t smallest = FW_MIN(largest, BTT_MIN_ARENA), offset = plan->offset;
+	struct btt_info info = { .major = plan->major,
+				 .minor = plan->minor,
+				 .external_lbasize = plan->sector_size };
+
+	if (!fw_fits(offset, smallest, btt->medium->size))
+		return fw_fail(ENOSPC, "a BTT needs at least %s bytes here",
+			       FW_SIZE(offset + smallest));
+	if (!plan->sector_size || plan->sector_size > FW_MAX_SECTOR)
+		return fw_fail(EINVAL, "a sector has 1 to %s bytes", FW_SIZE(FW_MAX_SECTOR));
+	uuid_generate_random(info.uuid);
+	memcpy(info.parent_uuid, plan->parent_uuid, sizeof(info.parent_uuid));
+	do {
+		uint64_t room = btt->medium->size - offset, size = FW_MIN(room, largest);
+		int rc = btt_info_plan(&info, plan->dialect, size);
+
+		if (rc < 0)
+			return rc;
+		if (btt->arena_count == FW_MAX_ARENAS)
+			return fw_fail(EFBIG, "the BTT would pass the limit of %d arenas",
+				       FW_MAX_ARENAS);
+		info.nextoff = room - size >= smallest ? size : 0;
+
+		struct arena *arena = btt_add_arena(btt, offset, &info);
+
+		if (!arena)
+			return fw_no_memory();
+		btt_info_encode(&info, arena->block);
+		flog_init(arena, plan->dialect);
+		offset += info.nextoff;
+	} while (info.nextoff);
+	return btt_get_ready(btt);
+}
+
+int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, struct btt **out)
+{
+	struct btt *btt = btt_new(medium, plan->dialect);
+	int rc = btt ? plan_arenas(btt, plan) : fw_no_memory();
+
+	if (rc < 0) {
+		btt_close(btt);
+		return rc;
+	}
+	btt->unwritten = true;
+	*out = btt;
+	return 0;
+}
+
+static int write_arena(struct btt *btt, const struct arena *arena)
+{
+	const struct btt_info *info = &arena->info;
+	uint8_t block[BTT_INFO_SIZE];
+	int rc = fw_store_zero(btt->medium, arena->offset + info->mapoff,
+			       info->flogoff - info->mapoff);
+
+	memcpy(block, arena->block, sizeof(block));
+	if (arena == btt->arenas)
+		memset(block, 0, INFO_FIRST_WORD);
+	if (!rc)
+		rc = flog_write(btt, arena, info->nfree);
+	if (!rc)
+		rc = fw_store_write(btt->medium, arena->offset + info->infooff, block,
+				    sizeof(block));
+	return rc < 0 ? rc : fw_store_write(btt->medium, arena->offset, block, sizeof(block));
+}
+
+static int put_first_word(struct btt *btt, uint64_t offset, const uint8_t *word)
+{
+	int rc = fw_store_write(btt->medium, offset, word, INFO_FIRST_WORD);
+
+	return rc < 0 ? rc : fw_store_flush(btt->medium);
+}
+
+int btt_write_layout(struct btt *btt)
+{
+	const struct arena *first = btt->arenas;
+	int rc = 0;
+
+	for (size_t i = 0; !rc && i < btt->arena_count; i++)
+		rc = write_arena(btt, &btt->arenas[i]);
+	if (!rc)
+		rc = fw_store_flush(btt->medium);
+	/* The primary goes first: a backup alone would look like damage. */
+	if (!rc)
+		rc = put_first_word(btt, first->offset, first->block);
+	if (!rc)
+		rc = put_first_word(btt, first->offset + first->info.infooff, first->block);
+	if (!rc)
+		btt->unwritten = false;
+	return rc;
+}
+
+int btt_format(struct fw_store *medium, const struct btt_plan *plan)
+{
+	struct btt *btt;
+	int rc = btt_open_unwritten(medium, plan, &btt);
+
+	if (rc < 0)
+		return rc;
+	rc = btt_write_layout(btt);
+	btt_close(btt);
+	return rc;
+}

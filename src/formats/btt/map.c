@@ -1,0 +1,104 @@
+/* The map, through a small cache of pages, so memory does not grow with the disk. */
+#include "formats/btt/internal.h"
+
+static struct map_page *cache_slot(const struct btt *btt, const struct arena *arena, uint32_t lba)
+{
+	uint64_t page = arena->first_lba / MAP_PAGE_ENTRIES + lba / MAP_PAGE_ENTRIES;
+
+	return &btt->map_cache[page % btt->map_cache_pages];
+}
+
+static uint8_t *entry_in(struct map_page *page, uint32_t lba)
+{
+	return page->entries + (size_t)(lba % MAP_PAGE_ENTRIES) * BTT_ENTRY_SIZE;
+}
+
+static uint32_t rest_of_page(const struct arena *arena, uint32_t lba)
+{
+	return FW_MIN(MAP_PAGE_ENTRIES - lba % MAP_PAGE_ENTRIES, arena->info.external_nlba - lba);
+}
+
+static int load_page(struct btt *btt, const struct arena *arena, uint32_t number,
+		     struct map_page *page)
+{
+	uint32_t first = number * MAP_PAGE_ENTRIES;
+	int rc = 0;
+
+	page->arena = NULL;
+	if (btt->unwritten)
+		memset(page->entries, 0, sizeof(page->entries));
+	else
+		rc = fw_store_read(btt->medium, entry_offset(arena, first), page->entries,
+				   (size_t)rest_of_page(arena, first) * BTT_ENTRY_SIZE);
+	if (rc < 0)
+		return rc;
+	for (size_t i = 0; i < arena->pending_count; i++)
+		if (arena->pending[i].lba / MAP_PAGE_ENTRIES == number)
+			fw_put_le(entry_in(page, arena->pending[i].lba), BTT_ENTRY_SIZE,
+				  arena->pending[i].entry);
+	page->arena = arena;
+	page->number = number;
+	return 0;
+}
+
+int map_entries(struct btt *btt, const struct arena *arena, uint32_t lba, uint8_t **entries,
+		uint32_t *count)
+{
+	struct map_page *page = cache_slot(btt, arena, lba);
+	uint32_t number = lba / MAP_PAGE_ENTRIES;
+
+	*entries = entry_in(page, lba);
+	*count = rest_of_page(arena, lba);
+	return page->arena == arena && page->number == number ? 0
+							      : load_page(btt, arena, number, page);
+}
+
+int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *entry)
+{
+	uint8_t *entries;
+	uint32_t count;
+	int rc = map_entries(btt, arena, lba, &entries, &count);
+
+	*entry = fw_le(fw_span(entries, BTT_ENTRY_SIZE), 0, BTT_ENTRY_SIZE);
+	return rc;
+}
+
+int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count)
+{
+	uint8_t *entries;
+	uint32_t available;
+	int rc = map_entries(btt, arena, lba, &entries, &available);
+
+	if (!rc)
+		rc = fw_store_write(btt->medium, entry_offset(arena, lba), entries,
+				    (size_t)count * BTT_ENTRY_SIZE);
+	if (rc < 0)
+		cache_slot(btt, arena, lba)->arena = NULL;
+	return rc;
+}
+
+int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count)
+{
+	uint8_t *entries;
+	uint32_t available;
+	int rc = map_entries(btt, arena, lba, &entries, &available);
+
+	if (rc < 0)
+		return rc;
+	for (*count = 0; *count < available; ++*count)
+		if (entries[(size_t)*count * BTT_ENTRY_SIZE + 3] & MAP_NORMAL >> 24)
+			return 0;
+
+	/* The run may go on through a hole in the medium, which need not be read. */
+	uint64_t len = (uint64_t)(arena->info.external_nlba - lba - *count) * BTT_ENTRY_SIZE;
+
+	rc = btt->unwritten
+		     ? 1
+		     : fw_store_is_hole(btt->medium, entry_offset(arena, lba + *count), &len);
+	if (rc > 0)
+		*count += len / BTT_ENTRY_SIZE;
+	for (size_t i = 0; i < arena->pending_count; i++)
+		if (arena->pending[i].lba >= lba)
+			*count = FW_MIN(*count, arena->pending[i].lba - lba);
+	return FW_MIN(rc, 0);
+}

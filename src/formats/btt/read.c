@@ -1,0 +1,156 @@
+/* Reading the disk: held sectors first, then the batch, then the map. */
+#include "formats/btt/internal.h"
+
+#include <inttypes.h>
+
+struct held_sector *held_find(struct btt *btt, uint64_t lba)
+{
+	for (size_t i = 0; i < btt->held_count; i++)
+		if (btt->held[i].lba == lba)
+			return &btt->held[i];
+	return NULL;
+}
+
+/* Where a sector is: in memory, on the medium, or nowhere because it is zeros. */
+struct place {
+	const uint8_t *memory;
+	bool on_medium;
+	uint64_t offset;
+};
+
+static int bad_sector(uint64_t lba)
+{
+	return fw_fail(EIO, "sector %" PRIu64 " is marked bad; writing all of it clears the mark",
+		       lba);
+}
+
+static int locate(struct btt *btt, uint64_t lba, struct place *place)
+{
+	const struct held_sector *held = held_find(btt, lba);
+
+	*place = (struct place){ .memory = held ? held->data : batch_find(btt, lba) };
+	if (place->memory)
+		return held && held->known < btt->sector_size ? bad_sector(lba) : 0;
+
+	const struct arena *arena = btt_arena_of(btt, lba);
+	uint32_t local = lba - arena->first_lba, entry;
+	int rc = map_get(btt, arena, local, &entry);
+	uint32_t flags = entry & MAP_NORMAL, block = map_block(entry, local);
+
+	/* A sector that was never written is zeros to PMDK, and its own block to Linux. */
+	if (rc < 0 || flags == MAP_ZERO || (!flags && btt->dialect == BTT_PMDK))
+		return rc;
+	if (flags == MAP_ERROR)
+		return bad_sector(lba);
+	if (block >= arena->info.internal_nlba)
+		return fw_fail(EIO,
+			       "the map entry of sector %" PRIu64 " points beyond the data area",
+			       lba);
+	place->on_medium = true;
+	place->offset = block_offset(arena, block);
+	return 0;
+}
+
+/* Adjacent blocks, to be read in one call. */
+struct run {
+	uint64_t offset;
+	uint8_t *to;
+	size_t len;
+};
+
+static int read_run(struct btt *btt, const struct run *run)
+{
+	return fw_store_read(btt->medium, run->offset, run->to, run->len);
+}
+
+int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
+{
+	struct btt *btt = (struct btt *)store;
+	struct run run = { .to = data };
+	uint8_t *to = data;
+
+	for (size_t part; len; offset += part, to += part, len -= part) {
+		size_t skip = offset % btt->sector_size;
+		struct place place;
+		int rc = locate(btt, offset / btt->sector_size, &place);
+
+		if (rc < 0)
+			return rc;
+		part = FW_MIN(len, btt->sector_size - skip);
+		if (place.memory) {
+			memcpy(to, place.memory + skip, part);
+		} else if (!place.on_medium) {
+			memset(to, 0, part);
+		} else if (run.to + run.len == to && run.offset + run.len == place.offset + skip) {
+			run.len += part;
+		} else {
+			rc = read_run(btt, &run);
+			if (rc < 0)
+				return rc;
+			run = (struct run){ place.offset + skip, to, part };
+		}
+	}
+	return read_run(btt, &run);
+}
+
+static int unwritten_is_hole(struct btt *btt, const struct arena *arena, uint32_t lba,
+			     uint32_t *count)
+{
+	uint64_t len = (uint64_t)*count * btt->block_size;
+
+	if (btt->dialect == BTT_PMDK)
+		return 1;
+
+	int hole = fw_store_is_hole(btt->medium, block_offset(arena, lba), &len);
+
+	*count = FW_MAX(len / btt->block_size, 1);
+	return hole < 0 ? hole : hole && len >= btt->block_size;
+}
+
+static int committed_is_hole(struct btt *btt, const struct arena *arena, uint32_t lba,
+			     uint32_t *count)
+{
+	uint8_t *entries;
+	uint32_t available;
+	int rc = map_unwritten_run(btt, arena, lba, count);
+
+	if (rc < 0 || *count)
+		return rc < 0 ? rc : unwritten_is_hole(btt, arena, lba, count);
+	rc = map_entries(btt, arena, lba, &entries, &available);
+	if (rc < 0)
+		return rc;
+
+	struct fw_span page = fw_span(entries, (size_t)available * BTT_ENTRY_SIZE);
+	uint32_t flags = fw_le(page, 0, BTT_ENTRY_SIZE) & MAP_NORMAL;
+
+	while ((fw_le(page, (uint64_t)*count * BTT_ENTRY_SIZE, BTT_ENTRY_SIZE) & MAP_NORMAL) ==
+	       flags)
+		++*count;
+	return flags == MAP_ZERO;
+}
+
+/* How far it is from lba to the first sector that is in memory. */
+static uint64_t distance_to_staged(const struct btt *btt, uint64_t lba)
+{
+	uint64_t distance = UINT64_MAX;
+
+	for (size_t i = 0; i < btt->batch.count; i++)
+		distance = FW_MIN(distance, btt->batch.sectors[i].lba - lba);
+	for (size_t i = 0; i < btt->held_count; i++)
+		distance = FW_MIN(distance, btt->held[i].lba - lba);
+	return distance;
+}
+
+int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
+{
+	struct btt *btt = (struct btt *)store;
+	uint64_t lba = offset / btt->sector_size, distance = distance_to_staged(btt, lba);
+	const struct arena *arena = btt_arena_of(btt, lba);
+	uint32_t count = 1;
+	int hole = distance ? committed_is_hole(btt, arena, lba - arena->first_lba, &count) : 0;
+
+	if (hole > 0)
+		count = FW_MIN(count, distance);
+	*len = FW_MIN(*len, (lba + count) * btt->sector_size - offset);
+	return hole;
+}

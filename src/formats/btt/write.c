@@ -1,0 +1,229 @@
+/*
+ * Writing the disk. FUSE splits a large write wherever it likes, so a sector
+ * that a write ends in is held back until its rest arrives or a flush asks.
+ */
+#include "formats/btt/internal.h"
+
+#include <inttypes.h>
+
+static void held_drop(struct btt *btt, struct held_sector *held)
+{
+	uint8_t *data = held->data;
+	struct held_sector *last = &btt->held[--btt->held_count];
+
+	memmove(held, held + 1, (size_t)(last - held) * sizeof(*held));
+	last->data = data;
+}
+
+static void copy_or_zero(uint8_t *to, const uint8_t *from, size_t len)
+{
+	if (from)
+		memcpy(to, from, len);
+	else
+		memset(to, 0, len);
+}
+
+static int write_sector(struct btt *btt, uint64_t lba, const uint8_t *data)
+{
+	struct held_sector *held = held_find(btt, lba);
+	uint8_t *staged;
+	int rc = batch_stage(btt, lba, &staged);
+
+	if (rc < 0)
+		return rc;
+	copy_or_zero(staged, data, btt->sector_size);
+	if (held)
+		held_drop(btt, held);
+	return 0;
+}
+
+static int part_of_bad_sector(uint64_t lba)
+{
+	return fw_fail(EIO, "sector %" PRIu64 " is unreadable, so it can only be written whole",
+		       lba);
+}
+
+static int held_release(struct btt *btt, struct held_sector *held)
+{
+	uint64_t lba = held->lba;
+
+	if (held->known == btt->sector_size)
+		return write_sector(btt, lba, held->data);
+	held_drop(btt, held);
+	return part_of_bad_sector(lba);
+}
+
+static int hold(struct btt *btt, uint64_t lba, bool may_be_split, struct held_sector **out)
+{
+	int rc = btt->held_count == HELD_SECTORS ? held_release(btt, btt->held) : 0;
+
+	if (rc < 0)
+		return rc;
+
+	struct held_sector *held = &btt->held[btt->held_count];
+
+	rc = disk_read(&btt->disk, lba * btt->sector_size, held->data, btt->sector_size);
+	/* If the rest is on its way, the old contents will not be needed. */
+	if (rc < 0 && !may_be_split)
+		return rc;
+	held->lba = lba;
+	held->known = rc < 0 ? 0 : btt->sector_size;
+	btt->held_count++;
+	*out = held;
+	return 0;
+}
+
+static int write_part(struct btt *btt, uint64_t offset, const uint8_t *data, size_t len,
+		      bool may_be_split)
+{
+	uint64_t lba = offset / btt->sector_size;
+	size_t skip = offset % btt->sector_size;
+	struct held_sector *held = held_find(btt, lba);
+	int rc = held ? 0 : hold(btt, lba, may_be_split, &held);
+
+	if (rc < 0)
+		return rc;
+	if (skip > held->known)
+		return part_of_bad_sector(lba);
+	copy_or_zero(held->data + skip, data, len);
+	held->known = FW_MAX(held->known, skip + len);
+	return skip + len == btt->sector_size ? held_release(btt, held) : 0;
+}
+
+/* NULL data is zeros. */
+int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t len)
+{
+	struct btt *btt = (struct btt *)store;
+	int rc = 0;
+
+	for (size_t done = 0, part; !rc && done < len; done += part, offset += part) {
+		const uint8_t *from = data ? (const uint8_t *)data + done : NULL;
+
+		part = FW_MIN(len - done, btt->sector_size - offset % btt->sector_size);
+		if (part == btt->sector_size)
+			rc = write_sector(btt, offset / btt->sector_size, from);
+		else
+			rc = write_part(btt, offset, from, part, data && done);
+	}
+	return rc;
+}
+
+/* Sets the zero flag on up to *count sectors. An entry changes at once, so no flog is needed. */
+static int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
+{
+	const struct arena *arena = btt_arena_of(btt, lba);
+	uint32_t local = lba - arena->first_lba, available;
+	uint8_t *entries;
+	int rc = map_entries(btt, arena, local, &entries, &available);
+
+	if (rc < 0)
+		return rc;
+	*count = FW_MIN(*count, available);
+	for (uint32_t i = 0; i < *count; i++, entries += BTT_ENTRY_SIZE) {
+		uint32_t entry = fw_le(fw_span(entries, BTT_ENTRY_SIZE), 0, BTT_ENTRY_SIZE);
+
+		fw_put_le(entries, BTT_ENTRY_SIZE, map_block(entry, local + i) | MAP_ZERO);
+	}
+	return map_write(btt, arena, local, *count);
+}
+
+static int overwrite_with_zeros(struct btt *btt, uint64_t lba, uint64_t count)
+{
+	uint8_t sector[4096];
+	int rc = 0;
+
+	for (; !rc && count; lba++, count--)
+		if (disk_read(&btt->disk, lba * btt->sector_size, sector, btt->sector_size) < 0 ||
+		    !fw_is_zero(sector, btt->sector_size))
+			rc = write_sector(btt, lba, NULL);
+	return rc;
+}
+
+/* Makes way for flag_as_zero(): nothing in memory may overwrite, or outdate, its entries. */
+static int settle_range(struct btt *btt, uint64_t lba, uint64_t count)
+{
+	bool overlaps = false;
+
+	for (size_t i = 0; i < btt->batch.count; i++)
+		overlaps |= btt->batch.sectors[i].lba - lba < count;
+
+	int rc = overlaps ? batch_commit(btt) : 0;
+
+	for (size_t i = btt->held_count; !rc && i--;)
+		if (btt->held[i].lba - lba < count)
+			held_drop(btt, &btt->held[i]);
+	return rc;
+}
+
+static int zero_sectors(struct btt *btt, uint64_t lba, uint64_t end)
+{
+	/* Linux ends the read of a page, with success, at a smaller sector with the flag. */
+	bool use_flag = btt->dialect == BTT_PMDK || btt->sector_size >= 4096;
+	int rc = use_flag ? settle_range(btt, lba, end - lba) : 0;
+
+	while (rc >= 0 && lba < end) {
+		uint64_t len = (end - lba) * btt->sector_size;
+
+		rc = disk_is_hole(&btt->disk, lba * btt->sector_size, &len);
+
+		uint64_t count = len / btt->sector_size;
+
+		if (!rc)
+			rc = use_flag ? flag_as_zero(btt, lba, &count)
+				      : overwrite_with_zeros(btt, lba, count);
+		lba += count;
+	}
+	return FW_MIN(rc, 0);
+}
+
+int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	struct btt *btt = (struct btt *)store;
+	uint64_t end = offset + len;
+	uint64_t head_end = FW_MIN(fw_round_up(offset, btt->sector_size), end);
+	uint64_t tail_start = FW_MAX(fw_round_down(end, btt->sector_size), head_end);
+	int rc = disk_write(store, offset, NULL, head_end - offset);
+
+	if (!rc)
+		rc = zero_sectors(btt, head_end / btt->sector_size, tail_start / btt->sector_size);
+	if (!rc)
+		rc = disk_write(store, tail_start, NULL, end - tail_start);
+	btt->flags_unflushed = true;
+	return rc;
+}
+
+int disk_flush_whole_sectors(struct fw_store *store)
+{
+	struct btt *btt = (struct btt *)store;
+	/* A commit flushes all that came before it. Its own map writes can wait for the next. */
+	bool needs_flush =
+		!btt->batch.count && (btt->flags_unflushed || fw_store_frozen(btt->medium));
+	int rc = needs_flush ? fw_store_flush(btt->medium) : batch_commit(btt);
+
+	if (!rc)
+		btt->flags_unflushed = false;
+	return rc;
+}
+
+int disk_flush(struct fw_store *store)
+{
+	struct btt *btt = (struct btt *)store;
+	int result = 0;
+
+	for (size_t i = btt->held_count; i--;) {
+		int rc = held_release(btt, &btt->held[i]);
+
+		result = result ? result : rc;
+	}
+
+	int rc = disk_flush_whole_sectors(store);
+
+	return rc < 0 ? rc : result;
+}
+
+int btt_sync(struct btt *btt)
+{
+	int rc = disk_flush(&btt->disk);
+
+	return rc < 0 || !btt->disk.dirty ? rc : fw_store_flush(btt->medium);
+}

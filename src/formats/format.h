@@ -1,0 +1,71 @@
+/* What a format provides, and what it is given. A new format is one row in probe.c. */
+#pragma once
+
+#include "formats/check.h"
+#include "formats/options.h"
+#include "tree/access.h"
+#include "util/limits.h"
+
+struct fw_image;
+
+/* Something to search: a file, a device, or a partition of one. */
+struct fw_source {
+	struct fw_source *next;
+	struct fw_image *image;
+	struct fw_root *root; /* where its structures are shown */
+	char *name;
+	struct fw_store *store;
+	bool taken; /* one structure owns all of it */
+};
+
+/* Something found. A format's own state begins with one of these. */
+struct fw_structure {
+	struct fw_structure *next;
+	const struct fw_format *format;
+	struct fw_source *source;
+	uint64_t offset;
+	char path[48]; /* of its directory, as in "part1/ibft.1" */
+};
+
+/* A directory of structures: the top of the tree, or a partition. */
+struct fw_root {
+	struct fw_root *next;
+	struct fw_structure *structures;
+	char name[24]; /* empty at the top */
+};
+
+#define fw_for_each_structure(structure, root)                                                     \
+	for (struct fw_structure *structure = (root)->structures; structure;                       \
+	     structure = structure->next)
+
+struct fw_format {
+	const char *name;
+	const char *description; /* for "looked for ..." */
+
+	/* Calls fw_found() for each structure in the source. Finding none is no error. */
+	int (*probe)(struct fw_source *source);
+	/* Adds the structure's directory under the given name. */
+	void (*attach)(struct fw_structure *structure, struct fw_node *root, const char *name);
+	void (*close)(struct fw_structure *structure);
+
+	/* The rest are optional. */
+
+	/* Called once every source has been probed. */
+	int (*assemble)(struct fw_structure *structure);
+	/* Never writes. Fails only if it could not look. */
+	int (*check)(struct fw_structure *structure, struct fw_check *check);
+	/* Mends what `check` reports with the remedy fw_run_repair. */
+	int (*repair)(struct fw_structure *structure);
+	/* Makes durable all that is pending: block writes, and edits put off by a batch. */
+	int (*sync)(struct fw_structure *structure);
+};
+
+/* In the order of probing; ends with NULL. */
+extern const struct fw_format *const fw_formats[];
+
+/* Hands a structure to the image, which closes it from then on, even if this fails. */
+int fw_found(struct fw_source *source, const struct fw_format *format,
+	     struct fw_structure *structure, uint64_t offset);
+
+/* Where a structure that fills the source would start: 0, or what -o at= says. */
+uint64_t fw_source_start(const struct fw_source *source);

@@ -1,0 +1,142 @@
+#include "formats/image.h"
+
+#include "store/file.h"
+
+#include <stdlib.h>
+
+int fw_image_new(const struct fw_options *options, struct fw_image **out)
+{
+	struct fw_image *image = calloc(1, sizeof(*image));
+
+	if (!image)
+		return fw_no_memory();
+	image->options = options;
+	image->tree.root_row = &fw_root_row;
+	image->tree.owner = image;
+	image->tree.allow_delete = options->allow_delete;
+	*out = image;
+	return 0;
+}
+
+int fw_image_add(struct fw_image *image, const char *name, struct fw_store *store,
+		 struct fw_source **out)
+{
+	struct fw_source *source = calloc(1, sizeof(*source)), **end = &image->sources;
+	char *copy = strdup(name);
+
+	if (!source || !copy) {
+		free(source);
+		free(copy);
+		return fw_no_memory();
+	}
+	source->image = image;
+	source->root = &image->top;
+	source->name = copy;
+	source->store = fw_store_ref(store);
+	while (*end)
+		end = &(*end)->next;
+	*end = *out = source;
+	return 0;
+}
+
+static int add_path(struct fw_image *image, const char *path)
+{
+	struct fw_source *source;
+	struct fw_store *store;
+	int rc = fw_file_open(path, !image->options->read_only, &store);
+
+	if (rc < 0)
+		return rc;
+	rc = fw_image_add(image, path, store, &source);
+	fw_store_unref(store);
+	return rc;
+}
+
+int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,
+		  struct fw_image **out)
+{
+	struct fw_image *image = NULL;
+	int rc = fw_image_new(options, &image);
+
+	for (size_t i = 0; !rc && i < count; i++)
+		rc = fw_blame(add_path(image, paths[i]), paths[i]);
+	if (!rc)
+		rc = fw_image_probe(image);
+	if (rc < 0)
+		fw_image_close(image);
+	else
+		*out = image;
+	return rc;
+}
+
+void fw_image_close(struct fw_image *image)
+{
+	if (!image)
+		return;
+	fw_tree_free(&image->tree);
+	for (struct fw_root *root = &image->top, *next; root; root = next) {
+		while (root->structures) {
+			struct fw_structure *structure = root->structures;
+
+			root->structures = structure->next;
+			structure->format->close(structure);
+		}
+		next = root->next;
+		if (root != &image->top)
+			free(root);
+	}
+	while (image->sources) {
+		struct fw_source *source = image->sources;
+
+		image->sources = source->next;
+		fw_store_unref(source->store);
+		free(source->name);
+		free(source);
+	}
+	free(image);
+}
+
+int fw_image_sync(struct fw_image *image)
+{
+	int result = 0;
+
+	image->batching = false;
+	fw_tree_invalidate(&image->tree);
+	/* One failing source must not cost the others their writes. */
+	for (struct fw_root *root = &image->top; root; root = root->next) {
+		fw_for_each_structure(structure, root) {
+			int rc = structure->format->sync ? structure->format->sync(structure) : 0;
+
+			if (rc < 0)
+				result = rc;
+		}
+	}
+	return result;
+}
+
+int fw_image_check(struct fw_image *image, struct fw_check *check)
+{
+	int rc = 0;
+
+	for (struct fw_source *source = image->sources; source; source = source->next)
+		if (source->store->flush_failed)
+			fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);
+	for (struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(structure, root)
+			if (!rc && structure->format->check)
+				rc = structure->format->check(structure, check);
+	return rc < 0 ? rc : fw_buf_status(&check->lines);
+}
+
+int fw_image_repair(struct fw_image *image)
+{
+	int rc = 0;
+
+	fw_tree_invalidate(&image->tree);
+	for (struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(structure, root)
+			if (!rc && structure->format->repair)
+				rc = fw_blame(structure->format->repair(structure),
+					      structure->path);
+	return rc;
+}

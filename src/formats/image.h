@@ -1,0 +1,34 @@
+/* An image is the sources of one mount or command, and the tree of what they hold. */
+#pragma once
+
+#include "formats/format.h"
+
+struct fw_image {
+	const struct fw_options *options;
+	struct fw_source *sources;
+	struct fw_root top; /* the partitions follow it */
+	size_t structure_count;
+	struct fw_tree tree;
+	/* While set, edits wait for fw_image_sync(), so that several become one update. */
+	bool batching;
+	char last_error[FW_ERROR_MAX];
+};
+
+/* Opens, locks and probes. The options must outlast the image. */
+int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,
+		  struct fw_image **out);
+/* Drops whatever fw_image_sync() has not made durable. */
+void fw_image_close(struct fw_image *image);
+
+/* The steps of fw_image_open(), for sources that are not files. */
+int fw_image_new(const struct fw_options *options, struct fw_image **out);
+/* Takes a reference to the store. */
+int fw_image_add(struct fw_image *image, const char *name, struct fw_store *store,
+		 struct fw_source **out);
+int fw_image_probe(struct fw_image *image);
+
+int fw_image_sync(struct fw_image *image);
+int fw_image_check(struct fw_image *image, struct fw_check *check);
+int fw_image_repair(struct fw_image *image);
+
+extern const struct fw_row fw_root_row;

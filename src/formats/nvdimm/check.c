@@ -1,0 +1,79 @@
+/* What is wrong with label areas and namespaces. */
+#include "formats/nvdimm/internal.h"
+
+#include <stdio.h>
+
+#define PLACE_SIZE 160
+
+static void check_slots(struct dimm *dimm, const char *place, struct fw_check *check)
+{
+	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
+		struct label label;
+		const char *why =
+			dimm_slot_is_live(dimm, slot) ? dimm_read_label(dimm, slot, &label) : NULL;
+
+		if (why)
+			fw_problem(check, place, fw_restore,
+				   "the live label in slot %u is ignored: %s", slot, why);
+	}
+	if (!dimm_free_slots(dimm))
+		fw_problem(check, place, "delete a namespace",
+			   "no label slot is free, so no label can be changed");
+}
+
+static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw_check *check)
+{
+	char place[PLACE_SIZE];
+
+	snprintf(place, sizeof(place), "%s/dimm%u", nvdimm->base.path, dimm->number);
+	if (dimm->foreign) {
+		fw_problem(check, place, FW_WARNING, "%s", dimm->fault);
+	} else if (dimm_lost_its_index(dimm)) {
+		fw_problem(check, place, "see slots/ for the labels, or correct -o label_size",
+			   "neither index block is valid (index0: %s; index1: %s)",
+			   dimm->index_faults[0], dimm->index_faults[1]);
+	} else if (dimm_has_labels(dimm)) {
+		if (dimm->index_faults[!dimm->current])
+			fw_problem(check, place, fw_run_repair,
+				   "index%d is not valid, so index%d is used: %s", !dimm->current,
+				   dimm->current, dimm->index_faults[!dimm->current]);
+		else if (dimm->fault)
+			fw_problem(check, place, fw_remount, "%s", dimm->fault);
+		check_slots(dimm, place, check);
+	}
+}
+
+static int check_namespace(const struct namespace *ns, struct fw_check *check)
+{
+	const struct contents *contents = ns->contents;
+	char place[PLACE_SIZE];
+	size_t len = (size_t)snprintf(place, sizeof(place), "%s/namespaces/%s",
+				      ns->nvdimm->base.path, ns->dir_name);
+
+	if (ns->fault && ns->label_count)
+		fw_problem(check, place, fw_restore, "%s", ns->fault);
+	if (ns->state == STATE_INCOMPLETE)
+		fw_problem(check, place, "give all DIMMs of the set, or delete it",
+			   "it is incomplete: only %zu of its %u labels are here", ns->label_count,
+			   (unsigned)label_get(ns->labels, LABEL_NLABEL));
+	if (contents && contents->fault[0])
+		fw_problem(check, place, fw_restore, "%s", contents->fault);
+	if (!contents || !contents->btt)
+		return 0;
+	snprintf(place + len, sizeof(place) - len, "/btt");
+	return btt_check(contents->btt, place, check);
+}
+
+int nvdimm_check(struct fw_structure *structure, struct fw_check *check)
+{
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+	int rc = 0;
+
+	if (nvdimm->fault)
+		fw_problem(check, structure->path, fw_remount, "%s", nvdimm->fault);
+	for (size_t i = 0; i < nvdimm->dimm_count; i++)
+		check_dimm(nvdimm, &nvdimm->dimms[i], check);
+	for (size_t i = 0; !rc && i < nvdimm->namespace_count; i++)
+		rc = check_namespace(&nvdimm->namespaces[i], check);
+	return rc;
+}

@@ -1,0 +1,189 @@
+/*
+ * Telling a namespace's mode as Linux does: the label only narrows the
+ * search, and a valid info block decides.
+ */
+#include "formats/nvdimm/internal.h"
+
+#include "formats/nvdimm/pfn.h"
+#include "store/view.h"
+#include "util/text.h"
+
+#include <stdlib.h>
+
+const char *const mode_names[] = { "raw", "sector", "fsdax", "devdax", NULL };
+
+static const char damaged[] = "the namespace is damaged; see problems";
+
+static enum claim claim_of(const struct namespace *ns)
+{
+	return ns->label_count ? label_claim(ns->labels) : CLAIM_NONE;
+}
+
+static bool is_parent(const struct namespace *ns, const uint8_t uuid[16])
+{
+	return ns->label_count ? !memcmp(ns->labels->bytes + LABEL_UUID, uuid, 16)
+			       : fw_is_zero(uuid, 16);
+}
+
+static void note_fault(struct contents *contents, const char *fault)
+{
+	fw_escape(contents->fault, sizeof(contents->fault), fw_span_of(fault));
+}
+
+/* Returns which copy of the info block says that the namespace has a BTT of this version. */
+static int find_btt(const struct namespace *ns, struct fw_store *extent, enum claim version,
+		    bool any_parent)
+{
+	uint8_t block[BTT_INFO_SIZE];
+	struct btt_info info;
+	int copy = btt_info_read(extent, btt_offset(version), &info, block);
+
+	if (copy <= BTT_NO_COPY)
+		return copy;
+	if (info.major != (version == CLAIM_BTT_2 ? 2 : 1) ||
+	    info.minor != (version == CLAIM_BTT_2 ? 0 : 1))
+		return BTT_NO_COPY;
+	return any_parent || is_parent(ns, info.parent_uuid) || fw_is_zero(info.parent_uuid, 16)
+		       ? copy
+		       : BTT_NO_COPY;
+}
+
+static int open_btt(struct namespace *ns, struct fw_store *extent, enum claim version,
+		    const char *frozen)
+{
+	int rc = btt_open(extent, btt_offset(version), BTT_LINUX, frozen, &ns->contents->btt);
+
+	/* With no label, the BTT is all there is to show. */
+	if ((rc != -EUCLEAN && rc != -ENODATA) || (!ns->label_count && !ns->fault))
+		return rc;
+	fw_set_error("its BTT cannot be used: %s", fw_error());
+	note_fault(ns->contents, fw_error());
+	return 0;
+}
+
+static int open_sector(struct namespace *ns, struct fw_store *extent, enum claim version)
+{
+	struct contents *contents = ns->contents;
+	int rc = open_btt(ns, extent, version, NULL);
+
+	if (!rc && contents->btt) {
+		contents->mode = MODE_SECTOR;
+		contents->sector_size = btt_sector_size(contents->btt);
+	}
+	return rc;
+}
+
+static int open_dax(struct namespace *ns, struct fw_store *extent, const struct pfn_info *pfn)
+{
+	if (pfn->start < PFN_OFFSET + PFN_SIZE || pfn->start + pfn->end_trunc >= extent->size) {
+		note_fault(ns->contents, "its info block puts the data outside the namespace");
+		return 0;
+	}
+	if (!ns->label_count && !ns->fault && pfn->start + pfn->payload_size > extent->size)
+		return fw_fail(ENODATA,
+			       "truncated: the info block describes %s bytes but there are %s",
+			       FW_SIZE(pfn->start + pfn->payload_size), FW_SIZE(extent->size));
+	ns->contents->mode = pfn->devdax ? MODE_DEVDAX : MODE_FSDAX;
+	return fw_range_new(extent, pfn->start, extent->size - pfn->start - pfn->end_trunc,
+			    &ns->contents->disk);
+}
+
+/* Linux shows this namespace as raw. Look for what that would hide. */
+static int open_remains(struct namespace *ns, struct fw_store *extent)
+{
+	for (enum claim version = CLAIM_BTT_1; version <= CLAIM_BTT_2; version++) {
+		int rc = find_btt(ns, extent, version, !ns->label_count);
+
+		if (rc < 0)
+			return rc;
+		if (rc == BTT_PRIMARY) {
+			note_fault(ns->contents, "no label leads to its BTT, so Linux shows it as "
+						 "raw; btt/disk has the sectors");
+			return open_btt(ns, extent, version, damaged);
+		}
+	}
+	if (claim_of(ns) != CLAIM_NONE && claim_of(ns) != CLAIM_UNKNOWN)
+		note_fault(ns->contents, "the info block that its label calls for is missing or "
+					 "damaged, so Linux shows it as raw");
+	return 0;
+}
+
+static int detect(struct namespace *ns, struct fw_store *extent)
+{
+	enum claim claim = claim_of(ns), version = claim == CLAIM_NONE ? CLAIM_BTT_1 : claim;
+	int btt = version <= CLAIM_BTT_2 ? find_btt(ns, extent, version, false) : BTT_NO_COPY;
+	struct pfn_info pfn;
+
+	if (btt < 0 || btt == BTT_PRIMARY)
+		return btt < 0 ? btt : open_sector(ns, extent, version);
+
+	int rc = pfn_read(extent, &pfn);
+
+	if (rc < 0)
+		return rc;
+	if (rc && is_parent(ns, pfn.parent_uuid) &&
+	    (claim == CLAIM_NONE || claim == (pfn.devdax ? CLAIM_DEVDAX : CLAIM_FSDAX)))
+		return open_dax(ns, extent, &pfn);
+	return btt == BTT_BACKUP ? open_sector(ns, extent, version) : open_remains(ns, extent);
+}
+
+static int open_stores(struct namespace *ns, struct fw_store *extent)
+{
+	struct contents *contents = ns->contents;
+
+	if (ns->fault)
+		extent->frozen = damaged;
+
+	int rc = detect(ns, extent);
+
+	if (!rc)
+		rc = fw_range_new(extent, 0, extent->size, &contents->raw);
+	if (rc < 0)
+		return rc;
+	if (contents->fault[0])
+		extent->frozen = damaged;
+	if (contents->mode != MODE_RAW)
+		contents->raw->frozen = "raw can be written only in raw mode; write to disk";
+	else
+		rc = fw_range_new(extent, 0, fw_round_down(extent->size, contents->sector_size),
+				  &contents->disk);
+	return rc;
+}
+
+int contents_open(struct namespace *ns)
+{
+	static const enum mode claimed[] = { MODE_RAW,	 MODE_SECTOR, MODE_SECTOR,
+					     MODE_FSDAX, MODE_DEVDAX, MODE_RAW };
+	uint64_t lbasize = ns->label_count ? label_get(ns->labels, LABEL_LBASIZE) : 0;
+	struct fw_store *extent;
+
+	ns->contents = calloc(1, sizeof(*ns->contents));
+	if (!ns->contents)
+		return fw_no_memory();
+	ns->contents->sector_size = lbasize == 4096 ? 4096 : 512;
+	if (ns->state != STATE_ACTIVE && ns->state != STATE_DAMAGED) {
+		ns->contents->mode = claimed[claim_of(ns)];
+		return 0;
+	}
+
+	int rc = namespace_extent(ns, &extent);
+
+	if (!rc) {
+		rc = open_stores(ns, extent);
+		fw_store_unref(extent);
+	}
+	if (rc < 0)
+		contents_close(ns);
+	return rc;
+}
+
+void contents_close(struct namespace *ns)
+{
+	if (!ns->contents)
+		return;
+	fw_store_unref(ns->contents->raw);
+	fw_store_unref(ns->contents->disk);
+	btt_close(ns->contents->btt);
+	free(ns->contents);
+	ns->contents = NULL;
+}

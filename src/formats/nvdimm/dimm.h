@@ -1,0 +1,72 @@
+/* One DIMM: its data, and a label area that is kept in memory. */
+#pragma once
+
+#include "formats/format.h"
+#include "formats/nvdimm/label.h"
+
+#define DIMM_PAGE UINT64_C(4096)
+
+/* A DIMM's place in an interleave set. A lone DIMM is a set of one. */
+struct seat {
+	uint64_t cookie;
+	unsigned position, ways;
+};
+
+struct dimm {
+	struct fw_source *source;
+	unsigned number;
+	struct fw_store *data; /* NULL in a bare dump of labels */
+	struct fw_store *area; /* NULL if there is no label area */
+
+	struct fw_buf bytes; /* of the area */
+	struct geometry geometry;
+	int current; /* index block; -1 if neither is valid */
+	const char *index_faults[2];
+	const char *fault; /* why the labels cannot be changed */
+	bool foreign;	   /* its labels are of a version that must not be read as 1.2 */
+
+	struct seat seat; /* what new labels get */
+};
+
+/* Where the parts of a DIMM lie in a source. */
+struct dimm_extent {
+	uint64_t data_size, area_offset, area_size;
+};
+
+/* find.c */
+/* Returns 1 if the store holds a DIMM. A data size of 0 is a bare dump, which others may follow. */
+int dimm_find(struct fw_store *store, const struct fw_options *options, struct dimm_extent *out);
+/* The size of the label area that starts at offset, or 0 if none does. */
+int dimm_area_at(struct fw_store *store, uint64_t offset, uint64_t *size);
+
+/* dimm.c */
+int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_extent *extent);
+void dimm_close(struct dimm *dimm);
+/* Why the labels cannot be changed, or NULL. */
+const char *dimm_frozen(const struct dimm *dimm);
+bool dimm_has_labels(const struct dimm *dimm);
+/* Whether the area holds what is left of index blocks, though neither is valid. */
+bool dimm_lost_its_index(const struct dimm *dimm);
+
+struct fw_span dimm_index(const struct dimm *dimm, unsigned which);
+struct fw_span dimm_slot(const struct dimm *dimm, uint32_t slot);
+bool dimm_slot_is_live(const struct dimm *dimm, uint32_t slot);
+uint32_t dimm_free_slots(const struct dimm *dimm);
+/* Copies a slot, live or not. Returns why Linux would ignore it, or NULL. */
+const char *dimm_read_label(struct dimm *dimm, uint32_t slot, struct label *label);
+
+/* Labels that come and go in one update of the index. */
+struct label_change {
+	struct label *add;
+	size_t add_count;
+	const struct label *drop;
+	size_t drop_count;
+};
+
+/* Fails unless the DIMM can take the change and keep a slot free. */
+int dimm_check_change(const struct dimm *dimm, const struct label_change *change);
+/* Writes all of a change but the word that makes it count, and gives the new labels their slots. */
+int dimm_stage(struct dimm *dimm, const struct label_change *change);
+int dimm_activate(struct dimm *dimm);
+/* Both steps. An empty change rewrites the other index block. */
+int dimm_commit(struct dimm *dimm, const struct label_change *change);

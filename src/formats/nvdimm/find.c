@@ -1,0 +1,252 @@
+/* Finding the label area. Nothing in an image records where it is. */
+#include "formats/nvdimm/dimm.h"
+
+#include "formats/btt/info.h"
+#include "formats/nvdimm/pfn.h"
+#include "util/text.h"
+
+#include <inttypes.h>
+
+#define SCAN_CHUNK (64 * FW_KIB)
+
+/* What an index block says of its area. Its checksum is not asked for: damage must be found too. */
+struct sighting {
+	uint64_t start, size, label_size, index_size;
+};
+
+static int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen)
+{
+	uint8_t header[INDEX_FREE];
+	struct fw_span bytes = fw_span(header, sizeof(header));
+
+	if (!fw_fits(offset, sizeof(header), store->size))
+		return 0;
+
+	int rc = fw_store_read(store, offset, header, sizeof(header));
+
+	if (rc < 0 || memcmp(header, INDEX_SIGNATURE, sizeof(INDEX_SIGNATURE)) != 0)
+		return rc;
+
+	uint64_t mine = fw_le(bytes, INDEX_MYOFF, 8), other = fw_le(bytes, INDEX_OTHEROFF, 8);
+
+	seen->index_size = mine | other;
+	if (!mine == !other || mine > offset || seen->index_size % 256 ||
+	    seen->index_size > UINT32_MAX ||
+	    fw_le(bytes, INDEX_LABELOFF, 8) != 2 * seen->index_size)
+		return 0;
+	seen->start = offset - mine;
+	seen->label_size = header[INDEX_LABELSIZE] ? LABEL_V12_SIZE : LABEL_V11_SIZE;
+	seen->size = 2 * seen->index_size + fw_le(bytes, INDEX_NSLOT, 4) * seen->label_size;
+	return 1;
+}
+
+/* Looks at both index blocks of an area that would start at offset. */
+static int sight_area(struct fw_store *store, uint64_t offset, uint64_t room, struct sighting *seen)
+{
+	uint64_t places[] = { 0, geometry_of(room, LABEL_V11_SIZE).index_size,
+			      geometry_of(room, LABEL_V12_SIZE).index_size };
+	int found = 0;
+
+	for (size_t i = 0; i < FW_COUNT(places); i++) {
+		struct sighting one;
+		int rc = sight_index(store, offset + places[i], &one);
+
+		if (rc < 0)
+			return rc;
+		/* If they disagree, one is damaged; believe one that fits. */
+		if (rc && one.start == offset &&
+		    (!found || seen->size > room || (one.size > seen->size && one.size <= room))) {
+			*seen = one;
+			found = 1;
+		}
+	}
+	return found;
+}
+
+static int check_size(struct fw_store *store, const struct sighting *seen)
+{
+	if (seen->size > FW_MAX_LABEL_AREA)
+		return fw_fail(EFBIG, "its label area is past the limit of %s bytes",
+			       FW_SIZE(FW_MAX_LABEL_AREA));
+	if (!fw_fits(seen->start, seen->size, store->size))
+		return fw_fail(ENODATA,
+			       "truncated: the label area at %#" PRIx64 " needs %" PRIu64
+			       " bytes but has %" PRIu64,
+			       seen->start, seen->size, store->size - seen->start);
+	return 0;
+}
+
+/* Old kernels declare a few slots less than the area holds. */
+static uint64_t likely_size(struct fw_store *store, const struct sighting *seen)
+{
+	uint64_t room = store->size - seen->start, least = FW_MAX(seen->size, MIN_LABEL_AREA),
+		 power = MIN_LABEL_AREA;
+
+	while (power < least)
+		power *= 2;
+	if (room <= least + least / 64 + MIN_LABEL_AREA / 2)
+		return room;
+	return FW_MIN(room, power - least <= least / 64 ? power : least);
+}
+
+int dimm_area_at(struct fw_store *store, uint64_t offset, uint64_t *size)
+{
+	struct sighting seen;
+	int rc = sight_area(store, offset, FW_MIN(store->size - offset, FW_MAX_LABEL_AREA), &seen);
+
+	*size = 0;
+	if (rc <= 0)
+		return rc;
+	rc = check_size(store, &seen);
+	if (!rc)
+		*size = likely_size(store, &seen);
+	return rc;
+}
+
+/* An area ends the image, unless QEMU was given only the first part of the file. */
+static int accept(struct fw_store *store, const struct sighting *seen, struct dimm_extent *out)
+{
+	int rc = check_size(store, seen);
+
+	if (rc < 0)
+		return rc;
+
+	uint64_t size = likely_size(store, seen), end = seen->start + size;
+
+	*out = (struct dimm_extent){ fw_round_down(seen->start, DIMM_PAGE), seen->start, size };
+	return fw_store_is_blank(store, end, store->size - end);
+}
+
+/* The usual sizes take a few small reads. */
+static int find_usual(struct fw_store *store, struct dimm_extent *out)
+{
+	int rc = 0;
+
+	for (uint64_t size = MIN_LABEL_AREA; !rc && size <= FW_MIN(store->size, FW_MAX_LABEL_AREA);
+	     size *= 2) {
+		struct sighting seen;
+
+		rc = sight_area(store, store->size - size, size, &seen);
+		if (rc > 0)
+			rc = accept(store, &seen, out);
+	}
+	return rc;
+}
+
+/* Searches backwards, because data may hold anything and the labels come last. */
+static int find_any(struct fw_store *store, uint64_t from, struct dimm_extent *out)
+{
+	uint8_t chunk[SCAN_CHUNK + sizeof(INDEX_SIGNATURE)];
+
+	from = FW_MAX(from, store->size - FW_MIN(store->size, FW_MAX_LABEL_AREA));
+	for (uint64_t end = store->size, start; end > from; end = start) {
+		start = end - FW_MIN(end - from, SCAN_CHUNK);
+
+		size_t len = FW_MIN(end - start + sizeof(INDEX_SIGNATURE) - 1, store->size - start);
+		struct sighting seen, last = { 0 };
+		int rc = fw_store_read(store, start, chunk, len);
+
+		for (uint8_t *hit = chunk; rc >= 0; hit++) {
+			hit = memmem(hit, len - (size_t)(hit - chunk), INDEX_SIGNATURE,
+				     sizeof(INDEX_SIGNATURE));
+			if (!hit)
+				break;
+			rc = sight_index(store, start + (uint64_t)(hit - chunk), &seen);
+			if (rc > 0 && (!last.size || seen.start != last.start ||
+				       seen.size <= store->size - seen.start))
+				last = seen;
+		}
+		if (rc < 0 || last.size)
+			return rc < 0 ? rc : accept(store, &last, out);
+	}
+	return 0;
+}
+
+/* Where a label-less namespace would end, to judge by an info block; 0 without one. */
+static int contents_end(struct fw_store *store, uint64_t *end)
+{
+	uint8_t block[BTT_INFO_SIZE];
+	struct btt_info info;
+	struct pfn_info pfn;
+	int rc = pfn_read(store, &pfn);
+
+	*end = rc > 0 ? pfn.start + pfn.payload_size + pfn.end_trunc : 0;
+	for (int first = BTT_INFO_SIZE; !rc && first >= 0; first -= BTT_INFO_SIZE) {
+		uint64_t offset = (uint64_t)first;
+
+		for (int arenas = 0; arenas < FW_MAX_ARENAS; arenas++, offset += info.nextoff) {
+			rc = btt_info_read(store, offset, &info, block);
+			if (rc <= 0)
+				break;
+			*end = offset + FW_MIN(info.infooff, store->size) + BTT_INFO_SIZE;
+			if (!info.nextoff || info.nextoff > store->size)
+				break;
+		}
+		if (!rc)
+			rc = *end != 0;
+	}
+	return FW_MIN(rc, 0);
+}
+
+static int find_labelless(struct fw_store *store, uint64_t end, struct dimm_extent *out)
+{
+	uint64_t tail = store->size - FW_MIN(end, store->size);
+	int blank = end && tail >= QEMU_LABEL_AREA && tail <= FW_MAX_LABEL_AREA
+			    ? fw_store_is_blank(store, end, tail)
+			    : 0;
+
+	*out = blank > 0 ? (struct dimm_extent){ end, end, tail }
+			 : (struct dimm_extent){ fw_round_down(store->size, DIMM_PAGE), 0, 0 };
+	return FW_MIN(blank, 0);
+}
+
+/* ndctl writes the areas of several DIMMs one after another. */
+static int find_dump(struct fw_store *store, struct dimm_extent *out)
+{
+	uint64_t offset = 0, size = 0;
+	int rc = 0;
+
+	for (int count = 0; !rc && offset < store->size && count <= FW_MAX_DIMMS;
+	     count++, offset += size) {
+		rc = dimm_area_at(store, offset, &size);
+		if (!size)
+			break;
+		if (!offset)
+			*out = (struct dimm_extent){ .area_size = size };
+	}
+	return rc < 0 ? rc : offset && offset == store->size;
+}
+
+static int take_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out)
+{
+	if (size > store->size)
+		return fw_fail(EINVAL, "label_size=%s is more than its %" PRIu64 " bytes",
+			       FW_SIZE(size), store->size);
+	if (size && size < MIN_LABEL_AREA)
+		return fw_fail(EINVAL, "label_size=%s is too small; a label area has at least 1K",
+			       FW_SIZE(size));
+	*out = (struct dimm_extent){ fw_round_down(store->size - size, DIMM_PAGE),
+				     store->size - size, size };
+	return out->data_size || size;
+}
+
+int dimm_find(struct fw_store *store, const struct fw_options *options, struct dimm_extent *out)
+{
+	uint64_t end = 0;
+
+	if (options->label_size != FW_UNSET)
+		return take_label_size(store, options->label_size, out);
+
+	int rc = find_dump(store, out);
+
+	if (!rc)
+		rc = find_usual(store, out);
+	if (!rc)
+		rc = contents_end(store, &end);
+	if (!rc)
+		rc = find_any(store, end <= store->size ? end : 0, out);
+	if (rc || (!end && !options->type))
+		return rc;
+	rc = find_labelless(store, end, out);
+	return rc < 0 ? rc : out->data_size > 0;
+}

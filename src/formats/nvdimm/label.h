@@ -1,0 +1,111 @@
+/* The bytes of a label area: two index blocks, then the label slots. */
+#pragma once
+
+#include "util/bytes.h"
+
+#define INDEX_SIGNATURE "NAMESPACE_INDEX"
+#define MIN_LABEL_AREA FW_KIB
+#define QEMU_LABEL_AREA (128 * FW_KIB)
+#define LABEL_V11_SIZE 128
+#define LABEL_V12_SIZE 256
+#define LABEL_NAME_SIZE 64
+
+enum index_offset {
+	INDEX_FLAGS = 0x10,
+	INDEX_LABELSIZE = 0x13,
+	INDEX_SEQ = 0x14,
+	INDEX_MYOFF = 0x18,
+	INDEX_MYSIZE = 0x20,
+	INDEX_OTHEROFF = 0x28,
+	INDEX_LABELOFF = 0x30,
+	INDEX_NSLOT = 0x38,
+	INDEX_MAJOR = 0x3c,
+	INDEX_MINOR = 0x3e,
+	INDEX_CHECKSUM = 0x40,
+	INDEX_FREE = 0x48,
+};
+
+enum label_offset {
+	LABEL_UUID = 0x00,
+	LABEL_NAME = 0x10,
+	LABEL_FLAGS = 0x50,
+	LABEL_NLABEL = 0x54,
+	LABEL_POSITION = 0x56,
+	LABEL_COOKIE = 0x58,
+	LABEL_LBASIZE = 0x60,
+	LABEL_DPA = 0x68,
+	LABEL_RAWSIZE = 0x70,
+	LABEL_SLOT = 0x78,
+	/* From version 1.2 on: */
+	LABEL_ALIGN = 0x7c,
+	LABEL_TYPE_GUID = 0x80,
+	LABEL_ABSTRACTION_GUID = 0x90,
+	LABEL_CHECKSUM = 0xf8,
+};
+
+#define FLAG_ROLABEL 0x1
+#define FLAG_LOCAL 0x2
+#define FLAG_UPDATING 0x8 /* the specification's table says 0x4; its struct and Linux say 0x8 */
+
+/* What a label says that its namespace holds. */
+enum claim {
+	CLAIM_NONE,
+	CLAIM_BTT_1,
+	CLAIM_BTT_2,
+	CLAIM_FSDAX,
+	CLAIM_DEVDAX,
+	CLAIM_UNKNOWN,
+};
+
+extern const uint8_t claim_guids[CLAIM_UNKNOWN][16], pmem_type_guid[16], block_type_guid[16];
+
+struct geometry {
+	uint32_t label_size, index_size, slots;
+};
+
+/* How Linux divides an area. No slots if it is too small. */
+struct geometry geometry_of(uint64_t area_size, uint32_t label_size);
+/* Why index block 0 or 1 is not valid, or NULL. */
+const char *index_fault(struct fw_span area, struct geometry geometry, unsigned which);
+/* The index block of an area without labels. */
+void index_init(uint8_t *block, struct geometry geometry, unsigned which);
+
+static inline uint32_t index_seq(struct fw_span block)
+{
+	return fw_le(block, INDEX_SEQ, 4) & 3;
+}
+
+static inline uint32_t seq_after(uint32_t seq)
+{
+	return seq % 3 + 1;
+}
+
+/* A copy of a label. A version 1.1 label is padded with zeros. */
+struct label {
+	struct dimm *dimm;
+	uint32_t slot;
+	uint8_t bytes[LABEL_V12_SIZE];
+};
+
+uint64_t label_get(const struct label *label, enum label_offset field);
+void label_set(struct label *label, enum label_offset field, uint64_t value);
+struct fw_span label_name(const struct label *label);
+enum claim label_claim(const struct label *label);
+/* Whether it describes an extent of a block-mode namespace. */
+bool label_is_block(const struct label *label);
+
+/* What firmware knows of a DIMM's place in its interleave set. */
+struct set_member {
+	uint64_t region_offset;
+	uint32_t serial;
+	uint16_t vendor, date; /* as the NFIT stores them */
+	uint8_t location;
+};
+
+/* The cookie of up to FW_MAX_DIMMS members, which are sorted by region offset. */
+uint64_t set_cookie(const struct set_member *members, size_t count, uint32_t label_size);
+
+#define QEMU_SLOTS 256
+uint64_t qemu_cookie(unsigned slot, uint32_t label_size);
+/* The slot of QEMU's in which Linux accepts this cookie, or -1. */
+int qemu_slot_of(uint64_t cookie, uint32_t label_size);

@@ -1,0 +1,149 @@
+/* The format's entry points. All DIMMs of a root form one structure, as a set may span them. */
+#include "formats/nvdimm/internal.h"
+
+#include "store/view.h"
+
+#include <stdlib.h>
+
+static int structure_for(struct fw_source *source, struct nvdimm **out)
+{
+	fw_for_each_structure(structure, source->root) {
+		if (structure->format == &nvdimm_format) {
+			*out = (struct nvdimm *)structure;
+			return 0;
+		}
+	}
+	*out = calloc(1, sizeof(**out));
+	return *out ? fw_found(source, &nvdimm_format, &(*out)->base, 0) : fw_no_memory();
+}
+
+static int add_dimm(struct fw_source *source, struct fw_store *store,
+		    const struct dimm_extent *extent)
+{
+	struct nvdimm *nvdimm;
+	int rc = structure_for(source, &nvdimm);
+
+	if (rc < 0)
+		return rc;
+	if (nvdimm->dimm_count == FW_MAX_DIMMS)
+		return fw_fail(E2BIG, "there are more than the limit of %d DIMMs", FW_MAX_DIMMS);
+
+	struct dimm *dimm = &nvdimm->dimms[nvdimm->dimm_count];
+
+	dimm->source = source;
+	dimm->number = nvdimm->dimm_count++;
+	source->taken = true;
+	return dimm_open(dimm, store, extent);
+}
+
+static int add_dimms(struct fw_source *source, struct fw_store *store)
+{
+	struct dimm_extent extent;
+	int rc = dimm_find(store, source->image->options, &extent);
+
+	if (rc <= 0)
+		return rc;
+	do {
+		rc = add_dimm(source, store, &extent);
+		extent.area_offset += extent.area_size;
+		if (!rc && !extent.data_size)
+			rc = dimm_area_at(store, extent.area_offset, &extent.area_size);
+	} while (!rc && !extent.data_size && extent.area_size);
+	return rc;
+}
+
+static int probe_nvdimm(struct fw_source *source)
+{
+	uint64_t at = fw_source_start(source);
+	struct fw_store *store;
+	int rc = fw_range_new(source->store, at, source->store->size - at, &store);
+
+	if (rc < 0)
+		return rc;
+	rc = add_dimms(source, store);
+	fw_store_unref(store);
+	return rc;
+}
+
+static int assemble(struct fw_structure *structure)
+{
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+	int rc = nvdimm_seat_dimms(nvdimm);
+
+	return rc < 0 ? rc : nvdimm_assemble(nvdimm);
+}
+
+static int fill_nvdimm(struct fw_node *dir)
+{
+	struct nvdimm *nvdimm = dir->owner;
+
+	for (size_t i = 0; i < nvdimm->dimm_count; i++)
+		dimm_attach(&nvdimm->dimms[i], dir);
+	namespaces_attach(nvdimm, dir);
+	return 0;
+}
+
+static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+{
+	static const struct fw_row row = { "nvdimm", "NVDIMM labels and namespaces", .kind = FW_DIR,
+					   .fill = fill_nvdimm };
+	static const struct fw_row link_row = { "btt", "The BTT of a label-less namespace",
+						.kind = FW_LINK };
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+	unsigned count = 0;
+
+	fw_add_named(root, &row, "%s", name)->owner = nvdimm;
+	/* Pools keep their names; the links come after them. */
+	fw_for_each_structure(other, structure->source->root)
+		count += other->format == &pmemblk_format;
+	for_each_namespace(ns, nvdimm) {
+		if (ns->label_count || !ns->contents || !ns->contents->btt)
+			continue;
+
+		struct fw_node *link = count ? fw_add_named(root, &link_row, "btt.%u", count)
+					     : fw_add(root, &link_row);
+
+		link->target = fw_node_printf(root, "%s/namespaces/%s/btt", name, ns->dir_name);
+		count++;
+	}
+}
+
+static int sync_nvdimm(struct fw_structure *structure)
+{
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+	int result = 0;
+
+	for (size_t i = 0; i < nvdimm->namespace_count; i++) {
+		const struct contents *contents = nvdimm->namespaces[i].contents;
+		int rc = 0;
+
+		if (contents && contents->btt)
+			rc = btt_sync(contents->btt);
+		else if (contents && contents->raw &&
+			 (contents->raw->dirty || contents->disk->dirty))
+			rc = fw_store_flush(contents->raw);
+		result = rc < 0 ? rc : result;
+	}
+	return result;
+}
+
+static void close_nvdimm(struct fw_structure *structure)
+{
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+
+	nvdimm_free_namespaces(nvdimm);
+	for (size_t i = 0; i < nvdimm->dimm_count; i++)
+		dimm_close(&nvdimm->dimms[i]);
+	free(nvdimm);
+}
+
+const struct fw_format nvdimm_format = {
+	.name = "nvdimm",
+	.description = "NVDIMM labels, a BTT, an fsdax or devdax info block",
+	.probe = probe_nvdimm,
+	.assemble = assemble,
+	.attach = attach,
+	.check = nvdimm_check,
+	.sync = sync_nvdimm,
+	.close = close_nvdimm,
+};

@@ -1,0 +1,110 @@
+/* The table of formats, and the search of an image's sources for them. */
+#include "formats/btt/btt.h"
+#include "formats/image.h"
+#include "formats/nvdimm/nvdimm.h"
+
+#include <stdio.h>
+
+const struct fw_format *const fw_formats[] = {
+	&pmemblk_format,
+	&nvdimm_format,
+	NULL,
+};
+
+/* Whether a belongs after b: by source, then by offset. */
+static bool follows(const struct fw_structure *a, const struct fw_structure *b)
+{
+	if (a->source == b->source)
+		return a->offset > b->offset;
+	for (const struct fw_source *source = b->source; source; source = source->next)
+		if (source == a->source)
+			return true;
+	return false;
+}
+
+int fw_found(struct fw_source *source, const struct fw_format *format,
+	     struct fw_structure *structure, uint64_t offset)
+{
+	struct fw_structure **place = &source->root->structures;
+
+	*structure = (struct fw_structure){ .format = format, .source = source, .offset = offset };
+	while (*place && !follows(*place, structure))
+		place = &(*place)->next;
+	structure->next = *place;
+	*place = structure;
+	if (++source->image->structure_count > FW_MAX_STRUCTURES)
+		return fw_fail(
+			E2BIG,
+			"it holds more than the limit of %d structures; pick one with -o at=OFFSET",
+			FW_MAX_STRUCTURES);
+	return 0;
+}
+
+uint64_t fw_source_start(const struct fw_source *source)
+{
+	uint64_t at = source->image->options->at;
+
+	return at == FW_UNSET ? 0 : FW_MIN(at, source->store->size);
+}
+
+static bool is_wanted(const struct fw_options *options, const struct fw_format *format)
+{
+	return !options->type || !strcmp(options->type, format->name);
+}
+
+static int refuse_unrecognised(const struct fw_source *source)
+{
+	FW_AUTO_BUF(tried);
+
+	if (!source->store->size)
+		return fw_fail(EMEDIUMTYPE, "it is empty");
+	for (size_t i = 0; fw_formats[i]; i++)
+		if (is_wanted(source->image->options, fw_formats[i]))
+			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
+				      fw_formats[i]->description);
+	return fw_fail(EMEDIUMTYPE, "nothing recognised; looked for %s", fw_buf_text(&tried));
+}
+
+static int probe_source(struct fw_source *source)
+{
+	size_t before = source->image->structure_count;
+	int rc = 0;
+
+	for (size_t i = 0; !rc && !source->taken && fw_formats[i]; i++)
+		if (is_wanted(source->image->options, fw_formats[i]))
+			rc = fw_formats[i]->probe(source);
+	if (!rc && !source->taken && source->image->structure_count == before)
+		return refuse_unrecognised(source);
+	return rc;
+}
+
+static void name_structure(const struct fw_root *root, struct fw_structure *structure)
+{
+	unsigned earlier = 0;
+	char suffix[12] = "";
+
+	for (const struct fw_structure *other = root->structures; other != structure;
+	     other = other->next)
+		earlier += other->format == structure->format;
+	if (earlier)
+		snprintf(suffix, sizeof(suffix), ".%u", earlier);
+	snprintf(structure->path, sizeof(structure->path), "%s%s%s%s", root->name,
+		 root->name[0] ? "/" : "", structure->format->name, suffix);
+}
+
+int fw_image_probe(struct fw_image *image)
+{
+	int rc = 0;
+
+	for (struct fw_source *source = image->sources; !rc && source; source = source->next)
+		rc = fw_blame(probe_source(source), source->name);
+	for (struct fw_root *root = &image->top; root; root = root->next) {
+		fw_for_each_structure(structure, root) {
+			name_structure(root, structure);
+			if (!rc && structure->format->assemble)
+				rc = fw_blame(structure->format->assemble(structure),
+					      structure->source->name);
+		}
+	}
+	return rc;
+}

@@ -1,0 +1,49 @@
+/* The top directory of the tree. */
+#include "formats/image.h"
+
+static int show_problems(const struct fw_node *node, struct fw_buf *out)
+{
+	struct fw_check check = { 0 };
+	int rc = fw_image_check(node->tree->owner, &check);
+
+	fw_buf_add(out, fw_buf_span(&check.lines));
+	fw_buf_free(&check.lines);
+	return rc;
+}
+
+static int show_last_error(const struct fw_node *node, struct fw_buf *out)
+{
+	const struct fw_image *image = node->tree->owner;
+
+	if (image->last_error[0])
+		fw_buf_printf(out, "%s\n", image->last_error);
+	return 0;
+}
+
+static void attach_structures(struct fw_node *dir, const struct fw_root *root)
+{
+	fw_for_each_structure(structure, root) {
+		const char *slash = strrchr(structure->path, '/');
+
+		structure->format->attach(structure, dir, slash ? slash + 1 : structure->path);
+	}
+}
+
+static int fill_top(struct fw_node *dir)
+{
+	struct fw_image *image = dir->owner;
+
+	attach_structures(dir, &image->top);
+	return 0;
+}
+
+static const struct fw_row top_rows[] = {
+	{ "problems", "One line for each thing wrong with the sources", .kind = FW_BLOB,
+	  .flags = FW_UNDUMPED, .show = show_problems },
+	{ "last-error", "Why the latest refused operation was refused", .kind = FW_BLOB,
+	  .flags = FW_UNDUMPED, .show = show_last_error },
+	{ 0 },
+};
+
+const struct fw_row fw_root_row = { "", "Everything found in the sources", .kind = FW_DIR,
+				    .children = top_rows, .fill = fill_top };
