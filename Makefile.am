@@ -1,0 +1,122 @@
+WARNINGS = -Wall -Wextra -Wno-unused-parameter -Wno-missing-field-initializers -Wshadow -Wvla \
+	-Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wpointer-arith -Wundef
+AM_CPPFLAGS = -include config.h -I$(srcdir)/src $(CORE_CFLAGS) $(FUSE_CFLAGS)
+AM_CFLAGS = -std=c11 $(WARNINGS) $(WERROR) $(SANITIZE)
+ARFLAGS = cr
+
+bin_PROGRAMS = fwfs fwfsctl
+noinst_LIBRARIES = libfw.a
+LDADD = libfw.a $(CORE_LIBS)
+fwfs_LDADD = $(LDADD) $(FUSE_LIBS)
+
+libfw_a_SOURCES = \
+	src/formats/btt/btt.h \
+	src/formats/btt/check.c \
+	src/formats/btt/commit.c \
+	src/formats/btt/flog.c \
+	src/formats/btt/info.c \
+	src/formats/btt/info.h \
+	src/formats/btt/internal.h \
+	src/formats/btt/layout.c \
+	src/formats/btt/map.c \
+	src/formats/btt/open.c \
+	src/formats/btt/pool.c \
+	src/formats/btt/read.c \
+	src/formats/btt/tree.c \
+	src/formats/btt/write.c \
+	src/formats/check.c \
+	src/formats/check.h \
+	src/formats/format.h \
+	src/formats/image.c \
+	src/formats/image.h \
+	src/formats/nvdimm/assemble.c \
+	src/formats/nvdimm/check.c \
+	src/formats/nvdimm/contents.c \
+	src/formats/nvdimm/dimm.c \
+	src/formats/nvdimm/dimm.h \
+	src/formats/nvdimm/dimm_tree.c \
+	src/formats/nvdimm/find.c \
+	src/formats/nvdimm/internal.h \
+	src/formats/nvdimm/label.c \
+	src/formats/nvdimm/label.h \
+	src/formats/nvdimm/names.c \
+	src/formats/nvdimm/namespace_tree.c \
+	src/formats/nvdimm/nvdimm.c \
+	src/formats/nvdimm/nvdimm.h \
+	src/formats/nvdimm/pfn.c \
+	src/formats/nvdimm/pfn.h \
+	src/formats/nvdimm/seats.c \
+	src/formats/nvdimm/update.c \
+	src/formats/options.c \
+	src/formats/options.h \
+	src/formats/probe.c \
+	src/formats/root.c \
+	src/store/file.c \
+	src/store/file.h \
+	src/store/memory.c \
+	src/store/memory.h \
+	src/store/store.c \
+	src/store/store.h \
+	src/store/view.c \
+	src/store/view.h \
+	src/tree/access.c \
+	src/tree/access.h \
+	src/tree/row.h \
+	src/tree/tree.c \
+	src/tree/tree.h \
+	src/tree/types.c \
+	src/util/buf.c \
+	src/util/buf.h \
+	src/util/bytes.h \
+	src/util/checksum.c \
+	src/util/checksum.h \
+	src/util/error.c \
+	src/util/error.h \
+	src/util/limits.h \
+	src/util/parse.c \
+	src/util/parse.h \
+	src/util/text.c \
+	src/util/text.h
+
+fwfs_SOURCES = \
+	src/fuse/arguments.c \
+	src/fuse/arguments.h \
+	src/fuse/blocks.c \
+	src/fuse/daemon.h \
+	src/fuse/files.c \
+	src/fuse/inodes.c \
+	src/fuse/inodes.h \
+	src/fuse/log.c \
+	src/fuse/loop.c \
+	src/fuse/main.c \
+	src/fuse/names.c \
+	src/fuse/values.c
+
+fwfsctl_SOURCES = \
+	src/ctl/call.c \
+	src/ctl/ctl.h \
+	src/ctl/dump.c \
+	src/ctl/get.c \
+	src/ctl/ls.c \
+	src/ctl/main.c \
+	src/ctl/mkdir.c \
+	src/ctl/rm.c \
+	src/ctl/set.c
+
+if HAVE_CHECK
+check_PROGRAMS = tests/unit/unit
+endif
+tests_unit_unit_CFLAGS = -std=c11 $(WARNINGS) $(SANITIZE) $(CHECK_CFLAGS)
+tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
+tests_unit_unit_SOURCES = \
+	tests/unit/btt_test.c \
+	tests/unit/main.c \
+	tests/unit/store_test.c \
+	tests/unit/support.c \
+	tests/unit/text_test.c \
+	tests/unit/unit.h
+
+check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
+	$(srcdir)/tests/run $(abs_builddir)
+
+EXTRA_DIST = README.md bootstrap doc images tests/linux-guest tests/run tests/system

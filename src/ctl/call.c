@@ -1,0 +1,50 @@
+/* What the commands share. */
+#include "ctl/ctl.h"
+
+#include "util/parse.h"
+
+#include <stdio.h>
+
+const char *option_of(const struct call *call, const char *name)
+{
+	for (size_t i = 0; i < MAX_COMMAND_OPTIONS && call->command->options[i].name; i++)
+		if (!strcmp(call->command->options[i].name, name))
+			return call->values[i];
+	return NULL;
+}
+
+int number_option(const struct call *call, const char *name, uint64_t max, uint64_t *value)
+{
+	const char *text = option_of(call, name);
+	int rc = text ? fw_parse_number(fw_span_of(text), max, value) : 0;
+
+	return rc < 0 ? fw_fail(-rc, "--%s: %s", name, fw_error()) : 0;
+}
+
+int open_sources(struct call *call, size_t count, bool writable)
+{
+	call->options.read_only |= !writable;
+	return fw_image_open(&call->options, call->operands, count, &call->image);
+}
+
+int open_path(struct call *call, bool writable, unsigned flags, struct fw_node **out)
+{
+	int rc = open_sources(call, call->count - 1, writable);
+
+	return rc < 0 ? rc
+		      : fw_tree_resolve(&call->image->tree, call->operands[call->count - 1], flags,
+					out);
+}
+
+void print_bytes(struct fw_span bytes)
+{
+	fwrite(bytes.data, 1, bytes.len, stdout);
+}
+
+void print_escaped(struct fw_span bytes)
+{
+	FW_AUTO_BUF(text);
+
+	fw_buf_add_escaped(&text, bytes);
+	print_bytes(text.failed ? fw_span_of("(out of memory)") : fw_buf_span(&text));
+}

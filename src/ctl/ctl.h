@@ -1,0 +1,48 @@
+/* fwfsctl: the tree without a mount. Each command is one file and one row in main.c. */
+#pragma once
+
+#include "formats/image.h"
+
+#define EXIT_USAGE 2
+#define MAX_COMMAND_OPTIONS 12
+
+struct command_option {
+	const char *name;
+	char letter;
+	const char *value; /* what to call it in the help; NULL if it takes none */
+	const char *help;
+};
+
+struct call {
+	const struct command *command;
+	struct fw_options options;
+	char **operands;
+	size_t count;
+	const char *values[MAX_COMMAND_OPTIONS];
+	struct fw_image *image; /* closed when the command returns */
+};
+
+struct command {
+	const char *name, *operands, *summary;
+	size_t least, most; /* operands; 0 for no most */
+	/* Returns the exit status, or an error. */
+	int (*run)(struct call *call);
+	struct command_option options[MAX_COMMAND_OPTIONS];
+	int trouble; /* the exit status for an error, where 1 means something else */
+};
+
+extern const struct command ls_command, get_command, set_command, mkdir_command, rm_command,
+	dump_command;
+
+/* An option's value; "" if it takes none; NULL if it was not given. */
+const char *option_of(const struct call *call, const char *name);
+/* Leaves *value alone if the option was not given. */
+int number_option(const struct call *call, const char *name, uint64_t max, uint64_t *value);
+/* Opens the first `count` operands. */
+int open_sources(struct call *call, size_t count, bool writable);
+/* Opens all operands but the last, and finds the last in them. */
+int open_path(struct call *call, bool writable, unsigned flags, struct fw_node **out);
+
+void print_bytes(struct fw_span bytes);
+/* With unprintable bytes as \xHH. */
+void print_escaped(struct fw_span bytes);

@@ -1,0 +1,132 @@
+#include "ctl/ctl.h"
+
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const struct command *const commands[] = {
+	&ls_command, &get_command, &set_command, &mkdir_command, &rm_command, &dump_command, NULL,
+};
+
+/* getopt_long() returns this plus the option's place in its command. */
+#define FIRST_LONG 256
+
+static void print_overview(void)
+{
+	printf("Usage: fwfsctl [-o OPTION,...] COMMAND ...\n"
+	       "Read and change the firmware structures in images or block devices, without a "
+	       "mount.\n\n"
+	       "Commands:\n");
+	for (const struct command *const *command = commands; *command; command++)
+		printf("  %-8s  %s\n", (*command)->name, (*command)->summary);
+	printf("\nOptions for -o:\n%s\n'fwfsctl COMMAND --help' tells more; --version shows the "
+	       "version.\n",
+	       fw_options_help);
+}
+
+static void print_help(const struct command *command)
+{
+	printf("Usage: fwfsctl %s [OPTION...] %s\n%s.\n\n", command->name, command->operands,
+	       command->summary);
+	for (const struct command_option *option = command->options; option->name; option++) {
+		int width = option->letter ? printf("  -%c, ", option->letter) : printf("      ");
+
+		width += printf("--%s %s", option->name, option->value ? option->value : "");
+		printf("%*s%s\n", FW_MAX(32 - width, 1), "", option->help);
+	}
+	printf("  %-30s%s\n", "-o OPTION,...", "as for fwfs; see 'fwfsctl --help'");
+}
+
+static void take_command_option(struct call *call, int code)
+{
+	for (int i = 0; call->command->options[i].name; i++)
+		if (code == FIRST_LONG + i || code == call->command->options[i].letter)
+			call->values[i] = optarg ? optarg : "";
+}
+
+/* Before there is a command, stops at the first operand. Returns 1 after help or the version. */
+static int parse_options(struct call *call, int argc, char **argv)
+{
+	struct option longs[MAX_COMMAND_OPTIONS + 3] = { { "help", no_argument, NULL, 'h' },
+							 { "version", no_argument, NULL, 'V' } };
+	char shorts[MAX_COMMAND_OPTIONS + 8] = "+:o:hV";
+	const struct command *command = call->command;
+	int rc = 0;
+
+	for (int i = 0; command && command->options[i].name; i++) {
+		const struct command_option *option = &command->options[i];
+
+		longs[i + 2] = (struct option){ option->name, option->value != NULL, NULL,
+						FIRST_LONG + i };
+		shorts[strlen(shorts)] = option->letter;
+	}
+	optind = 0;
+	for (int code; !rc && (code = getopt_long(argc, argv, shorts + (command != NULL), longs,
+						  NULL)) != -1;) {
+		if (code == '?' || code == ':')
+			return fw_fail(EINVAL, "'%s' %s; see --help", argv[optind - 1],
+				       code == ':' ? "needs a value" : "is not an option here");
+		if (code == 'o')
+			rc = fw_options_parse(&call->options, optarg, NULL);
+		else if (code == 'V')
+			puts("fwfsctl " PACKAGE_VERSION);
+		else if (code == 'h')
+			command ? print_help(command) : print_overview();
+		else if (command)
+			take_command_option(call, code);
+		rc = code == 'h' || code == 'V' ? 1 : rc;
+	}
+	call->operands = argv + optind;
+	call->count = (size_t)(argc - optind);
+	return rc;
+}
+
+static int parse(struct call *call, int argc, char **argv)
+{
+	int rc = parse_options(call, argc, argv);
+
+	if (rc)
+		return rc;
+	if (!call->count)
+		return fw_fail(EINVAL, "give a command, as in 'fwfsctl dump dimm.img'; see --help");
+	for (const struct command *const *command = commands; *command; command++)
+		if (!strcmp((*command)->name, call->operands[0]))
+			call->command = *command;
+	if (!call->command)
+		return fw_fail(EINVAL, "'%s' is not a command; see --help", call->operands[0]);
+	rc = parse_options(call, (int)call->count, call->operands);
+	if (!rc && (call->count < call->command->least ||
+		    (call->command->most && call->count > call->command->most)))
+		return fw_fail(EINVAL, "usage: fwfsctl %s %s", call->command->name,
+			       call->command->operands);
+	return rc;
+}
+
+int main(int argc, char **argv)
+{
+	struct call call = { 0 };
+	int failure = EXIT_USAGE;
+
+	/* A file size limit must be an error like any other. */
+	signal(SIGXFSZ, SIG_IGN);
+	fw_options_init(&call.options);
+
+	int rc = parse(&call, argc, argv);
+
+	if (!rc && call.command) {
+		failure = EXIT_FAILURE;
+		rc = call.command->run(&call);
+	} else if (rc > 0) {
+		rc = EXIT_SUCCESS;
+	}
+	if (rc >= 0 && (fflush(stdout) || ferror(stdout)))
+		rc = fw_fail_errno("cannot write the output");
+	if (rc < 0) {
+		fprintf(stderr, "fwfsctl: %s\n", fw_error());
+		rc = call.command && call.command->trouble ? call.command->trouble : failure;
+	}
+	fw_image_close(call.image);
+	fw_options_free(&call.options);
+	return rc;
+}

@@ -1,0 +1,120 @@
+#include "fuse/arguments.h"
+
+#include "util/parse.h"
+
+#include <fnmatch.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static void print_help(void)
+{
+	printf("Usage: fwfs [-f] [-o OPTION,...] SOURCE... MOUNTPOINT\n"
+	       "Show the firmware structures in images or block devices as files.\n\n"
+	       "  -f, --foreground  do not fork; log to standard error\n"
+	       "  -h, --help        show this help\n"
+	       "  -V, --version     show the version\n\n"
+	       "Options for -o:\n%s"
+	       "  uid=N, gid=N      the owner of the files\n"
+	       "  allow_root, allow_other, and the other usual FUSE and fstab options\n\n"
+	       "Unmount with 'fusermount3 -u MOUNTPOINT'. fwfsctl does the same without a mount.\n",
+	       fw_options_help);
+}
+
+static bool matches(const char *option, const char *const *patterns)
+{
+	for (; *patterns; patterns++)
+		if (!fnmatch(*patterns, option, 0))
+			return true;
+	return false;
+}
+
+static int take_mount_option(struct arguments *arguments, const char *option)
+{
+	static const char *const passed[] = { "allow_other", "allow_root", "auto_unmount",
+					      "debug",	     "dirsync",	   "exec",
+					      "noexec",	     "noatime",	   "fsname=*",
+					      "subtype=*",   "*context=*", NULL };
+	/* For mount(8), or always so here, or refused by some versions of libfuse. */
+	static const char *const dropped[] = { "defaults",  "default_permissions",
+					       "auto",	    "noauto",
+					       "nofail",    "_netdev",
+					       "user",	    "user=*",
+					       "users",	    "nouser",
+					       "owner",	    "group",
+					       "comment=*", "[xX]-*",
+					       "dev",	    "nodev",
+					       "suid",	    "nosuid",
+					       "*atime",    "*lazytime",
+					       "nonempty",  NULL };
+	uint64_t id;
+
+	if (!fnmatch("[ug]id=*", option, 0)) {
+		int rc = fw_blame(fw_parse_number(fw_span_of(option + 4), UINT32_MAX - 1, &id),
+				  option);
+
+		if (!rc)
+			*(option[0] == 'u' ? &arguments->uid : &arguments->gid) = (uid_t)id;
+		return rc;
+	}
+	if (matches(option, passed))
+		fw_buf_printf(&arguments->for_libfuse, "%s,", option);
+	else if (!matches(option, dropped))
+		return fw_fail(EINVAL, "unknown option '%s'; see --help", option);
+	return 0;
+}
+
+static int take_options(struct arguments *arguments, const char *list)
+{
+	FW_AUTO_BUF(others);
+	int rc = fw_options_parse(&arguments->options, list, &others);
+
+	for (char *rest = (char *)others.data; !rc && rest && *rest;)
+		rc = take_mount_option(arguments, strsep(&rest, ","));
+	return rc;
+}
+
+int parse_arguments(int argc, char **argv, struct arguments *arguments)
+{
+	static const struct option long_options[] = {
+		{ "foreground", no_argument, NULL, 'f' },
+		{ "help", no_argument, NULL, 'h' },
+		{ "version", no_argument, NULL, 'V' },
+		{ 0 },
+	};
+	int rc = 0;
+
+	*arguments = (struct arguments){ .uid = getuid(), .gid = getgid() };
+	fw_options_init(&arguments->options);
+	for (int letter;
+	     !rc && (letter = getopt_long(argc, argv, ":fo:hV", long_options, NULL)) != -1;) {
+		switch (letter) {
+		case 'f':
+			arguments->foreground = true;
+			break;
+		case 'o':
+			rc = take_options(arguments, optarg);
+			break;
+		case 'h':
+			print_help();
+			exit(EXIT_SUCCESS);
+		case 'V':
+			puts("fwfs " PACKAGE_VERSION);
+			exit(EXIT_SUCCESS);
+		default:
+			return fw_fail(EINVAL, "'%s' %s; see --help", argv[optind - 1],
+				       letter == ':' ? "needs a value" : "is not an option");
+		}
+	}
+	if (rc < 0)
+		return rc;
+	if (argc - optind < 2)
+		return fw_fail(
+			EINVAL,
+			"give a source and a mount point, as in 'fwfs dimm.img mnt'; see --help");
+	arguments->sources = argv + optind;
+	arguments->source_count = (size_t)(argc - optind - 1);
+	arguments->mountpoint = argv[argc - 1];
+	return fw_buf_status(&arguments->for_libfuse);
+}
