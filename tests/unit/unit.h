@@ -1,0 +1,27 @@
+/* What the unit tests share. */
+#pragma once
+
+#include "formats/image.h"
+
+#include <check.h>
+
+#define OK(call) ck_assert_msg((call) >= 0, "%s failed: %s", #call, fw_error())
+/* The call fails with this errno, and its sentence holds these words. */
+#define REFUSED(call, code, words) expect_refusal((call), (code), (words), __LINE__)
+void expect_refusal(int rc, int code, const char *words, int line);
+
+/* Like ck_assert_msg(), without its cost of a system call for each success. */
+#define MUST(condition, ...) ((condition) ? (void)0 : ck_abort_msg(__VA_ARGS__))
+#define DO(call) MUST((call) >= 0, "%s failed: %s", #call, fw_error())
+
+/* The same numbers on every machine. */
+void seed_random(uint64_t seed);
+uint64_t random_below(uint64_t limit);
+void random_bytes(uint8_t *to, size_t len);
+
+/* A store of zeros, in memory. */
+struct fw_store *blank_store(size_t size);
+
+void add_text_tests(TCase *tests);
+void add_store_tests(TCase *tests);
+void add_btt_tests(TCase *tests);
