@@ -27,6 +27,17 @@ libfw_a_SOURCES = \
 	src/formats/check.c \
 	src/formats/check.h \
 	src/formats/format.h \
+	src/formats/ibft/check.c \
+	src/formats/ibft/fields.c \
+	src/formats/ibft/fields.h \
+	src/formats/ibft/heap.c \
+	src/formats/ibft/ibft.c \
+	src/formats/ibft/ibft.h \
+	src/formats/ibft/layout.c \
+	src/formats/ibft/layout.h \
+	src/formats/ibft/tree.c \
+	src/formats/ibft/values.c \
+	src/formats/ibft/values.h \
 	src/formats/image.c \
 	src/formats/image.h \
 	src/formats/nvdimm/assemble.c \
@@ -51,8 +62,15 @@ libfw_a_SOURCES = \
 	src/formats/options.h \
 	src/formats/probe.c \
 	src/formats/root.c \
+	src/formats/scan.c \
+	src/formats/scan.h \
+	src/formats/table.c \
+	src/formats/table.h \
 	src/store/file.c \
 	src/store/file.h \
+	src/store/journal.c \
+	src/store/journal.h \
+	src/store/journal_file.c \
 	src/store/memory.c \
 	src/store/memory.h \
 	src/store/store.c \
@@ -72,6 +90,8 @@ libfw_a_SOURCES = \
 	src/util/checksum.h \
 	src/util/error.c \
 	src/util/error.h \
+	src/util/hexdump.c \
+	src/util/hexdump.h \
 	src/util/limits.h \
 	src/util/parse.c \
 	src/util/parse.h \
@@ -94,12 +114,16 @@ fwfs_SOURCES = \
 
 fwfsctl_SOURCES = \
 	src/ctl/call.c \
+	src/ctl/check.c \
 	src/ctl/ctl.h \
 	src/ctl/dump.c \
 	src/ctl/get.c \
 	src/ctl/ls.c \
 	src/ctl/main.c \
 	src/ctl/mkdir.c \
+	src/ctl/new.c \
+	src/ctl/output.c \
+	src/ctl/output.h \
 	src/ctl/rm.c \
 	src/ctl/set.c
 
@@ -110,6 +134,7 @@ tests_unit_unit_CFLAGS = -std=c11 $(WARNINGS) $(SANITIZE) $(CHECK_CFLAGS)
 tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
 tests_unit_unit_SOURCES = \
 	tests/unit/btt_test.c \
+	tests/unit/ibft_test.c \
 	tests/unit/main.c \
 	tests/unit/store_test.c \
 	tests/unit/support.c \

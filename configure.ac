@@ -13,7 +13,7 @@ AC_PROG_RANLIB
 PKG_PROG_PKG_CONFIG
 
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.10])
-PKG_CHECK_MODULES([CORE], [uuid])
+PKG_CHECK_MODULES([CORE], [uuid libcrypto])
 
 dnl Only the tests need these.
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

@@ -3,6 +3,7 @@
 
 #include "formats/check.h"
 #include "formats/options.h"
+#include "store/journal.h"
 #include "tree/access.h"
 #include "util/limits.h"
 
@@ -15,7 +16,10 @@ struct fw_source {
 	struct fw_root *root; /* where its structures are shown */
 	char *name;
 	struct fw_store *store;
-	bool taken; /* one structure owns all of it */
+	struct fw_journal *journal; /* of a file or device */
+	struct fw_source *parent;   /* of a partition */
+	uint64_t start;		    /* in the parent */
+	bool taken;		    /* one structure owns all of it */
 };
 
 /* Something found. A format's own state begins with one of these. */
@@ -24,6 +28,7 @@ struct fw_structure {
 	const struct fw_format *format;
 	struct fw_source *source;
 	uint64_t offset;
+	uint64_t size; /* of the bytes that it owns, if it shares its source */
 	char path[48]; /* of its directory, as in "part1/ibft.1" */
 };
 

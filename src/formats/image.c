@@ -49,7 +49,9 @@ static int add_path(struct fw_image *image, const char *path)
 		return rc;
 	rc = fw_image_add(image, path, store, &source);
 	fw_store_unref(store);
-	return rc;
+	if (!rc)
+		rc = fw_journal_for(path, source->store->size, &source->journal);
+	return rc < 0 ? rc : fw_journal_recover(source->journal, &source->store);
 }
 
 int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,
@@ -89,6 +91,8 @@ void fw_image_close(struct fw_image *image)
 		struct fw_source *source = image->sources;
 
 		image->sources = source->next;
+		if (source->journal)
+			source->journal->ops->close(source->journal);
 		fw_store_unref(source->store);
 		free(source->name);
 		free(source);
@@ -114,13 +118,25 @@ int fw_image_sync(struct fw_image *image)
 	return result;
 }
 
+static void check_source(const struct fw_source *source, struct fw_check *check)
+{
+	const struct fw_journal *journal = source->journal;
+
+	if (source->store->flush_failed)
+		fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);
+	if (journal && journal->is_pending)
+		fw_problem(check, source->name, fw_run_repair,
+			   "an interrupted update is whole only with its journal");
+	if (journal && journal->notice.len)
+		fw_problem(check, source->name, FW_WARNING, "%s", fw_buf_text(&journal->notice));
+}
+
 int fw_image_check(struct fw_image *image, struct fw_check *check)
 {
 	int rc = 0;
 
 	for (struct fw_source *source = image->sources; source; source = source->next)
-		if (source->store->flush_failed)
-			fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);
+		check_source(source, check);
 	for (struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(structure, root)
 			if (!rc && structure->format->check)

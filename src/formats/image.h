@@ -8,6 +8,7 @@ struct fw_image {
 	struct fw_source *sources;
 	struct fw_root top; /* the partitions follow it */
 	size_t structure_count;
+	uint64_t table_bytes;
 	struct fw_tree tree;
 	/* While set, edits wait for fw_image_sync(), so that several become one update. */
 	bool batching;

@@ -12,6 +12,7 @@ const char fw_options_help[] =
 	"  sync              make every block write durable before it returns\n"
 	"  at=OFFSET         look only there\n"
 	"  type=KIND         look only for that kind of structure\n"
+	"  scan              search a source over 64 MiB for tables; smaller ones always are\n"
 	"  label_size=BYTES  the size of the label area at the end of a DIMM image; 0 for none\n";
 
 void fw_options_init(struct fw_options *options)
@@ -78,6 +79,7 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 		{ "rw", &options->read_only, false },
 		{ "allow_delete", &options->allow_delete, true },
 		{ "sync", &options->sync, true },
+		{ "scan", &options->scan, true },
 		{ "async", &options->sync, false },
 	};
 

@@ -1,5 +1,6 @@
 /* The table of formats, and the search of an image's sources for them. */
 #include "formats/btt/btt.h"
+#include "formats/ibft/ibft.h"
 #include "formats/image.h"
 #include "formats/nvdimm/nvdimm.h"
 
@@ -8,6 +9,7 @@
 const struct fw_format *const fw_formats[] = {
 	&pmemblk_format,
 	&nvdimm_format,
+	&ibft_format,
 	NULL,
 };
 
@@ -62,7 +64,10 @@ static int refuse_unrecognised(const struct fw_source *source)
 		if (is_wanted(source->image->options, fw_formats[i]))
 			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
 				      fw_formats[i]->description);
-	return fw_fail(EMEDIUMTYPE, "nothing recognised; looked for %s", fw_buf_text(&tried));
+	return fw_fail(EMEDIUMTYPE, "nothing recognised; looked for %s%s", fw_buf_text(&tried),
+		       source->store->size > FW_MAX_AUTOMATIC_SCAN && !source->image->options->scan
+			       ? "; -o scan searches all of it for tables"
+			       : "");
 }
 
 static int probe_source(struct fw_source *source)

@@ -142,6 +142,11 @@ static int store_value(struct fw_node *node, struct fw_span value)
 
 	int rc = bytes.failed ? fw_no_memory() : row->type->parse(row, value, bytes.data);
 
+	if (!rc && row->max && !node->tree->restoring &&
+	    fw_le(fw_buf_span(&bytes), 0, row->size) > row->max)
+		rc = fw_fail(ERANGE, "%.*s is too large; the range is 0 to %u",
+			     FW_QUOTE(fw_trim(value)), row->max);
+
 	return rc < 0 ? rc : fw_table_splice(node->table, field_bytes(node), fw_buf_span(&bytes));
 }
 

@@ -43,7 +43,8 @@ struct fw_row {
 	const struct fw_type *type;
 	unsigned offset, size;
 	uint64_t mask;		  /* the bits of a number that are the field; 0 for all */
-	const char *const *words; /* for fw_choice */
+	const char *const *words; /* for fw_choice and fw_named_decimal */
+	unsigned max;		  /* the most that makes sense, if that is less than fits */
 	/* ...or a computed number, which `type` shows... */
 	uint64_t (*number)(const struct fw_node *node);
 	/* ...or anything else. Neither call sees the line ending. */
@@ -68,7 +69,7 @@ struct fw_row {
 #define FW_COMPUTED(type_, function) .type = &(type_), .number = (function)
 
 /* Little-endian numbers. */
-extern const struct fw_type fw_decimal, fw_hex, fw_flag, fw_choice;
+extern const struct fw_type fw_decimal, fw_hex, fw_flag, fw_choice, fw_named_decimal;
 /* Text padded with NULs; bytes as hex digits; a UUID in media order; an EFI GUID. */
 extern const struct fw_type fw_text, fw_bytes, fw_uuid, fw_guid;
 

@@ -45,6 +45,7 @@ struct fw_tree {
 	const struct fw_row *root_row;
 	void *owner;
 	bool allow_delete;
+	bool restoring;	     /* from a dump, so values that make no sense are taken too */
 	uint64_t generation; /* changes when the nodes are dropped */
 
 	struct fw_node *root;

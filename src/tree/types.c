@@ -69,8 +69,10 @@ static void show_choice(const struct fw_row *row, struct fw_span bytes, struct f
 
 static int parse_choice(const struct fw_row *row, struct fw_span text, uint8_t *to)
 {
-	if (!parse_number(row, text, to))
-		return 0;
+	int rc = parse_number(row, text, to);
+
+	if (rc != -EINVAL)
+		return rc;
 
 	int index = fw_parse_choice(text, row->words);
 
@@ -166,6 +168,7 @@ const struct fw_type fw_decimal = { show_decimal, parse_number };
 const struct fw_type fw_hex = { show_hex, parse_number };
 const struct fw_type fw_flag = { show_decimal, parse_flag };
 const struct fw_type fw_choice = { show_choice, parse_choice };
+const struct fw_type fw_named_decimal = { show_decimal, parse_choice };
 const struct fw_type fw_text = { show_text, parse_text };
 const struct fw_type fw_bytes = { show_bytes, parse_bytes };
 const struct fw_type fw_uuid = { show_uuid, parse_uuid };

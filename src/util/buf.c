@@ -39,6 +39,14 @@ void fw_buf_puts(struct fw_buf *buf, const char *text)
 	fw_buf_add(buf, fw_span_of(text));
 }
 
+void fw_buf_add_le(struct fw_buf *buf, size_t size, uint64_t value)
+{
+	uint8_t *to = fw_buf_grow(buf, size);
+
+	if (to)
+		fw_put_le(to, size, value);
+}
+
 void fw_buf_vprintf(struct fw_buf *buf, const char *format, va_list args)
 {
 	va_list again;

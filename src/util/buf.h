@@ -19,6 +19,7 @@ struct fw_buf {
 void *fw_buf_grow(struct fw_buf *buf, size_t len);
 void fw_buf_add(struct fw_buf *buf, struct fw_span bytes);
 void fw_buf_puts(struct fw_buf *buf, const char *text);
+void fw_buf_add_le(struct fw_buf *buf, size_t size, uint64_t value);
 void fw_buf_printf(struct fw_buf *buf, const char *format, ...) FW_PRINTF(2, 3);
 void fw_buf_vprintf(struct fw_buf *buf, const char *format, va_list args) FW_PRINTF(2, 0);
 void fw_buf_add_hex(struct fw_buf *buf, struct fw_span bytes);

@@ -13,6 +13,8 @@
 #define FW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define FW_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define FW_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define FW_CONTAINER(pointer, type, member)                                                        \
+	((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 /* Three-way comparison, for qsort(). */
 #define FW_ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 

@@ -12,3 +12,6 @@ void fw_seal_sum8(uint8_t *data, size_t len, size_t field);
 uint64_t fw_fletcher64(struct fw_span bytes, size_t field);
 bool fw_fletcher64_holds(struct fw_span bytes, size_t field);
 void fw_seal_fletcher64(uint8_t *data, size_t len, size_t field);
+
+#define FW_SHA256_SIZE 32
+void fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE]);

@@ -5,6 +5,9 @@
 
 #define FW_MAX_FIELD (64 * FW_KIB)
 #define FW_MAX_TABLE (64 * FW_MIB)
+#define FW_MAX_ALL_TABLES (256 * FW_MIB)
+#define FW_MAX_IBFT (128 * FW_KIB)
+#define FW_MAX_IBFT_SLOTS 1024
 #define FW_MAX_TEXT (64 * FW_MIB)
 #define FW_MAX_AUTOMATIC_SCAN (64 * FW_MIB)
 #define FW_MAX_ENTRIES 65536

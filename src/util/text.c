@@ -155,6 +155,18 @@ bool fw_is_file_name(struct fw_span text)
 	       !fw_is_word(text, "..");
 }
 
+bool fw_is_text(struct fw_span bytes)
+{
+	for (size_t i = 0; i < bytes.len; i++) {
+		uint8_t byte = bytes.data[i];
+
+		/* A saved terminal session has escapes, bells and backspaces; DOS ends with ^Z. */
+		if (byte < '\a' || (byte > '\r' && byte < ' ' && byte != 0x1a && byte != 0x1b))
+			return false;
+	}
+	return bytes.len;
+}
+
 size_t fw_escape(char *to, size_t room, struct fw_span bytes)
 {
 	size_t used = 0;

@@ -23,6 +23,8 @@ bool fw_is_utf8(struct fw_span text);
 /* UTF-8 without control characters. */
 bool fw_is_printable(struct fw_span text);
 bool fw_is_file_name(struct fw_span text);
+/* Not empty, and without the control bytes that binary data has. Any encoding passes. */
+bool fw_is_text(struct fw_span bytes);
 
 /* Copies what fits, with unprintable bytes as \xHH, and a NUL. Returns the length. */
 size_t fw_escape(char *to, size_t room, struct fw_span bytes);

@@ -87,3 +87,24 @@ def unpack(tmp_path):
             run("tar", "-xf", corpus(f"nvdimm/{name}.tar.zst"))
         return tmp_path / f"{name}.img"
     return unpack
+
+
+@pytest.fixture
+def ibft(tmp_path):
+    """A table with one NIC and one target, filled in."""
+    run("fwfsctl", "new", "ibft", "ibft.bin")
+    run("fwfsctl", "set", "ibft.bin", *(f"ibft/{setting}" for setting in [
+        "initiator/initiator-name=iqn.2001-04.com.example:client", "ethernet0/mac=52:54:00:12:34:56",
+        "ethernet0/ip-addr=192.0.2.10", "ethernet0/prefix-len=24", "ethernet0/gateway=192.0.2.1",
+        "target0/ip-addr=192.0.2.2", "target0/target-name=iqn.2001-04.com.example:disk", "target0/lun=1"]))
+    return tmp_path / "ibft.bin"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    def copy(path):
+        """A writable copy of a file of the corpus."""
+        source = corpus(path)
+        (tmp_path / source.name).write_bytes(source.read_bytes())
+        return tmp_path / source.name
+    return copy

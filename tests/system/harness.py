@@ -136,6 +136,9 @@ class Mount:
         wait_until(lambda: self.process.poll() is not None or os.path.ismount(point), "the mount")
         assert self.process.poll() is None, self.log.read_text()
 
+    def __str__(self):
+        return str(self.point)
+
     def __truediv__(self, path):
         return self.point / path
 

@@ -12,6 +12,7 @@ int main(void)
 		{ "text", add_text_tests },
 		{ "store", add_store_tests },
 		{ "btt", add_btt_tests },
+		{ "ibft", add_ibft_tests },
 	};
 	Suite *suite = suite_create("fwfs");
 

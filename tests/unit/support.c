@@ -2,6 +2,9 @@
 
 #include "store/memory.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+
 static uint64_t state = 1;
 
 void expect_refusal(int rc, int code, const char *words, int line)
@@ -37,4 +40,89 @@ struct fw_store *blank_store(size_t size)
 	DO(fw_memory_new(fw_span(NULL, 0), &store));
 	DO(fw_store_resize(store, size));
 	return store;
+}
+
+const char *path_of(const char *format, ...)
+{
+	static char paths[8][256];
+	static size_t turn;
+	char *path = paths[turn++ % FW_COUNT(paths)];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(path, sizeof(paths[0]), format, args);
+	va_end(args);
+	return path;
+}
+
+int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
+	       const char *options, struct fw_image **out)
+{
+	struct fw_options *parsed = malloc(sizeof(*parsed));
+
+	if (parsed)
+		fw_options_init(parsed);
+	if (!parsed || fw_image_new(parsed, out) < 0) {
+		free(parsed);
+		return fw_no_memory();
+	}
+
+	int rc = fw_options_parse(parsed, options, NULL);
+
+	(*out)->tree.allow_delete = parsed->allow_delete;
+	for (size_t i = 0; !rc && i < count; i++) {
+		struct fw_source *source;
+
+		rc = fw_image_add(*out, "store", stores[i], &source);
+		if (!rc && !i && journal) {
+			source->journal = journal;
+			rc = fw_journal_recover(journal, &source->store);
+		}
+	}
+	if (!rc)
+		rc = fw_image_probe(*out);
+	if (rc < 0)
+		close_image(*out);
+	return rc;
+}
+
+struct fw_image *open_stores(struct fw_store *const *stores, size_t count, const char *options)
+{
+	struct fw_image *image = NULL;
+
+	DO(try_stores(stores, count, NULL, options, &image));
+	return image;
+}
+
+void close_image(struct fw_image *image)
+{
+	struct fw_options *options = (struct fw_options *)image->options;
+
+	fw_image_close(image);
+	fw_options_free(options);
+	free(options);
+}
+
+int write_at(struct fw_image *image, const char *path, struct fw_span value)
+{
+	struct fw_node *node;
+	int rc = fw_tree_resolve(&image->tree, path, FW_MAY_BE_ABSENT, &node);
+
+	return rc < 0 ? rc : fw_node_write(node, value);
+}
+
+int make_at(struct fw_image *image, const char *path, const char *name)
+{
+	struct fw_node *node;
+	int rc = fw_tree_resolve(&image->tree, path, 0, &node);
+
+	return rc < 0 ? rc : fw_node_mkdir(node, name);
+}
+
+int remove_at(struct fw_image *image, const char *path)
+{
+	struct fw_node *node;
+	int rc = fw_tree_resolve(&image->tree, path, FW_NO_FOLLOW, &node);
+
+	return rc < 0 ? rc : fw_node_remove(node);
 }

@@ -22,6 +22,19 @@ void random_bytes(uint8_t *to, size_t len);
 /* A store of zeros, in memory. */
 struct fw_store *blank_store(size_t size);
 
+/* Formats into one of a few buffers that take turns. */
+const char *path_of(const char *format, ...) FW_PRINTF(1, 2);
+
+/* An image of these stores, with these -o options and, if given, a journal for the first. */
+int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
+	       const char *options, struct fw_image **out);
+struct fw_image *open_stores(struct fw_store *const *stores, size_t count, const char *options);
+void close_image(struct fw_image *image);
+int write_at(struct fw_image *image, const char *path, struct fw_span value);
+int make_at(struct fw_image *image, const char *path, const char *name);
+int remove_at(struct fw_image *image, const char *path);
+
 void add_text_tests(TCase *tests);
 void add_store_tests(TCase *tests);
 void add_btt_tests(TCase *tests);
+void add_ibft_tests(TCase *tests);

@@ -16,8 +16,7 @@ static const char *state_of(uint32_t entry)
 
 static int read_map_text(struct fw_store *store, uint64_t offset, void *data, size_t len)
 {
-	struct arena *arena =
-		(struct arena *)(void *)((char *)store - offsetof(struct arena, map_text));
+	struct arena *arena = FW_CONTAINER(store, struct arena, map_text);
 
 	for (size_t done = 0, part; done < len; done += part, offset += part) {
 		uint32_t lba = offset / MAP_LINE, entry;

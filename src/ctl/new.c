@@ -1,0 +1,66 @@
+#include "ctl/ctl.h"
+
+#include "ctl/output.h"
+#include "formats/ibft/ibft.h"
+#include "util/parse.h"
+
+static int write_table(struct call *call, const struct fw_buf *bytes)
+{
+	return output_write(call->operands[1], option_of(call, "force"), fw_buf_span(bytes));
+}
+
+static int new_ibft(struct call *call)
+{
+	FW_AUTO_BUF(bytes);
+	uint64_t size = 0;
+	int rc = number_option(call, "size", 64 * FW_KIB, &size);
+
+	if (!rc)
+		rc = ibft_new(true, size, &bytes);
+	return rc < 0 ? rc : write_table(call, &bytes);
+}
+
+static const struct kind {
+	const char *name;
+	int (*make)(struct call *call);
+	const char *options; /* those that apply, each between spaces */
+} kinds[] = {
+	{ "ibft", new_ibft, " force size " },
+};
+
+static int check_options(const struct call *call, const struct kind *kind)
+{
+	for (const struct command_option *option = call->command->options; option->name; option++) {
+		FW_AUTO_BUF(word);
+
+		fw_buf_printf(&word, " %s ", option->name);
+		if (option_of(call, option->name) && !strstr(kind->options, fw_buf_text(&word)))
+			return fw_fail(EINVAL, "--%s does not apply to 'new %s'", option->name,
+				       kind->name);
+	}
+	return 0;
+}
+
+static int run_new(struct call *call)
+{
+	const char *names[FW_COUNT(kinds) + 1] = { 0 };
+
+	for (size_t i = 0; i < FW_COUNT(kinds); i++)
+		names[i] = kinds[i].name;
+
+	int index = fw_parse_choice(fw_span_of(call->operands[0]), names);
+	int rc = index < 0 ? index : check_options(call, &kinds[index]);
+
+	return rc < 0 ? rc : kinds[index].make(call);
+}
+
+const struct command new_command = {
+	"new",
+	"ibft FILE",
+	"Make an image",
+	2,
+	2,
+	run_new,
+	.options = { { "force", 'f', NULL, "overwrite FILE" },
+		     { "size", 0, "BYTES", "the size of the table" } },
+};

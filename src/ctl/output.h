@@ -1,0 +1,21 @@
+/* A new file, which appears whole or not at all. */
+#pragma once
+
+#include "store/store.h"
+
+struct output {
+	const char *path;
+	bool force;
+	struct fw_buf temporary;
+	struct fw_store *store;
+	struct fw_store *replaced; /* holds the lock of the file that is in the way */
+};
+
+/* Makes a sparse file of this size under a temporary name. */
+int output_open(struct output *output, const char *path, bool force, uint64_t size);
+/* Flushes it and gives it its name. */
+int output_publish(struct output *output);
+/* Removes it, unless it was published. */
+void output_close(struct output *output);
+/* All three, for a file of these bytes. */
+int output_write(const char *path, bool force, struct fw_span bytes);

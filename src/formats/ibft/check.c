@@ -1,0 +1,115 @@
+/* What Linux would refuse or drop, and what would break a boot. */
+#include "formats/ibft/ibft.h"
+#include "formats/ibft/layout.h"
+#include "formats/ibft/values.h"
+#include "util/checksum.h"
+
+#include <stdio.h>
+
+bool ibft_needs_only_checksum(struct fw_span bytes)
+{
+	return fw_sum8(bytes) && !ibft_validate(bytes);
+}
+
+bool ibft_holds_secrets(struct fw_span bytes)
+{
+	for (struct structure it = { 0 }; ibft_next(bytes, &it);)
+		if (it.id == ID_TARGET && (!it.kind || fw_le(it.bytes, TARGET_CHAP_SECRET, 2) ||
+					   fw_le(it.bytes, TARGET_REVERSE_SECRET, 2)))
+			return true;
+	return ibft_validate(bytes) < 0;
+}
+
+static void check_chap(struct fw_span target, unsigned name, const char *which, const char *place,
+		       struct fw_check *check)
+{
+	unsigned secret = name + 4;
+
+	if (!fw_le(target, secret, 2))
+		fw_problem(check, place, "write the secret, or lower chap-type",
+			   "%s is asked for, but has no secret", which);
+	else if (!fw_le(target, name, 2))
+		fw_problem(check, place, "write the name",
+			   "%s has a secret but no name, so Linux hides both", which);
+}
+
+static void check_target(struct fw_span target, const bool *has_nic, const char *place,
+			 struct fw_check *check)
+{
+	unsigned type = target.data[TARGET_CHAP_TYPE], flags = target.data[STRUCTURE_FLAGS];
+
+	if (!has_nic[target.data[TARGET_NIC]])
+		fw_problem(check, place, "correct nic-assoc, or make that NIC",
+			   "nic-assoc points at ethernet%u, which does not exist",
+			   target.data[TARGET_NIC]);
+	if (type > 2)
+		fw_problem(check, place, FW_WARNING, "chap-type %u means nothing", type);
+	if ((type == 1 || type == 2) && !(flags & FLAG_RADIUS_CHAP))
+		check_chap(target, TARGET_CHAP_NAME, "CHAP", place, check);
+	if (type == 2 && !(flags & FLAG_RADIUS_REVERSE))
+		check_chap(target, TARGET_REVERSE_NAME, "reverse CHAP", place, check);
+}
+
+static void check_structure(const struct structure *it, const bool *has_nic, const char *place,
+			    struct fw_check *check)
+{
+	for (unsigned field = it->kind->first_string; field < it->kind->size; field += 4)
+		if (fw_le(it->bytes, field, 2) && !fw_le(it->bytes, field + 2, 2))
+			fw_problem(check, place, "write or remove that string",
+				   "a string has a length but no offset, so Linux shows the header "
+				   "for it");
+	if (it->id == ID_TARGET)
+		check_target(it->bytes, has_nic, place, check);
+	if (it->id == ID_NIC && it->bytes.data[STRUCTURE_FLAGS] & FLAG_GLOBAL &&
+	    ibft_address_is_link_local(fw_slice(it->bytes, NIC_ADDRESS, 16)))
+		fw_problem(check, place, FW_WARNING, "its link-local address is flagged global");
+}
+
+static void check_structures(struct fw_span bytes, const char *place, struct fw_check *check)
+{
+	bool has_nic[256] = { 0 }, has_initiator = false;
+
+	for (struct structure it = { 0 }; ibft_next(bytes, &it);) {
+		has_nic[it.index] |= it.kind && it.id == ID_NIC;
+		has_initiator |= it.kind && it.id == ID_INITIATOR;
+	}
+	if (!has_initiator)
+		fw_problem(check, place, FW_WARNING,
+			   "there is no initiator, so open-iscsi finds no target");
+	for (struct structure it = { 0 }; ibft_next(bytes, &it);) {
+		char own_place[256];
+
+		if (it.kind) {
+			snprintf(own_place, sizeof(own_place), "%s/%s", place, it.kind->name);
+			if (it.id != ID_INITIATOR)
+				snprintf(own_place, sizeof(own_place), "%s/%s%u", place,
+					 it.kind->name, it.index);
+			check_structure(&it, has_nic, own_place, check);
+		} else if (kind_of(it.id) && it.bytes.len) {
+			fw_problem(
+				check, place, "make it again with mkdir",
+				"Linux drops the %s structure at %#zx: its length is %zu, not %u",
+				kind_of(it.id)->name, it.offset, it.bytes.len,
+				kind_of(it.id)->size);
+		} else if (it.id != ID_EXTENSIONS && it.bytes.len) {
+			fw_problem(check, place, FW_WARNING,
+				   "Linux ignores the structure at %#zx, with the unknown ID %u",
+				   it.offset, it.id);
+		}
+	}
+}
+
+int ibft_check(struct fw_span bytes, const char *place, struct fw_check *check)
+{
+	int rc = ibft_validate(bytes);
+
+	if (rc < 0 && rc != -EUCLEAN)
+		return rc;
+	if (rc)
+		fw_problem(check, place, fw_restore, "%s", fw_error());
+	if (fw_sum8(bytes))
+		fw_problem(check, place, rc ? fw_restore : fw_run_repair,
+			   "the checksum is wrong, so Linux refuses the table");
+	check_structures(bytes, place, check);
+	return 0;
+}

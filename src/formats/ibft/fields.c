@@ -1,0 +1,226 @@
+/*
+ * Files that Linux has keep its names, text and rules of presence. No other
+ * may be a directory: open-iscsi searches those by name, at any depth.
+ */
+#include "formats/ibft/fields.h"
+
+#include "formats/ibft/layout.h"
+#include "formats/ibft/values.h"
+#include "util/parse.h"
+
+#define MAX_ISCSI_NAME 223 /* RFC 3720 */
+#define MAX_STRING 255	   /* DNS, and open-iscsi's limit for CHAP */
+
+static struct fw_span own_bytes(const struct fw_node *node)
+{
+	return fw_slice(node->bytes, node->row->offset, node->row->size);
+}
+
+static bool address_is_set(const struct fw_node *node)
+{
+	return ibft_address_is_set(own_bytes(node));
+}
+
+static bool is_not_zero(const struct fw_node *node)
+{
+	return !fw_is_zero(own_bytes(node).data, node->row->size);
+}
+
+static int clear(struct fw_node *node)
+{
+	static const uint8_t zeros[16];
+
+	return fw_table_splice(node->table, own_bytes(node), fw_span(zeros, node->row->size));
+}
+
+static struct fw_span string_of(const struct fw_node *node)
+{
+	return ibft_string(node->table->bytes, node->bytes, node->row->offset);
+}
+
+static bool has_length(const struct fw_node *node)
+{
+	return fw_le(node->bytes, node->row->offset, 2);
+}
+
+static bool has_offset(const struct fw_node *node)
+{
+	return fw_le(node->bytes, node->row->offset + 2, 2);
+}
+
+/* Linux shows a secret when the name before it has a length. */
+static bool has_name(const struct fw_node *node)
+{
+	return fw_le(node->bytes, node->row->offset - 4, 2);
+}
+
+static int show_string(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_add(out, fw_until_nul(string_of(node)));
+	return 0;
+}
+
+static int show_hex_string(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_add_hex(out, string_of(node));
+	return 0;
+}
+
+static int set_string(struct fw_node *node, const struct fw_span *value)
+{
+	FW_AUTO_BUF(edited);
+	struct fw_table *table = node->table;
+
+	if (value && value->len > node->row->max && !node->tree->restoring)
+		return fw_fail(ENAMETOOLONG, "%zu bytes are too many; it takes up to %u",
+			       value->len, node->row->max);
+	if (value && has_offset(node) && fw_equal(*value, string_of(node)))
+		return 0;
+
+	int rc = ibft_set_string(table->bytes, table->limit, node->index, node->row->offset, value,
+				 &edited);
+
+	return rc < 0 ? rc : table->replace(table, fw_buf_span(&edited));
+}
+
+static int store_string(struct fw_node *node, struct fw_span value)
+{
+	if (fw_until_nul(value).len != value.len)
+		return fw_fail(EINVAL, "the text holds a NUL byte, at which Linux would cut it");
+	return set_string(node, &value);
+}
+
+static int store_hex_string(struct fw_node *node, struct fw_span value)
+{
+	FW_AUTO_BUF(bytes);
+	int rc = fw_parse_hex(value, &bytes);
+
+	value = fw_buf_span(&bytes);
+	return rc < 0 ? rc : set_string(node, &value);
+}
+
+static int remove_string(struct fw_node *node)
+{
+	return set_string(node, NULL);
+}
+
+static int show_slots(const struct fw_node *node, struct fw_buf *out)
+{
+	for (size_t slot = CONTROL_EXTENSIONS; slot + 2 <= node->bytes.len; slot += 2)
+		fw_buf_printf(out, "%s0x%x", slot == CONTROL_EXTENSIONS ? "" : " ",
+			      (unsigned)fw_le(node->bytes, slot, 2));
+	return 0;
+}
+
+#define EDIT(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE
+#define ALIAS(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE | FW_DERIVED
+#define FLAG(mask_) FW_BIT(STRUCTURE_FLAGS, 1, mask_), .flags = FW_WRITABLE | FW_DERIVED
+#define ADDRESS(offset_) EDIT(ibft_address, offset_, 16), .present = address_is_set, .remove = clear
+#define HEAP(offset_, max_, present_)                                                              \
+	.offset = (offset_), .size = 4, .max = (max_), .present = (present_),                      \
+	.remove = remove_string
+#define STRING(offset_, max_, present_)                                                            \
+	HEAP(offset_, max_, present_), .show = show_string, .store = store_string
+#define SECRET(offset_) STRING(offset_, MAX_STRING, has_name), .flags = FW_SECRET | FW_DERIVED
+#define SECRET_BYTES(offset_)                                                                      \
+	HEAP(offset_, MAX_STRING, is_not_zero), .show = show_hex_string,                           \
+						.store = store_hex_string, .flags = FW_SECRET
+
+const struct fw_row ibft_header_rows[] = {
+	{ "signature", "iBFT, IBFT or BIFT", EDIT(fw_text, 0, 4) },
+	{ "length", "Bytes in the table", FW_AT(fw_decimal, HEADER_LENGTH, 4) },
+	{ "revision", "Linux takes only 1", EDIT(fw_decimal, HEADER_REVISION, 1) },
+	{ "checksum", "Makes the bytes sum to zero; follows every edit",
+	  FW_AT(fw_hex, HEADER_CHECKSUM, 1) },
+	{ "oem_id", "The maker, in up to 6 bytes", EDIT(fw_text, HEADER_OEM_ID, 6) },
+	{ "oem_table_id", "The maker's model, in up to 8 bytes",
+	  EDIT(fw_text, HEADER_OEM_TABLE_ID, 8) },
+	{ "reserved", "The rest of the header, in hex",
+	  EDIT(fw_bytes, HEADER_RESERVED, HEADER_SIZE - HEADER_RESERVED) },
+	{ 0 },
+};
+
+const struct fw_row ibft_common_rows[] = {
+	{ "index", "Its number among structures of its kind",
+	  EDIT(fw_decimal, STRUCTURE_INDEX, 1) },
+	{ "flags", "All flag bits, as a decimal number", EDIT(fw_decimal, STRUCTURE_FLAGS, 1) },
+	{ "version", "The structure's version: 1", EDIT(fw_decimal, STRUCTURE_VERSION, 1) },
+	{ "length", "Bytes in the structure", FW_AT(fw_decimal, STRUCTURE_LENGTH, 2) },
+	{ 0 },
+};
+
+const struct fw_row ibft_control_rows[] = {
+	{ "failover", "1: use the first target that works; 0: use all", FLAG(0x1) },
+	{ "slots", "The offsets that it holds: extensions, initiator, NICs and targets",
+	  .show = show_slots },
+	{ 0 },
+};
+
+const struct fw_row ibft_initiator_rows[] = {
+	{ "valid", "Flag: the structure is valid", FLAG(FLAG_VALID) },
+	{ "boot-selected", "Flag: firmware booted with it", FLAG(FLAG_BOOT_SELECTED) },
+	{ "isns-server", "iSNS server address", ADDRESS(6) },
+	{ "slp-server", "SLP server address", ADDRESS(22) },
+	{ "pri-radius-server", "Primary RADIUS server address", ADDRESS(38) },
+	{ "sec-radius-server", "Secondary RADIUS server address", ADDRESS(54) },
+	{ "initiator-name", "This machine's iSCSI name",
+	  STRING(INITIATOR_NAME, MAX_ISCSI_NAME, has_length) },
+	{ 0 },
+};
+
+static const char *const origins[] = { "other", "manual", "well-known", "dhcp", "router", NULL };
+static const char *const chap_types[] = { "none", "chap", "mutual", NULL };
+
+const struct fw_row ibft_nic_rows[] = {
+	{ "valid", "Flag: the structure is valid", FLAG(FLAG_VALID) },
+	{ "boot-selected", "Flag: firmware booted with it", FLAG(FLAG_BOOT_SELECTED) },
+	{ "global", "Flag: the address is global, not link-local", FLAG(FLAG_GLOBAL) },
+	{ "ip-addr", "The NIC's address", ADDRESS(NIC_ADDRESS) },
+	{ "prefix-len", "Bits in the network prefix", EDIT(ibft_prefix, NIC_PREFIX, 1), .max = 128,
+	  .present = is_not_zero, .remove = clear },
+	{ "subnet-mask", "The prefix as an IPv4 mask; as in sysfs, without a newline",
+	  FW_AT(ibft_mask, NIC_PREFIX, 1), .flags = FW_WRITABLE | FW_DERIVED | FW_NO_NEWLINE,
+	  .present = is_not_zero, .remove = clear },
+	{ "origin", "0 other, 1 manual, 2 well-known, 3 dhcp, 4 router",
+	  EDIT(fw_named_decimal, 23, 1), .words = origins },
+	{ "gateway", "Gateway address", ADDRESS(24) },
+	{ "primary-dns", "Primary DNS server address", ADDRESS(40) },
+	{ "secondary-dns", "Secondary DNS server address", ADDRESS(56) },
+	{ "dhcp", "DHCP server address", ADDRESS(72) },
+	{ "vlan", "VLAN tag, or 0", EDIT(fw_decimal, 88, 2) },
+	{ "mac", "MAC address", EDIT(ibft_mac, 90, 6) },
+	{ "pci-address", "PCI bus, device and function", EDIT(ibft_pci, 96, 2) },
+	{ "hostname", "This machine's host name", STRING(NIC_HOSTNAME, MAX_STRING, has_offset) },
+	{ 0 },
+};
+
+const struct fw_row ibft_target_rows[] = {
+	{ "valid", "Flag: the structure is valid", FLAG(FLAG_VALID) },
+	{ "boot-selected", "Flag: firmware booted with it", FLAG(FLAG_BOOT_SELECTED) },
+	{ "radius-chap", "Flag: use RADIUS for CHAP", FLAG(FLAG_RADIUS_CHAP) },
+	{ "radius-rev-chap", "Flag: use RADIUS for reverse CHAP", FLAG(FLAG_RADIUS_REVERSE) },
+	{ "ip-addr", "The target's address", EDIT(ibft_address, 6, 16) },
+	{ "port", "The target's TCP port", EDIT(fw_decimal, TARGET_PORT, 2) },
+	{ "lun", "The LUN as Linux prints it, which loses zeros; takes a number too",
+	  ALIAS(ibft_lun, TARGET_LUN, 8) },
+	{ "lun-number", "The LUN as people say it; 0x and its bytes if it has no such number",
+	  ALIAS(ibft_lun_number, TARGET_LUN, 8) },
+	{ "lun-bytes", "The LUN's 8 bytes, in hex", EDIT(fw_bytes, TARGET_LUN, 8) },
+	{ "chap-type", "0 none, 1 chap, 2 mutual", EDIT(fw_named_decimal, TARGET_CHAP_TYPE, 1),
+	  .words = chap_types, .max = 2 },
+	{ "nic-assoc", "The index of the NIC that reaches it", EDIT(fw_decimal, TARGET_NIC, 1) },
+	{ "target-name", "The target's iSCSI name",
+	  STRING(TARGET_NAME, MAX_ISCSI_NAME, has_length) },
+	{ "chap-name", "The name that the initiator sends",
+	  STRING(TARGET_CHAP_NAME, MAX_STRING, has_length) },
+	{ "chap-secret", "Its secret; shown only beside chap-name", SECRET(TARGET_CHAP_SECRET) },
+	{ "chap-secret-bytes", "All of that secret in hex, with or without a name",
+	  SECRET_BYTES(TARGET_CHAP_SECRET) },
+	{ "rev-chap-name", "The name that the target sends",
+	  STRING(TARGET_REVERSE_NAME, MAX_STRING, has_length) },
+	{ "rev-chap-name-secret", "Its secret; shown only beside rev-chap-name",
+	  SECRET(TARGET_REVERSE_SECRET) },
+	{ "rev-chap-secret-bytes", "All of that secret in hex, with or without a name",
+	  SECRET_BYTES(TARGET_REVERSE_SECRET) },
+	{ 0 },
+};

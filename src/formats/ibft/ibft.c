@@ -1,0 +1,187 @@
+/* Finding tables: bare, in memory dumps, and in the text of acpidump. */
+#include "formats/ibft/ibft.h"
+
+#include "formats/ibft/layout.h"
+#include "formats/image.h"
+#include "formats/scan.h"
+#include "formats/table.h"
+#include "util/checksum.h"
+#include "util/hexdump.h"
+#include "util/text.h"
+
+#include <inttypes.h>
+
+static const char signatures[][4] = { "iBFT", "IBFT", "BIFT" };
+
+bool ibft_is_signature(struct fw_span bytes)
+{
+	for (size_t i = 0; i < FW_COUNT(signatures); i++)
+		if (fw_equal(fw_slice(bytes, 0, 4), fw_span(signatures[i], 4)))
+			return true;
+	return false;
+}
+
+static int check_length(uint64_t length, uint64_t room)
+{
+	if (room < HEADER_SIZE || (length > room && length <= FW_MAX_IBFT))
+		return fw_fail(ENODATA,
+			       "truncated: the iBFT needs %" PRIu64 " bytes but has %" PRIu64,
+			       FW_MAX(length, HEADER_SIZE), room);
+	if (length < HEADER_SIZE || length > FW_MAX_IBFT)
+		return fw_fail(EUCLEAN,
+			       "the iBFT gives its length as %" PRIu64
+			       ", outside the limits of %d and %s",
+			       length, HEADER_SIZE, FW_SIZE(FW_MAX_IBFT));
+	return 0;
+}
+
+static int try_table(struct fw_source *source, uint64_t offset, bool expected)
+{
+	uint8_t start[HEADER_SIZE + STRUCTURE_HEADER] = { 0 };
+	uint64_t room = fw_unclaimed_end(source, offset) - offset;
+	struct fw_stored_table *table;
+	int rc = fw_store_read(source->store, offset, start, FW_MIN(sizeof(start), room));
+
+	if (rc < 0)
+		return rc;
+
+	uint64_t length = fw_le(fw_span(start, sizeof(start)), HEADER_LENGTH, 4);
+
+	/* Boot code holds the signature too. A control structure tells a table from that. */
+	if (!expected && (start[HEADER_SIZE + STRUCTURE_ID] != ID_CONTROL ||
+			  start[HEADER_SIZE + STRUCTURE_INDEX]))
+		return 0;
+	rc = check_length(length, room);
+	if (rc < 0)
+		return expected ? rc : 0;
+	rc = fw_table_found(source, &ibft_format, sizeof(*table), offset, length, &table);
+	if (!rc)
+		fw_table_may_grow(table, IBFT_MAX_SIZE);
+	return rc;
+}
+
+/* A title is like "IBFT @ 0x0000000000000000". */
+static bool is_title(struct fw_span line)
+{
+	struct fw_span name = fw_slice(fw_trim(line), 0, 4);
+
+	return (fw_is_word(name, "ibft") || fw_is_word(name, "bift")) &&
+	       fw_starts_with(fw_trim(fw_tail(fw_trim(line), 4)), "@");
+}
+
+static int add_dumped_table(struct fw_source *source, struct fw_span *rest)
+{
+	FW_AUTO_BUF(bytes);
+	struct fw_stored_table *table;
+	struct fw_dump_line dumped;
+
+	for (struct fw_span after = *rest, line;
+	     fw_next_line(&after, &line) && bytes.len <= FW_MAX_IBFT; *rest = after) {
+		if (!fw_trim(line).len)
+			continue;
+		if (!fw_parse_dump_line(line, &dumped) || dumped.offset != bytes.len)
+			break;
+		fw_buf_add(&bytes, fw_span(dumped.bytes, dumped.len));
+	}
+	if (bytes.failed)
+		return fw_no_memory();
+	if (!ibft_is_signature(fw_buf_span(&bytes)))
+		return fw_fail(ENODATA, "no table follows the iBFT's title: acpidump omits one "
+					"signed iBFT, so copy /sys/firmware/acpi/tables/iBFT");
+
+	uint64_t length = fw_le(fw_buf_span(&bytes), HEADER_LENGTH, 4);
+	int rc = check_length(length, bytes.len);
+
+	if (!rc)
+		rc = fw_table_found(source, &ibft_format, sizeof(*table), 0, 0, &table);
+	if (rc < 0)
+		return rc;
+	fw_buf_add(&table->stored, fw_slice(fw_buf_span(&bytes), 0, length));
+	table->table.bytes = fw_buf_span(&table->stored);
+	table->frozen = "it is acpidump's text; copy raw to a file, and edit that";
+	return fw_buf_status(&table->stored);
+}
+
+static int probe(struct fw_source *source)
+{
+	/* The range is the specification's low RAM. */
+	static const struct fw_scan scan = { signatures, FW_COUNT(signatures),
+					     16,	 512 * FW_KIB,
+					     FW_MIB,	 try_table };
+	FW_AUTO_BUF(text);
+	int rc = fw_source_text(source, &text);
+
+	if (rc <= 0)
+		return rc < 0 ? rc : fw_scan(source, &scan);
+	rc = 0;
+	for (struct fw_span rest = fw_buf_span(&text), line; !rc && fw_next_line(&rest, &line);)
+		if (is_title(line))
+			rc = add_dumped_table(source, &rest);
+	return rc;
+}
+
+static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)structure;
+
+	ibft_attach(&table->table, root, name, structure->offset)->frozen = fw_table_frozen(table);
+}
+
+static int check(struct fw_structure *structure, struct fw_check *findings)
+{
+	return ibft_check(((struct fw_stored_table *)structure)->table.bytes, structure->path,
+			  findings);
+}
+
+static int repair(struct fw_structure *structure)
+{
+	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
+
+	if (!ibft_needs_only_checksum(table->bytes))
+		return 0;
+
+	uint8_t checksum = table->bytes.data[HEADER_CHECKSUM] - fw_sum8(table->bytes);
+
+	return fw_table_splice(table, fw_slice(table->bytes, HEADER_CHECKSUM, 1),
+			       fw_span(&checksum, 1));
+}
+
+int ibft_new(bool with_structures, size_t size, struct fw_buf *out)
+{
+	uint8_t start[HEADER_SIZE + CONTROL_SIZE] = { [HEADER_LENGTH] = sizeof(start),
+						      [HEADER_REVISION] = 1,
+						      [HEADER_SIZE] = ID_CONTROL,
+						      1,
+						      CONTROL_SIZE };
+	int rc = 0;
+
+	memcpy(start, signatures[0], sizeof(signatures[0]));
+	memcpy(start + HEADER_OEM_ID, "FWFS", sizeof("FWFS"));
+	fw_buf_add(out, fw_span(start, sizeof(start)));
+	for (unsigned id = ID_INITIATOR; with_structures && !rc && !out->failed && id <= ID_TARGET;
+	     id++) {
+		struct fw_buf before = *out;
+
+		*out = (struct fw_buf){ 0 };
+		rc = ibft_add_structure(fw_buf_span(&before), IBFT_MAX_SIZE, id, 0, out);
+		fw_buf_free(&before);
+	}
+	if (!rc && size && size < out->len)
+		rc = fw_fail(EINVAL, "an iBFT needs at least %zu bytes", out->len);
+	if (rc < 0 || !fw_buf_grow(out, size ? size - out->len : 0))
+		return rc < 0 ? rc : fw_no_memory();
+	fw_put_le(out->data + HEADER_LENGTH, 4, out->len);
+	fw_seal_sum8(out->data, out->len, HEADER_CHECKSUM);
+	return 0;
+}
+
+const struct fw_format ibft_format = {
+	.name = "ibft",
+	.description = "an iBFT",
+	.probe = probe,
+	.attach = attach,
+	.check = check,
+	.repair = repair,
+	.sync = fw_table_sync,
+	.close = fw_table_close,
+};

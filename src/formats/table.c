@@ -1,0 +1,126 @@
+#include "formats/table.h"
+
+#include "formats/image.h"
+#include "util/text.h"
+
+#include <stdlib.h>
+
+static void pad(struct fw_buf *to, struct fw_span bytes, size_t len)
+{
+	fw_buf_add(to, bytes);
+	fw_buf_grow(to, len - bytes.len);
+}
+
+static int write_back(struct fw_stored_table *table)
+{
+	FW_AUTO_BUF(before);
+	FW_AUTO_BUF(after);
+	struct fw_source *source = table->base.source;
+	uint64_t offset = table->base.offset;
+	size_t len = FW_MAX(table->stored.len, table->edited.len);
+	int rc = 0;
+
+	pad(&after, fw_buf_span(&table->edited), len);
+	/* What a table grows into need not be zeros. */
+	pad(&before, fw_buf_span(&table->stored), len);
+	if (before.failed || after.failed)
+		return fw_no_memory();
+	if (!table->is_alone)
+		rc = fw_store_read(source->store, offset + table->stored.len,
+				   before.data + table->stored.len, len - table->stored.len);
+	for (; source->parent; source = source->parent)
+		offset += source->start;
+	if (rc < 0)
+		return rc;
+	return fw_journal_commit(
+		source->journal, source->store,
+		&(struct fw_update){ offset, fw_buf_span(&before), fw_buf_span(&after),
+				     table->is_alone ? table->edited.len : source->store->size });
+}
+
+int fw_table_sync(struct fw_structure *structure)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)structure;
+
+	if (!table->is_edited)
+		return 0;
+
+	int rc = write_back(table);
+
+	if (!rc) {
+		struct fw_buf old = table->stored;
+
+		table->stored = table->edited;
+		table->edited = old;
+	}
+	fw_buf_free(&table->edited);
+	table->is_edited = false;
+	table->table.bytes = fw_buf_span(&table->stored);
+	return rc;
+}
+
+static int replace(struct fw_table *edited, struct fw_span bytes)
+{
+	struct fw_stored_table *table = FW_CONTAINER(edited, struct fw_stored_table, table);
+	const char *why = fw_table_frozen(table);
+	struct fw_buf copy = { 0 };
+
+	if (why)
+		return fw_fail(EROFS, "read-only: %s", why);
+	if (bytes.len > edited->limit)
+		return fw_fail(ENOSPC, "the table would have %zu bytes, but has room for %zu",
+			       bytes.len, edited->limit);
+	fw_buf_add(&copy, bytes);
+	if (copy.failed)
+		return fw_no_memory();
+	fw_buf_free(&table->edited);
+	table->edited = copy;
+	table->is_edited = true;
+	edited->bytes = fw_buf_span(&table->edited);
+	return table->base.source->image->batching ? 0 : fw_table_sync(&table->base);
+}
+
+int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
+		   uint64_t offset, size_t len, struct fw_stored_table **out)
+{
+	struct fw_stored_table *table = calloc(1, size);
+	int rc = table ? fw_found(source, format, &table->base, offset) : fw_no_memory();
+
+	if (rc < 0)
+		return rc;
+	source->image->table_bytes += len;
+	if (len > FW_MAX_TABLE || source->image->table_bytes > FW_MAX_ALL_TABLES)
+		return fw_fail(
+			EFBIG,
+			"the table at %#jx passes the limit of %s bytes, or of %s for all tables",
+			(uintmax_t)offset, FW_SIZE(FW_MAX_TABLE), FW_SIZE(FW_MAX_ALL_TABLES));
+	rc = fw_store_append_to(source->store, offset, len, &table->stored);
+	table->base.size = len;
+	table->table = (struct fw_table){ fw_buf_span(&table->stored), len, replace };
+	*out = table;
+	return rc;
+}
+
+void fw_table_may_grow(struct fw_stored_table *table, size_t limit)
+{
+	const struct fw_source *source = table->base.source;
+
+	table->is_alone = !table->base.offset && source->store->size == table->stored.len &&
+			  source->store->ops->resize;
+	if (table->is_alone)
+		table->table.limit = FW_MAX(limit, table->stored.len);
+}
+
+const char *fw_table_frozen(const struct fw_stored_table *table)
+{
+	return table->frozen ? table->frozen : fw_store_frozen(table->base.source->store);
+}
+
+void fw_table_close(struct fw_structure *structure)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)structure;
+
+	fw_buf_free(&table->stored);
+	fw_buf_free(&table->edited);
+	free(table);
+}

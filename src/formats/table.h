@@ -1,0 +1,25 @@
+/* A table in a source: held in memory, and written back through the journal. */
+#pragma once
+
+#include "formats/format.h"
+
+struct fw_stored_table {
+	struct fw_structure base;
+	struct fw_table table;
+	const char *frozen; /* for a table that was decoded from text */
+	bool is_alone;	    /* in its file, which grows and shrinks with it */
+	struct fw_buf stored, edited;
+	bool is_edited; /* a batch is holding `edited` back */
+};
+
+/* Allocates `size` bytes that start with such a table, of `len` bytes, and hands it to the image.
+ */
+int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
+		   uint64_t offset, size_t len, struct fw_stored_table **out);
+/* Lets it reach `limit` bytes, if it is all that a regular file holds. */
+void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
+const char *fw_table_frozen(const struct fw_stored_table *table);
+
+/* For a format's row. */
+int fw_table_sync(struct fw_structure *structure);
+void fw_table_close(struct fw_structure *structure);

@@ -1,0 +1,53 @@
+/*
+ * Atomic updates for formats that have no second copy. The changed bytes, old
+ * and new, are made durable elsewhere before the medium is touched.
+ * doc/guarantees.md describes the record.
+ */
+#pragma once
+
+#include "store/store.h"
+
+struct fw_journal;
+
+/* Where the records of one medium are kept. */
+struct fw_journal_ops {
+	/* Appends the nth candidate, if it exists. Returns an enum fw_candidate. */
+	int (*load)(struct fw_journal *journal, unsigned n, struct fw_buf *record);
+	/* An empty, resizable store, which load() will find after a power cut. */
+	int (*create)(struct fw_journal *journal, struct fw_store **out);
+	/* Removes what was last loaded or created. */
+	int (*remove)(struct fw_journal *journal);
+	void (*close)(struct fw_journal *journal);
+};
+
+enum fw_candidate {
+	FW_NO_MORE,
+	FW_NOT_THERE,
+	FW_OURS,
+	FW_PERHAPS_OURS, /* of a device like this one, which may have had another name */
+};
+
+struct fw_journal {
+	const struct fw_journal_ops *ops;
+	const char *name;     /* of what was last loaded or created */
+	struct fw_buf notice; /* about a record that is still there */
+	bool is_pending;      /* it was applied in memory only */
+};
+
+/* A range of a medium, before and after. The two are equally long; what lies past the end is zeros.
+ */
+struct fw_update {
+	uint64_t offset;
+	struct fw_span before, after;
+	uint64_t size; /* of the medium afterwards */
+};
+
+/* Durable when it returns 0. On failure the medium is as it was, or else frozen. */
+int fw_journal_commit(struct fw_journal *journal, struct fw_store *medium,
+		      const struct fw_update *update);
+/* Finishes an interrupted update. If *medium is frozen, it is replaced by a view with the result.
+ */
+int fw_journal_recover(struct fw_journal *journal, struct fw_store **medium);
+
+/* journal_file.c: beside an image file; in the state directory for a device, or failing that. */
+int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out);

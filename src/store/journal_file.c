@@ -1,0 +1,228 @@
+/* Where journals live: beside an image file, or in the state directory. */
+#include "store/journal.h"
+
+#include "store/file.h"
+#include "util/limits.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define SUFFIX ".fwfs-journal"
+#define SYSTEM_STATE "/var/lib/fwfs"
+#define MAX_RECORD (3 * FW_MAX_TABLE)
+
+struct place {
+	struct fw_buf path;
+	int directory; /* held open, since the mount may come to cover it */
+};
+
+struct journal_file {
+	struct fw_journal journal;
+	uid_t owner; /* of the source */
+	struct place beside, state, other, *current;
+	glob_t similar; /* the journals of devices of this size */
+};
+
+static const char *base_name(const struct place *place)
+{
+	return strrchr(fw_buf_text(&place->path), '/') + 1;
+}
+
+static void make_directories(char *path)
+{
+	for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+		*slash = '\0';
+		mkdir(path, 0700);
+		*slash = '/';
+	}
+}
+
+/* Returns a descriptor, or -1 and errno. */
+static int open_in(struct journal_file *file, struct place *place, int flags)
+{
+	errno = ENOENT;
+	if (!place->path.len)
+		return -1;
+	if (place->directory < 0) {
+		FW_AUTO_FREE char *parent = strndup(fw_buf_text(&place->path),
+						    place->path.len - strlen(base_name(place)));
+
+		if (parent && flags & O_CREAT)
+			make_directories(parent);
+		place->directory = parent ? open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+		if (place->directory < 0)
+			return -1;
+	}
+	file->current = place;
+	file->journal.name = fw_buf_text(&place->path);
+	if (flags & O_CREAT)
+		unlinkat(place->directory, base_name(place), 0);
+	return openat(place->directory, base_name(place),
+		      flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
+}
+
+static int load_from(struct journal_file *file, struct place *place, struct fw_buf *record)
+{
+	struct fw_store *store;
+	struct stat status;
+	int fd = open_in(file, place, O_RDONLY);
+
+	if (fd < 0)
+		return errno == EIO || errno == ENOMEM || errno == EMFILE
+			       ? fw_fail_errno("cannot open %s", fw_buf_text(&place->path))
+			       : FW_NOT_THERE;
+	/* In a directory like /tmp, anyone could plant a record. */
+	if (fstat(fd, &status) || !S_ISREG(status.st_mode) ||
+	    (uint64_t)status.st_size > MAX_RECORD ||
+	    (status.st_uid && status.st_uid != geteuid() && status.st_uid != file->owner)) {
+		close(fd);
+		return FW_NOT_THERE;
+	}
+
+	int rc = fw_file_adopt(fd, &store);
+
+	if (rc < 0)
+		return rc;
+	rc = fw_store_append_to(store, 0, store->size, record);
+	fw_store_unref(store);
+	return rc < 0 ? rc : place == &file->other ? FW_PERHAPS_OURS : FW_OURS;
+}
+
+static int load(struct fw_journal *journal, unsigned n, struct fw_buf *record)
+{
+	struct journal_file *file = (struct journal_file *)journal;
+
+	if (n < 2)
+		return load_from(file, n ? &file->state : &file->beside, record);
+	if (n - 2 >= file->similar.gl_pathc)
+		return FW_NO_MORE;
+	fw_buf_free(&file->other.path);
+	fw_buf_puts(&file->other.path, file->similar.gl_pathv[n - 2]);
+	return file->other.path.failed ? fw_no_memory() : load_from(file, &file->other, record);
+}
+
+static int sync_directory(const struct journal_file *file)
+{
+	/* EINVAL: this file system has nothing to flush for a directory. */
+	if (fsync(file->current->directory) && errno != EINVAL)
+		return fw_fail_errno("cannot flush the directory of %s", file->journal.name);
+	return 0;
+}
+
+static int remove_current(struct fw_journal *journal)
+{
+	struct journal_file *file = (struct journal_file *)journal;
+
+	return unlinkat(file->current->directory, base_name(file->current), 0)
+		       ? -errno
+		       : sync_directory(file);
+}
+
+static int create(struct fw_journal *journal, struct fw_store **out)
+{
+	struct journal_file *file = (struct journal_file *)journal;
+	int flags = O_RDWR | O_CREAT | O_EXCL, fd = open_in(file, &file->beside, flags);
+
+	if (fd < 0)
+		fd = open_in(file, &file->state, flags);
+	if (fd < 0)
+		return fw_fail_errno("cannot make a journal beside the source, nor as %s",
+				     fw_buf_text(&file->state.path));
+
+	/* So that the image's owner can recover what root began. */
+	int rc = !geteuid() && file->current == &file->beside &&
+				 fchown(fd, file->owner, (gid_t)-1) && errno == EIO
+			 ? fw_fail_errno("cannot set the owner of %s", journal->name)
+			 : sync_directory(file);
+
+	if (rc < 0)
+		close(fd);
+	else
+		rc = fw_file_adopt(fd, out);
+	if (rc < 0)
+		unlinkat(file->current->directory, base_name(file->current), 0);
+	return rc;
+}
+
+static void close_place(struct place *place)
+{
+	if (place->directory >= 0)
+		close(place->directory);
+	fw_buf_free(&place->path);
+}
+
+static void close_file(struct fw_journal *journal)
+{
+	struct journal_file *file = (struct journal_file *)journal;
+
+	close_place(&file->beside);
+	close_place(&file->state);
+	close_place(&file->other);
+	globfree(&file->similar);
+	fw_buf_free(&journal->notice);
+	free(file);
+}
+
+static void add_state_directory(struct fw_buf *path)
+{
+	const char *state = getenv("XDG_STATE_HOME"), *home = getenv("HOME");
+
+	if (state && state[0] == '/')
+		fw_buf_printf(path, "%s/fwfs/", state);
+	else if (geteuid() && home && home[0] == '/')
+		fw_buf_printf(path, "%s/.local/state/fwfs/", home);
+	else
+		fw_buf_puts(path, SYSTEM_STATE "/");
+}
+
+/* After a reboot a device may have another number, so all of its size are considered. */
+static void name_for_device(struct journal_file *file, const struct stat *status, uint64_t size)
+{
+	struct fw_buf *path = &file->state.path;
+
+	fw_buf_printf(path, "device-%" PRIu64 "-*", size);
+	if (path->failed || glob(fw_buf_text(path), 0, NULL, &file->similar) == GLOB_NOSPACE) {
+		path->failed = true;
+		return;
+	}
+	fw_buf_truncate(path, path->len - 1);
+	fw_buf_printf(path, "%jx" SUFFIX, (uintmax_t)status->st_rdev);
+}
+
+int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out)
+{
+	static const struct fw_journal_ops ops = { load, create, remove_current, close_file };
+	FW_AUTO_FREE char *real = realpath(path, NULL);
+	struct stat status;
+
+	if ((!real && errno == ENOMEM) || stat(path, &status))
+		return fw_fail_errno("cannot find its directory");
+
+	struct journal_file *file = malloc(sizeof(*file));
+
+	if (!file)
+		return fw_no_memory();
+	*file = (struct journal_file){ { &ops },
+				       status.st_uid,
+				       { .directory = -1 },
+				       { .directory = -1 },
+				       { .directory = -1 } };
+	add_state_directory(&file->state.path);
+	if (S_ISBLK(status.st_mode))
+		name_for_device(file, &status, size);
+	else
+		fw_buf_printf(&file->state.path, "file-%jx-%jx" SUFFIX, (uintmax_t)status.st_dev,
+			      (uintmax_t)status.st_ino);
+	if (real && !S_ISBLK(status.st_mode))
+		fw_buf_printf(&file->beside.path, "%s" SUFFIX, real);
+	if (file->beside.path.failed || file->state.path.failed) {
+		close_file(&file->journal);
+		return fw_no_memory();
+	}
+	*out = &file->journal;
+	return 0;
+}
