@@ -66,6 +66,24 @@ libfw_a_SOURCES = \
 	src/formats/scan.h \
 	src/formats/table.c \
 	src/formats/table.h \
+	src/formats/tl/acpi.c \
+	src/formats/tl/edit.c \
+	src/formats/tl/entries.c \
+	src/formats/tl/eventlog.c \
+	src/formats/tl/eventlog.h \
+	src/formats/tl/fdt.c \
+	src/formats/tl/fixed.c \
+	src/formats/tl/hob.c \
+	src/formats/tl/internal.h \
+	src/formats/tl/list.c \
+	src/formats/tl/list.h \
+	src/formats/tl/property.c \
+	src/formats/tl/tags.c \
+	src/formats/tl/tags.h \
+	src/formats/tl/tl.c \
+	src/formats/tl/tl.h \
+	src/formats/tl/tpm.c \
+	src/formats/tl/tree.c \
 	src/store/file.c \
 	src/store/file.h \
 	src/store/journal.c \
@@ -124,6 +142,7 @@ fwfsctl_SOURCES = \
 	src/ctl/new.c \
 	src/ctl/output.c \
 	src/ctl/output.h \
+	src/ctl/relocate.c \
 	src/ctl/rm.c \
 	src/ctl/set.c
 
@@ -139,6 +158,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/store_test.c \
 	tests/unit/support.c \
 	tests/unit/text_test.c \
+	tests/unit/tl_test.c \
 	tests/unit/unit.h
 
 check-local: $(bin_PROGRAMS) $(check_PROGRAMS)

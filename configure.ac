@@ -13,7 +13,9 @@ AC_PROG_RANLIB
 PKG_PROG_PKG_CONFIG
 
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.10])
-PKG_CHECK_MODULES([CORE], [uuid libcrypto])
+PKG_CHECK_MODULES([CORE], [uuid blkid json-c libcrypto])
+dnl Debian ships libfdt without a pkg-config file.
+AC_SEARCH_LIBS([fdt_check_full], [fdt], [], [AC_MSG_ERROR([libfdt 1.5 or later is needed])])
 
 dnl Only the tests need these.
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

@@ -4,7 +4,7 @@
 #include "formats/image.h"
 
 #define EXIT_USAGE 2
-#define MAX_COMMAND_OPTIONS 12
+#define MAX_COMMAND_OPTIONS 16
 
 struct command_option {
 	const char *name;
@@ -32,7 +32,7 @@ struct command {
 };
 
 extern const struct command ls_command, get_command, set_command, mkdir_command, rm_command,
-	dump_command, new_command, check_command;
+	dump_command, new_command, check_command, relocate_command;
 
 /* An option's value; "" if it takes none; NULL if it was not given. */
 const char *option_of(const struct call *call, const char *name);

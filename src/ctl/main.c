@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 static const struct command *const commands[] = {
-	&ls_command,   &get_command, &set_command,   &mkdir_command, &rm_command,
-	&dump_command, &new_command, &check_command, NULL,
+	&ls_command,   &get_command, &set_command,   &mkdir_command,	&rm_command,
+	&dump_command, &new_command, &check_command, &relocate_command, NULL,
 };
 
 /* getopt_long() returns this plus the option's place in its command. */
@@ -49,19 +49,21 @@ static void take_command_option(struct call *call, int code)
 /* Before there is a command, stops at the first operand. Returns 1 after help or the version. */
 static int parse_options(struct call *call, int argc, char **argv)
 {
-	struct option longs[MAX_COMMAND_OPTIONS + 3] = { { "help", no_argument, NULL, 'h' },
-							 { "version", no_argument, NULL, 'V' } };
+	struct option longs[MAX_COMMAND_OPTIONS + 3] = { 0 };
 	char shorts[MAX_COMMAND_OPTIONS + 8] = "+:o:hV";
 	const struct command *command = call->command;
-	int rc = 0;
+	int rc = 0, i = 0;
 
-	for (int i = 0; command && command->options[i].name; i++) {
+	for (; command && command->options[i].name; i++) {
 		const struct command_option *option = &command->options[i];
 
-		longs[i + 2] = (struct option){ option->name, option->value != NULL, NULL,
-						FIRST_LONG + i };
+		longs[i] = (struct option){ option->name, option->value != NULL, NULL,
+					    FIRST_LONG + i };
 		shorts[strlen(shorts)] = option->letter;
 	}
+	/* Last, since `new` has a --version of its own. */
+	longs[i++] = (struct option){ "help", no_argument, NULL, 'h' };
+	longs[i] = (struct option){ "version", no_argument, NULL, 'V' };
 	optind = 0;
 	for (int code; !rc && (code = getopt_long(argc, argv, shorts + (command != NULL), longs,
 						  NULL)) != -1;) {

@@ -2,6 +2,7 @@
 
 #include "ctl/output.h"
 #include "formats/ibft/ibft.h"
+#include "formats/tl/tl.h"
 #include "util/parse.h"
 
 static int write_table(struct call *call, const struct fw_buf *bytes)
@@ -20,12 +21,34 @@ static int new_ibft(struct call *call)
 	return rc < 0 ? rc : write_table(call, &bytes);
 }
 
+static int new_tl(struct call *call)
+{
+	FW_AUTO_BUF(bytes);
+	const char *word = option_of(call, "checksum");
+	uint64_t size = 4096, version = 2, alignment = 3;
+	int checksum = word ? fw_parse_choice(fw_span_of(word), tl_checksum_words) : CHECKSUM_SUM;
+	int rc = checksum < 0 ? fw_blame(checksum, "--checksum")
+			      : number_option(call, "size", FW_MAX_TABLE, &size);
+
+	if (!rc)
+		rc = number_option(call, "version", UINT8_MAX, &version);
+	if (!rc)
+		rc = number_option(call, "align", TL_MAX_ALIGNMENT, &alignment);
+	if (!rc)
+		rc = tl_new(size, (unsigned)version, (enum checksum_kind)checksum,
+			    (unsigned)FW_MAX(alignment, 3), &bytes);
+	if (!rc && !fw_buf_grow(&bytes, size - bytes.len))
+		rc = fw_no_memory();
+	return rc < 0 ? rc : write_table(call, &bytes);
+}
+
 static const struct kind {
 	const char *name;
 	int (*make)(struct call *call);
 	const char *options; /* those that apply, each between spaces */
 } kinds[] = {
 	{ "ibft", new_ibft, " force size " },
+	{ "tl", new_tl, " force size version checksum align " },
 };
 
 static int check_options(const struct call *call, const struct kind *kind)
@@ -62,5 +85,9 @@ const struct command new_command = {
 	2,
 	run_new,
 	.options = { { "force", 'f', NULL, "overwrite FILE" },
-		     { "size", 0, "BYTES", "the size of the table" } },
+		     { "size", 0, "BYTES", "the size of the table" },
+		     { "version", 0, "1|2", "tl: the version; 2 by default" },
+		     { "checksum", 0, "sum|xor|none", "tl: the kind of checksum; sum by default" },
+		     { "align", 0, "EXPONENT",
+		       "tl: align entries to this power of 2; 3 by default" } },
 };

@@ -39,29 +39,29 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 	return 0;
 }
 
-static int add_path(struct fw_image *image, const char *path)
+int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out)
 {
-	struct fw_source *source;
 	struct fw_store *store;
 	int rc = fw_file_open(path, !image->options->read_only, &store);
 
 	if (rc < 0)
 		return rc;
-	rc = fw_image_add(image, path, store, &source);
+	rc = fw_image_add(image, path, store, out);
 	fw_store_unref(store);
 	if (!rc)
-		rc = fw_journal_for(path, source->store->size, &source->journal);
-	return rc < 0 ? rc : fw_journal_recover(source->journal, &source->store);
+		rc = fw_journal_for(path, (*out)->store->size, &(*out)->journal);
+	return rc < 0 ? rc : fw_journal_recover((*out)->journal, &(*out)->store);
 }
 
 int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,
 		  struct fw_image **out)
 {
 	struct fw_image *image = NULL;
+	struct fw_source *source;
 	int rc = fw_image_new(options, &image);
 
 	for (size_t i = 0; !rc && i < count; i++)
-		rc = fw_blame(add_path(image, paths[i]), paths[i]);
+		rc = fw_blame(fw_image_add_path(image, paths[i], &source), paths[i]);
 	if (!rc)
 		rc = fw_image_probe(image);
 	if (rc < 0)

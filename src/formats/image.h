@@ -26,6 +26,8 @@ int fw_image_new(const struct fw_options *options, struct fw_image **out);
 /* Takes a reference to the store. */
 int fw_image_add(struct fw_image *image, const char *name, struct fw_store *store,
 		 struct fw_source **out);
+/* Opens, locks and recovers a file or device. */
+int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out);
 int fw_image_probe(struct fw_image *image);
 
 int fw_image_sync(struct fw_image *image);

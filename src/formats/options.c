@@ -13,7 +13,12 @@ const char fw_options_help[] =
 	"  at=OFFSET         look only there\n"
 	"  type=KIND         look only for that kind of structure\n"
 	"  scan              search a source over 64 MiB for tables; smaller ones always are\n"
-	"  label_size=BYTES  the size of the label area at the end of a DIMM image; 0 for none\n";
+	"  label_size=BYTES  the size of the label area at the end of a DIMM image; 0 for none\n"
+	"  qemu_slot=N       the QEMU slot that new labels are for; 0 by default\n"
+	"  nfit=FILE         the ACPI NFIT that describes a set of DIMMs\n"
+	"  interleave=BYTES  the stripe of a set of DIMMs, if there is no NFIT\n"
+	"  tl_checksum=KIND  sum or xor, for a transfer list that fits both or neither\n"
+	"  base=ADDRESS      where a transfer list lies in memory; its offset by default\n";
 
 void fw_options_init(struct fw_options *options)
 {
@@ -58,6 +63,9 @@ static int parse_setting(struct fw_options *options, struct fw_span name, struct
 	} numbers[] = {
 		{ "at", &options->at, INT64_MAX },
 		{ "label_size", &options->label_size, FW_MAX_LABEL_AREA },
+		{ "qemu_slot", &options->qemu_slot, 255 },
+		{ "interleave", &options->interleave, FW_GIB },
+		{ "base", &options->base, UINT64_MAX - 1 },
 	};
 
 	for (size_t i = 0; i < FW_COUNT(numbers); i++)
@@ -65,6 +73,16 @@ static int parse_setting(struct fw_options *options, struct fw_span name, struct
 			return fw_parse_number(value, numbers[i].max, numbers[i].value);
 	if (fw_is_word(name, "type"))
 		return parse_type(options, value);
+	if (fw_is_word(name, "tl_checksum")) {
+		options->tl_checksum =
+			fw_parse_choice(value, (const char *const[]){ "sum", "xor", NULL });
+		return FW_MIN(options->tl_checksum, 0);
+	}
+	if (fw_is_word(name, "nfit")) {
+		free(options->nfit);
+		options->nfit = strndup((const char *)value.data, value.len);
+		return options->nfit ? 0 : fw_no_memory();
+	}
 	return 1;
 }
 

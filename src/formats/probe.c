@@ -3,14 +3,12 @@
 #include "formats/ibft/ibft.h"
 #include "formats/image.h"
 #include "formats/nvdimm/nvdimm.h"
+#include "formats/tl/tl.h"
 
 #include <stdio.h>
 
 const struct fw_format *const fw_formats[] = {
-	&pmemblk_format,
-	&nvdimm_format,
-	&ibft_format,
-	NULL,
+	&pmemblk_format, &nvdimm_format, &tl_format, &ibft_format, NULL,
 };
 
 /* Whether a belongs after b: by source, then by offset. */

@@ -5,37 +5,45 @@
 
 #include <stdlib.h>
 
-static void pad(struct fw_buf *to, struct fw_span bytes, size_t len)
+static void extend(struct fw_buf *buf, size_t len)
 {
-	fw_buf_add(to, bytes);
-	fw_buf_grow(to, len - bytes.len);
+	fw_buf_grow(buf, len - FW_MIN(len, buf->len));
 }
 
+/* The update covers what the table takes or leaves, and what its file gains or loses. */
 static int write_back(struct fw_stored_table *table)
 {
 	FW_AUTO_BUF(before);
 	FW_AUTO_BUF(after);
 	struct fw_source *source = table->base.source;
-	uint64_t offset = table->base.offset;
-	size_t len = FW_MAX(table->stored.len, table->edited.len);
-	int rc = 0;
+	uint64_t offset = table->base.offset, old_size = source->store->size;
+	uint64_t size = table->size_after ? table->size_after(table, fw_buf_span(&table->edited))
+					  : old_size;
+	size_t used = FW_MAX(table->stored.len, table->edited.len);
+	uint64_t len = size == old_size ? used : FW_MAX(size, old_size);
 
-	pad(&after, fw_buf_span(&table->edited), len);
-	/* What a table grows into need not be zeros. */
-	pad(&before, fw_buf_span(&table->stored), len);
-	if (before.failed || after.failed)
-		return fw_no_memory();
-	if (!table->is_alone)
-		rc = fw_store_read(source->store, offset + table->stored.len,
-				   before.data + table->stored.len, len - table->stored.len);
-	for (; source->parent; source = source->parent)
+	if (len > FW_MAX_TABLE)
+		return fw_fail(EFBIG, "only a file of up to %s bytes can be resized",
+			       FW_SIZE(FW_MAX_TABLE));
+	fw_buf_add(&before, fw_buf_span(&table->stored));
+
+	int rc = fw_store_append_to(source->store, offset + table->stored.len,
+				    FW_MIN(len, old_size - offset) - table->stored.len, &before);
+
+	extend(&before, len);
+	fw_buf_add(&after, fw_buf_span(&table->edited));
+	extend(&after, used);
+	fw_buf_add(&after, fw_slice(fw_buf_span(&before), used, FW_MIN(len, size) - used));
+	extend(&after, len);
+	if (rc < 0 || before.failed || after.failed)
+		return rc < 0 ? rc : fw_no_memory();
+	for (; source->parent; source = source->parent) {
 		offset += source->start;
-	if (rc < 0)
-		return rc;
+		size = source->parent->store->size;
+	}
 	return fw_journal_commit(
 		source->journal, source->store,
-		&(struct fw_update){ offset, fw_buf_span(&before), fw_buf_span(&after),
-				     table->is_alone ? table->edited.len : source->store->size });
+		&(struct fw_update){ offset, fw_buf_span(&before), fw_buf_span(&after), size });
 }
 
 int fw_table_sync(struct fw_structure *structure)
@@ -68,8 +76,8 @@ static int replace(struct fw_table *edited, struct fw_span bytes)
 	if (why)
 		return fw_fail(EROFS, "read-only: %s", why);
 	if (bytes.len > edited->limit)
-		return fw_fail(ENOSPC, "the table would have %zu bytes, but has room for %zu",
-			       bytes.len, edited->limit);
+		return fw_fail(ENOSPC, "%zu bytes are missing: the source has room for %zu",
+			       bytes.len - edited->limit, edited->limit);
 	fw_buf_add(&copy, bytes);
 	if (copy.failed)
 		return fw_no_memory();
@@ -101,14 +109,19 @@ int fw_table_found(struct fw_source *source, const struct fw_format *format, siz
 	return rc;
 }
 
+static uint64_t length_of(const struct fw_stored_table *table, struct fw_span edited)
+{
+	return edited.len;
+}
+
 void fw_table_may_grow(struct fw_stored_table *table, size_t limit)
 {
-	const struct fw_source *source = table->base.source;
+	const struct fw_store *store = table->base.source->store;
 
-	table->is_alone = !table->base.offset && source->store->size == table->stored.len &&
-			  source->store->ops->resize;
-	if (table->is_alone)
+	if (!table->base.offset && store->size == table->stored.len && store->ops->resize) {
+		table->size_after = length_of;
 		table->table.limit = FW_MAX(limit, table->stored.len);
+	}
 }
 
 const char *fw_table_frozen(const struct fw_stored_table *table)

@@ -4,16 +4,6 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-void block_open(struct daemon *daemon, struct handle *handle, struct fw_store *store)
-{
-	handle->store = fw_store_ref(store);
-	handle->link = &daemon->block_handles;
-	handle->next = daemon->block_handles;
-	if (handle->next)
-		handle->next->link = &handle->next;
-	daemon->block_handles = handle;
-}
-
 static bool keeps_writes_back(const struct fw_store *store)
 {
 	return store->ops->flush_whole_sectors;
@@ -26,9 +16,7 @@ void block_close(struct daemon *daemon, struct handle *handle)
 	handle->is_split = false;
 	if (block_flush(handle) < 0)
 		note_refusal(daemon);
-	*handle->link = handle->next;
-	if (handle->next)
-		handle->next->link = handle->link;
+
 	fw_store_unref(handle->store);
 }
 
@@ -133,8 +121,8 @@ int block_flush(struct handle *handle)
 
 void blocks_commit(struct daemon *daemon)
 {
-	for (struct handle *handle = daemon->block_handles; handle; handle = handle->next)
-		if (handle->is_dirty && keeps_writes_back(handle->store) &&
+	for (struct handle *handle = daemon->handles; handle; handle = handle->next)
+		if (handle->store && handle->is_dirty && keeps_writes_back(handle->store) &&
 		    fw_store_flush_whole_sectors(handle->store) < 0)
 			note_refusal(daemon);
 }

@@ -22,17 +22,19 @@ struct daemon {
 	size_t max_write;
 	uint8_t *transfer; /* MAX_TRANSFER bytes, for replies */
 
-	struct handle *block_handles;
-	int64_t commit_due; /* in monotonic milliseconds; 0 if no write is waiting */
+	struct handle *handles; /* of files, the latest first */
+	int64_t commit_due;	/* in monotonic milliseconds; 0 if no write is waiting */
 };
 
 /* An open file. */
 struct handle {
 	struct inode *inode;
+	struct handle *next, **link;
+	pid_t writer; /* the thread that opened it for writing, or -1 */
 
 	/* A block file: */
 	struct fw_store *store;
-	struct handle *next, **link;
+
 	bool is_split; /* the rest of its latest write may be on its way */
 
 	/* A field or blob: */
@@ -76,6 +78,8 @@ void note_change(struct daemon *daemon);
 
 /* files.c */
 void close_handle(struct daemon *daemon, struct handle *handle);
+/* The handle whose O_TRUNC this request carries out, or NULL. The kernel does not name it. */
+struct handle *handle_being_opened(fuse_req_t request, fuse_ino_t number);
 void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info);
 void do_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
 	       struct fuse_file_info *info);
@@ -98,7 +102,7 @@ int value_truncate(struct daemon *daemon, struct handle *handle, uint64_t size);
 int value_flush(struct daemon *daemon, struct handle *handle);
 
 /* blocks.c: block files. Reads and writes return their length. */
-void block_open(struct daemon *daemon, struct handle *handle, struct fw_store *store);
+
 void block_close(struct daemon *daemon, struct handle *handle);
 int block_read(struct handle *handle, uint64_t offset, void *data, size_t len);
 int block_write(struct daemon *daemon, struct handle *handle, uint64_t offset, struct fw_span data,

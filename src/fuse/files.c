@@ -4,10 +4,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static int open_node(struct daemon *daemon, struct inode *inode, struct fw_node *node,
+static int open_node(fuse_req_t request, struct inode *inode, struct fw_node *node,
 		     struct fuse_file_info *info)
 {
-	int rc = (info->flags & O_ACCMODE) == O_RDONLY ? 0 : fw_node_check_writable(node);
+	struct daemon *daemon = daemon_of(request);
+	bool writes = (info->flags & O_ACCMODE) != O_RDONLY;
+	int rc = writes ? fw_node_check_writable(node) : 0;
 
 	if (rc < 0)
 		return rc;
@@ -18,8 +20,14 @@ static int open_node(struct daemon *daemon, struct inode *inode, struct fw_node 
 		return fw_no_memory();
 	handle->inode = inode;
 	inode->references++;
+	handle->writer = writes ? fuse_req_ctx(request)->pid : -1;
+	handle->link = &daemon->handles;
+	handle->next = daemon->handles;
+	if (handle->next)
+		handle->next->link = &handle->next;
+	daemon->handles = handle;
 	if (node->row->kind == FW_BLOCK)
-		block_open(daemon, handle, node->store);
+		handle->store = fw_store_ref(node->store);
 	/* Several files can show the same bytes, so none may be cached. */
 	info->direct_io = 1;
 	info->fh = (uintptr_t)handle;
@@ -30,11 +38,26 @@ void close_handle(struct daemon *daemon, struct handle *handle)
 {
 	if (handle->store)
 		block_close(daemon, handle);
+	if (handle->link)
+		*handle->link = handle->next;
+	if (handle->next)
+		handle->next->link = handle->link;
 	if (handle->inode)
 		inode_put(&daemon->inodes, handle->inode, 1);
 	fw_buf_free(&handle->shown);
 	fw_buf_free(&handle->written);
 	free(handle);
+}
+
+struct handle *handle_being_opened(fuse_req_t request, fuse_ino_t number)
+{
+	struct daemon *daemon = daemon_of(request);
+	struct handle *handle = daemon->handles;
+
+	while (handle && (handle->inode != inode_from_number(&daemon->inodes, number) ||
+			  handle->writer != fuse_req_ctx(request)->pid))
+		handle = handle->next;
+	return handle;
 }
 
 void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
@@ -44,7 +67,7 @@ void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 	int rc = node_of(request, number, &node);
 
 	if (!rc)
-		rc = open_node(daemon, inode_from_number(&daemon->inodes, number), node, info);
+		rc = open_node(request, inode_from_number(&daemon->inodes, number), node, info);
 	if (rc < 0)
 		reply_status(request, rc);
 	else if (fuse_reply_open(request, info))
@@ -73,7 +96,7 @@ void do_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t m
 
 	struct inode *inode = inode_from_number(&daemon->inodes, entry.ino);
 
-	rc = open_node(daemon, inode, node, info);
+	rc = open_node(request, inode, node, info);
 	if (rc < 0) {
 		inode_put(&daemon->inodes, inode, 1);
 		reply_status(request, rc);

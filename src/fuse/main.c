@@ -139,8 +139,8 @@ static int run(struct daemon *daemon, const struct arguments *arguments)
 	daemon->inodes.root.serial = daemon->inodes.serial = 1;
 	note_change(daemon);
 	rc = mount_and_run(daemon, arguments, mountpoint);
-	while (daemon->block_handles)
-		close_handle(daemon, daemon->block_handles);
+	while (daemon->handles)
+		close_handle(daemon, daemon->handles);
 	inodes_free(&daemon->inodes);
 	fw_image_close(daemon->image);
 	return rc;

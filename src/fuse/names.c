@@ -137,7 +137,8 @@ static void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wante
 
 	if (!rc)
 		rc = change_attributes(daemon_of(request), node, wanted, fields,
-				       info ? handle_of(info) : NULL);
+				       info ? handle_of(info)
+					    : handle_being_opened(request, number));
 	if (rc < 0)
 		reply_status(request, rc);
 	else

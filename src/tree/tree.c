@@ -157,6 +157,39 @@ static int compare_names(const void *a, const void *b)
 	return strcmp((*(struct fw_node *const *)a)->name, (*(struct fw_node *const *)b)->name);
 }
 
+static int compare_places(const void *a, const void *b)
+{
+	int order = compare_names(a, b);
+
+	return order ? order
+		     : FW_ORDER((*(struct fw_node *const *)a)->place,
+				(*(struct fw_node *const *)b)->place);
+}
+
+/* Names can come from the image, where nothing keeps them apart. Linux adds #N as well. */
+static void sort_children(struct fw_node *dir)
+{
+	struct fw_node **sorted = dir->sorted;
+	bool renamed = false;
+
+	for (struct fw_node *child = dir->first_child; child; child = child->next) {
+		child->place = dir->sorted_count++;
+		sorted[child->place] = child;
+	}
+	qsort(sorted, dir->sorted_count, sizeof(struct fw_node *), compare_places);
+	for (size_t i = 1, first = 0; i < dir->sorted_count; i++) {
+		if (compare_names(&sorted[first], &sorted[i])) {
+			first = i;
+			continue;
+		}
+		sorted[i]->name = fw_node_printf(dir, "%.240s#%zu", sorted[i]->name, i - first);
+		sorted[i]->frozen = "its name is repeated";
+		renamed = true;
+	}
+	if (renamed)
+		qsort(sorted, dir->sorted_count, sizeof(struct fw_node *), compare_places);
+}
+
 int fw_node_fill(struct fw_node *dir)
 {
 	if (dir->row->kind != FW_DIR)
@@ -175,11 +208,9 @@ int fw_node_fill(struct fw_node *dir)
 		dir->child_count = 0;
 		return rc;
 	}
-	for (struct fw_node *child = dir->first_child; child; child = child->next)
-		dir->sorted[dir->sorted_count++] = child;
-	qsort(dir->sorted, dir->sorted_count, sizeof(struct fw_node *), compare_names);
+	sort_children(dir);
 	dir->filled = true;
-	return 0;
+	return dir->tree->out_of_memory ? fw_no_memory() : 0;
 }
 
 struct fw_node *fw_next_listed(struct fw_node *node)

@@ -37,6 +37,7 @@ struct fw_node {
 	bool is_draft;		/* removing it destroys nothing */
 
 	bool filled;
+	size_t place; /* among its siblings */
 	size_t child_count, sorted_count;
 	struct fw_node *first_child, *last_child, *next, **sorted;
 };

@@ -9,10 +9,8 @@ int main(void)
 		const char *name;
 		void (*add)(TCase *tests);
 	} groups[] = {
-		{ "text", add_text_tests },
-		{ "store", add_store_tests },
-		{ "btt", add_btt_tests },
-		{ "ibft", add_ibft_tests },
+		{ "text", add_text_tests }, { "store", add_store_tests }, { "btt", add_btt_tests },
+		{ "ibft", add_ibft_tests }, { "tl", add_tl_tests },
 	};
 	Suite *suite = suite_create("fwfs");
 

@@ -38,3 +38,4 @@ void add_text_tests(TCase *tests);
 void add_store_tests(TCase *tests);
 void add_btt_tests(TCase *tests);
 void add_ibft_tests(TCase *tests);
+void add_tl_tests(TCase *tests);

@@ -21,7 +21,7 @@ bool ibft_is_signature(struct fw_span bytes)
 	return false;
 }
 
-static int check_length(uint64_t length, uint64_t room)
+int ibft_check_length(uint64_t length, uint64_t room)
 {
 	if (room < HEADER_SIZE || (length > room && length <= FW_MAX_IBFT))
 		return fw_fail(ENODATA,
@@ -51,7 +51,7 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 	if (!expected && (start[HEADER_SIZE + STRUCTURE_ID] != ID_CONTROL ||
 			  start[HEADER_SIZE + STRUCTURE_INDEX]))
 		return 0;
-	rc = check_length(length, room);
+	rc = ibft_check_length(length, room);
 	if (rc < 0)
 		return expected ? rc : 0;
 	rc = fw_table_found(source, &ibft_format, sizeof(*table), offset, length, &table);
@@ -90,7 +90,7 @@ static int add_dumped_table(struct fw_source *source, struct fw_span *rest)
 					"signed iBFT, so copy /sys/firmware/acpi/tables/iBFT");
 
 	uint64_t length = fw_le(fw_buf_span(&bytes), HEADER_LENGTH, 4);
-	int rc = check_length(length, bytes.len);
+	int rc = ibft_check_length(length, bytes.len);
 
 	if (!rc)
 		rc = fw_table_found(source, &ibft_format, sizeof(*table), 0, 0, &table);

@@ -6,6 +6,8 @@
 extern const struct fw_format ibft_format;
 
 bool ibft_is_signature(struct fw_span bytes);
+/* Fails unless a table can be this long, and has the room. */
+int ibft_check_length(uint64_t length, uint64_t room);
 /* Adds the directory of the table that `table` holds. */
 struct fw_node *ibft_attach(struct fw_table *table, struct fw_node *dir, const char *name,
 			    uint64_t offset);

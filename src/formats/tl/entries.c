@@ -1,0 +1,316 @@
+/* entries/ and by-tag/. An entry's nodes have its payload as their bytes and as their table. */
+#include "formats/tl/internal.h"
+#include "util/parse.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+
+struct payload {
+	struct fw_table table;
+	struct tl *tl;
+	const struct fw_tree *tree;
+	struct entry entry; /* with an offset of 0 if writing would add it */
+	size_t earlier;	    /* entries with the same tag */
+};
+
+static struct payload *payload_of(const struct fw_node *node)
+{
+	return (struct payload *)node->table;
+}
+
+static int replace_payload(struct fw_table *table, struct fw_span data)
+{
+	FW_AUTO_BUF(edited);
+	struct payload *payload = (struct payload *)table;
+	const struct tag *tag = tag_of(payload->entry.tag);
+	struct list list = tl_list(&payload->tl->stored.base);
+	int rc = tag->validate && !payload->tree->restoring ? tag->validate(data) : 0;
+
+	if (!rc)
+		rc = payload->entry.offset
+			     ? tl_set_data(&list, payload->entry.offset, data, &edited)
+			     : tl_add(&list, payload->entry.tag, data, &edited);
+	return tl_commit(payload->tl, &edited, rc);
+}
+
+static int store_data(struct fw_node *node, struct fw_span data)
+{
+	return replace_payload(node->table, data);
+}
+
+static int remove_entry(struct fw_node *node)
+{
+	FW_AUTO_BUF(edited);
+	struct list list = list_of(node);
+
+	return tl_commit(node->owner, &edited,
+			 tl_remove(&list, payload_of(node)->entry.offset, &edited));
+}
+
+static uint64_t tag_number(const struct fw_node *node)
+{
+	return payload_of(node)->entry.tag;
+}
+
+static uint64_t entry_offset(const struct fw_node *node)
+{
+	return payload_of(node)->entry.offset;
+}
+
+static uint64_t data_size(const struct fw_node *node)
+{
+	return node->bytes.len;
+}
+
+static uint64_t data_offset(const struct fw_node *node)
+{
+	return payload_of(node)->entry.end - node->bytes.len;
+}
+
+static int store_size(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(data);
+	uint64_t size;
+	int rc = fw_parse_number(text, FW_MAX_TABLE, &size);
+
+	if (rc < 0)
+		return rc;
+	fw_buf_add(&data, fw_slice(node->bytes, 0, FW_MIN(size, node->bytes.len)));
+	fw_buf_grow(&data, size - data.len);
+	return data.failed ? fw_no_memory() : store_data(node, fw_buf_span(&data));
+}
+
+static uint64_t alignment(const struct fw_node *node)
+{
+	struct list list = list_of(node);
+
+	return tl_alignment_of(&list, &payload_of(node)->entry);
+}
+
+static int store_alignment(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(edited);
+	struct list list = list_of(node);
+	uint64_t value;
+	int rc = fw_parse_number(text, UINT64_C(1) << TL_MAX_ALIGNMENT, &value);
+
+	if (rc < 0)
+		return rc;
+	if (value > TL_MAX_ALIGNMENT && !fw_is_power_of_two(value))
+		return fw_fail(EINVAL,
+			       "give an exponent up to 31, as 12, or a larger power of 2, as 4096");
+	if (value > TL_MAX_ALIGNMENT)
+		value = (uint64_t)__builtin_ctzll(value);
+	rc = tl_realign(&list, entry_offset(node), (unsigned)value, &edited);
+	if (rc == -ENOSPC)
+		return fw_fail(ENOSPC, "to align it to 2^%u bytes, %s", (unsigned)value,
+			       fw_error());
+	return tl_commit(node->owner, &edited, rc);
+}
+
+static bool is_secret(const struct entry *entry)
+{
+	return (entry->tag == TAG_ACPI || entry->tag == TAG_VOID) &&
+	       acpi_holds_secrets(entry->data);
+}
+
+static int fill_entry(struct fw_node *dir)
+{
+	static const struct fw_row rows[] = {
+		{ "tag", "What the payload is", FW_COMPUTED(fw_hex, tag_number) },
+		{ "offset", "Where the entry's header is, from the start of the list",
+		  FW_COMPUTED(fw_hex, entry_offset) },
+		{ "data_offset", "Where its payload is, from the start of the list",
+		  FW_COMPUTED(fw_hex, data_offset) },
+		{ "size", "The payload's size; writing it cuts it or adds zeros",
+		  .flags = FW_DERIVED, FW_COMPUTED(fw_decimal, data_size), .store = store_size },
+		{ "align", "The payload's alignment, as a power of 2; writing it moves the entry",
+		  .flags = FW_DERIVED, FW_COMPUTED(fw_decimal, alignment),
+		  .store = store_alignment },
+		{ 0 },
+	};
+	static const struct fw_row data = { "data", "The payload; writing it replaces it",
+					    .kind = FW_BLOB, .store = store_data };
+	const struct entry *entry = &payload_of(dir)->entry;
+	const struct tag *tag = tag_of(entry->tag);
+
+	if (!dir->frozen && entry->tag == TAG_VOID && !dir->tree->restoring)
+		dir->frozen = "a void is only free space";
+	fw_add_rows(dir, rows);
+	fw_add(dir, &data)->secret = is_secret(entry);
+	fw_add_rows(dir, tag->rows);
+	return tag->fill ? tag->fill(dir) : 0;
+}
+
+static const struct fw_row entry_row = { "NNN-NAME", "An entry", .kind = FW_DIR, .fill = fill_entry,
+					 .remove = remove_entry };
+static const struct fw_row payload_row = {
+	"NAME", "An entry's payload; writing it adds or replaces the entry", .kind = FW_BLOB,
+	.store = store_data, .remove = remove_entry
+};
+
+static struct payload new_payload(struct fw_node *dir, struct entry entry)
+{
+	return (struct payload){
+		{ entry.data, FW_MAX_TABLE, replace_payload }, dir->owner, dir->tree, entry
+	};
+}
+
+static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
+				struct payload *payload, const char *name)
+{
+	struct fw_node *node = fw_add_named(dir, row, "%s", name);
+
+	node->table = &payload->table;
+	node->bytes = payload->entry.data;
+	node->secret = row == &payload_row && is_secret(&payload->entry);
+	node->absent = !payload->entry.offset;
+	return node;
+}
+
+static int by_offset(const void *a, const void *b)
+{
+	return FW_ORDER(((const struct payload *)a)->entry.offset,
+			((const struct payload *)b)->entry.offset);
+}
+
+static int by_tag(const void *a, const void *b)
+{
+	int order = FW_ORDER(((const struct payload *)a)->entry.tag,
+			     ((const struct payload *)b)->entry.tag);
+
+	return order ? order : by_offset(a, b);
+}
+
+/* The entries in order, and then a zeroed one. */
+static struct payload *list_payloads(struct fw_node *dir)
+{
+	struct entry entry = { 0 };
+	size_t count = 0;
+
+	while (tl_next(dir->bytes, &entry) > 0)
+		count++;
+
+	struct payload *payloads = fw_node_alloc(dir, (count + 1) * sizeof(*payloads));
+
+	if (!payloads)
+		return NULL;
+	entry = (struct entry){ 0 };
+	for (size_t i = 0; tl_next(dir->bytes, &entry) > 0; i++)
+		payloads[i] = new_payload(dir, entry);
+	qsort(payloads, count, sizeof(*payloads), by_tag);
+	for (size_t i = 1; i < count; i++)
+		if (payloads[i].entry.tag == payloads[i - 1].entry.tag)
+			payloads[i].earlier = payloads[i - 1].earlier + 1;
+	qsort(payloads, count, sizeof(*payloads), by_offset);
+	return payloads;
+}
+
+static int fill_entries(struct fw_node *dir)
+{
+	struct payload *payloads = list_payloads(dir);
+
+	for (size_t i = 0; payloads && payloads[i].entry.offset; i++) {
+		uint32_t tag = payloads[i].entry.tag;
+		const char *name = fw_node_printf(dir, "%03zu-%s", i, tag_name(tag, 0).text);
+
+		/* Its number changes when a void comes or goes before it. */
+		add_node(dir, &entry_row, &payloads[i], name)->key =
+			fw_node_printf(dir, "/%s", tag_name(tag, payloads[i].earlier).text);
+	}
+	return payloads ? 0 : fw_no_memory();
+}
+
+static int fill_by_tag(struct fw_node *dir)
+{
+	struct payload *payload = list_payloads(dir);
+
+	for (; payload && payload->entry.offset; payload++)
+		if (payload->entry.tag != TAG_VOID)
+			add_node(dir, &payload_row, payload,
+				 tag_name(payload->entry.tag, payload->earlier).text);
+	return payload ? 0 : fw_no_memory();
+}
+
+/* Finds the entry that NAME or NAME.N means, or makes one up if it would be the next. */
+static int find_entry(struct fw_node *dir, const char *name, struct entry *out)
+{
+	size_t wanted, seen = 0;
+	uint32_t tag;
+	int rc = parse_tag_name(name, &tag, &wanted);
+
+	if (rc < 0)
+		return rc;
+	if (tag == TAG_VOID)
+		return fw_fail(ENOENT, "voids come and go by themselves, as other entries do");
+	for (*out = (struct entry){ 0 }; tl_next(dir->bytes, out) > 0;)
+		if (out->tag == tag && seen++ == wanted)
+			return 0;
+	*out = (struct entry){ tag, .data = fw_span(NULL, 0) };
+	return seen == wanted
+		       ? 0
+		       : fw_fail(ENOENT, "there is no %.64s; the next of that tag would be %s",
+				 name, tag_name(tag, seen).text);
+}
+
+static int invent(struct fw_node *dir, const char *name, struct fw_node **out)
+{
+	bool is_by_tag = dir->row == &tl_by_tag_row;
+	struct entry entry;
+	int rc = find_entry(dir, name, &entry);
+
+	if (!is_by_tag && (rc < 0 || !entry.offset))
+		return fw_no_such_child(dir, name);
+	if (rc < 0)
+		return rc;
+
+	struct payload *payload = fw_node_alloc(dir, sizeof(*payload));
+
+	if (!payload)
+		return fw_no_memory();
+	*payload = new_payload(dir, entry);
+	*out = add_node(dir, is_by_tag ? &payload_row : &entry_row, payload, name);
+	return 0;
+}
+
+/* NNN-NAME, with the next number. */
+static int parse_appended(struct fw_node *dir, const char *name, uint32_t *tag)
+{
+	const char *number = fw_node_printf(dir, "%03zu-", dir->sorted_count);
+	size_t earlier;
+
+	if (!fw_starts_with(fw_span_of(name), number) || strchr(name, '.'))
+		return fw_fail(EINVAL, "a new entry is called NAME, or %sNAME to put it last",
+			       number);
+	return parse_tag_name(name + strlen(number), tag, &earlier);
+}
+
+static int make_entry(struct fw_node *dir, const char *name)
+{
+	FW_AUTO_BUF(data);
+	FW_AUTO_BUF(edited);
+	struct list list = list_of(dir);
+	struct entry entry;
+	bool is_last = isdigit((uint8_t)name[0]) && strchr(name, '-');
+	int rc = is_last ? parse_appended(dir, name, &entry.tag) : find_entry(dir, name, &entry);
+
+	if (rc < 0)
+		return rc == -ENOENT ? -EINVAL : rc;
+	if (!dir->tree->restoring)
+		rc = blank_payload(tag_of(entry.tag), &data);
+	if (!rc)
+		rc = (is_last ? tl_append : tl_add)(&list, entry.tag, fw_buf_span(&data), &edited);
+	return tl_commit(dir->owner, &edited, rc);
+}
+
+const struct fw_row tl_entries_row = {
+	"entries",	  "The entries in order, voids included; NAME alone also finds one",
+	.kind = FW_DIR,	  .fill = fill_entries,
+	.invent = invent, .mkdir = make_entry
+};
+const struct fw_row tl_by_tag_row = { "by-tag",
+				      "The payloads as plain files; NAME.1 is the second of a tag",
+				      .kind = FW_DIR,
+				      .flags = FW_UNDUMPED,
+				      .fill = fill_by_tag,
+				      .invent = invent };

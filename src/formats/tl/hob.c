@@ -1,0 +1,140 @@
+/* UEFI hand-off blocks. */
+#include "formats/tl/tags.h"
+
+#include "util/limits.h"
+
+#define HOB_HEADER 8
+#define HOB_END 0xffff
+
+#define FIELD(name, help, type, offset, size)                                                      \
+	{                                                                                          \
+		name, help, .flags = FW_WRITABLE, FW_AT(type, offset, size)                        \
+	}
+#define GUID(name, help, offset) FIELD(name, help, fw_guid, offset, 16)
+#define REGION(offset)                                                                             \
+	FIELD("base", "Where the region starts", fw_hex, offset, 8),                               \
+		FIELD("length", "The region's length in bytes", fw_decimal, (offset) + 8, 8)
+
+static const struct fw_row handoff_rows[] = {
+	FIELD("version", "The version of the HOB list", fw_decimal, 8, 4),
+	FIELD("boot_mode", "The EFI boot mode", fw_hex, 12, 4),
+	FIELD("memory_top", "The top of the HOB producer's memory", fw_hex, 16, 8),
+	FIELD("memory_bottom", "The bottom of that memory", fw_hex, 24, 8),
+	FIELD("free_top", "The top of its free part", fw_hex, 32, 8),
+	FIELD("free_bottom", "The bottom of its free part", fw_hex, 40, 8),
+	FIELD("end_of_list", "The address of the last HOB", fw_hex, 48, 8),
+	{ 0 },
+};
+
+static const struct fw_row allocation_rows[] = {
+	GUID("guid", "What the memory is for", 8),
+	REGION(24),
+	FIELD("memory_type", "The EFI memory type", fw_decimal, 40, 4),
+	GUID("module", "The module that lies there", 48),
+	FIELD("entry_point", "Where that module starts to run", fw_hex, 64, 8),
+	{ 0 },
+};
+
+static const char *const resource_types[] = { "memory",	     "mmio",	  "io",
+					      "firmware",    "mmio_port", "reserved_memory",
+					      "reserved_io", NULL };
+
+static const struct fw_row resource_rows[] = {
+	GUID("owner", "Who owns the resource", 8),
+	{ "resource_type", "The kind of resource", .flags = FW_WRITABLE, FW_AT(fw_choice, 24, 4),
+	  .words = resource_types },
+	FIELD("attributes", "1 present, 2 initialised, 4 tested, and more", fw_hex, 28, 4),
+	REGION(32),
+	{ 0 },
+};
+
+static const struct fw_row extension_rows[] = {
+	GUID("guid", "What the data after it means", 8),
+	{ 0 },
+};
+
+static const struct fw_row region_rows[] = { REGION(8), { 0 } };
+
+static const struct fw_row cpu_rows[] = {
+	FIELD("memory_bits", "The width of a memory address", fw_decimal, 8, 1),
+	FIELD("io_bits", "The width of an I/O address", fw_decimal, 9, 1),
+	{ 0 },
+};
+
+static const struct fw_row volume2_rows[] = {
+	REGION(8),
+	GUID("volume", "The firmware volume's name", 24),
+	GUID("file", "The file that it came from", 40),
+	{ 0 },
+};
+
+static const struct fw_row volume3_rows[] = {
+	REGION(8),
+	FIELD("authentication", "The volume's authentication status", fw_hex, 24, 4),
+	FIELD("extracted", "Whether it was extracted from a file", fw_decimal, 28, 1),
+	GUID("volume", "The firmware volume's name", 32),
+	GUID("file", "The file that it came from", 48),
+	{ 0 },
+};
+
+static const struct hob_type {
+	unsigned number;
+	const char *name;
+	const struct fw_row *rows;
+} types[] = {
+	{ 0x1, "handoff", handoff_rows },
+	{ 0x2, "allocation", allocation_rows },
+	{ 0x3, "resource", resource_rows },
+	{ 0x4, "guid", extension_rows },
+	{ 0x5, "volume", region_rows },
+	{ 0x6, "cpu", cpu_rows },
+	{ 0x7, "pool" },
+	{ 0x9, "volume2", volume2_rows },
+	{ 0xb, "capsule", region_rows },
+	{ 0xc, "volume3", volume3_rows },
+	{ 0xfffe, "unused" },
+	{ HOB_END, "end" },
+};
+
+static const struct hob_type *type_of(struct fw_span hob)
+{
+	for (size_t i = 0; i < FW_COUNT(types); i++)
+		if (types[i].number == fw_le(hob, 0, 2))
+			return &types[i];
+	return NULL;
+}
+
+static int fill_hob(struct fw_node *dir)
+{
+	const struct hob_type *type = type_of(dir->bytes);
+
+	fw_add_rows(dir, type ? type->rows : NULL);
+	return 0;
+}
+
+int fill_hobs(struct fw_node *entry)
+{
+	static const struct fw_row rows[] = {
+		{ "type", "The kind of HOB", FW_AT(fw_hex, 0, 2) },
+		{ "size", "The HOB's size, with its header", FW_AT(fw_decimal, 2, 2) },
+		{ "raw", "The HOB's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
+		{ 0 },
+	};
+	static const struct fw_row row = { "NNN-TYPE", "A hand-off block", .kind = FW_DIR,
+					   .children = rows, .fill = fill_hob };
+	struct fw_span rest = entry->bytes;
+
+	for (unsigned i = 0; i < FW_MAX_ENTRIES; i++) {
+		struct fw_span hob = fw_slice(rest, 0, fw_le(rest, 2, 2));
+		const struct hob_type *type = type_of(hob);
+		unsigned number = (unsigned)fw_le(hob, 0, 2);
+
+		if (hob.len < HOB_HEADER)
+			break;
+		(type ? fw_add_named(entry, &row, "%03u-%s", i, type->name)
+		      : fw_add_named(entry, &row, "%03u-0x%04x", i, number))
+			->bytes = hob;
+		rest = fw_tail(rest, number == HOB_END ? rest.len : hob.len);
+	}
+	return 0;
+}

@@ -1,0 +1,27 @@
+/* What the files of a list share. A node's `owner` is a struct tl. */
+#pragma once
+
+#include "formats/table.h"
+#include "formats/tl/tags.h"
+#include "formats/tl/tl.h"
+
+struct tl {
+	struct fw_stored_table stored;
+	enum checksum_kind checksum; /* settled at the start, since the bytes can fit two kinds */
+	bool ends_at_used;	     /* its file stops at used_size, as tlc's do */
+};
+
+static inline struct list list_of(const struct fw_node *node)
+{
+	return tl_list(node->owner);
+}
+
+/* Seals an edited list and stores it. Passes on `rc` instead if that is an error. */
+int tl_commit(struct tl *tl, struct fw_buf *edited, int rc);
+int tl_set_total(struct tl *tl, uint64_t total);
+
+/* tree.c */
+void tl_attach(struct fw_structure *structure, struct fw_node *root, const char *name);
+
+/* entries.c */
+extern const struct fw_row tl_entries_row, tl_by_tag_row;

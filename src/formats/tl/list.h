@@ -1,0 +1,96 @@
+/* The bytes of a transfer list: a header, then entries, each padded to 8 bytes. */
+#pragma once
+
+#include "util/buf.h"
+
+#define TL_SIGNATURE 0x4a0fb10b
+#define TL_OLD_SIGNATURE 0x006ed0ff /* version 0.9: no flags, and always a sum */
+#define TL_HAS_CHECKSUM 0x1
+#define TL_GRANULE 8
+#define TL_MAX_ALIGNMENT 31
+
+enum list_offset {
+	LIST_CHECKSUM = 4,
+	LIST_VERSION = 5,
+	LIST_HEADER_SIZE = 6,
+	LIST_ALIGNMENT = 7,
+	LIST_USED = 8,
+	LIST_TOTAL = 12,
+	LIST_FLAGS = 16,
+	LIST_HEADER = 24,
+};
+
+enum entry_offset {
+	ENTRY_HEADER_SIZE = 3,
+	ENTRY_DATA_SIZE = 4,
+	ENTRY_HEADER = 8,
+};
+
+enum known_tag {
+	TAG_VOID = 0,
+	TAG_FDT = 1,
+	TAG_ACPI = 4,
+	TAG_MAX = 0xffffff,
+};
+
+/* In the order of tl_checksum_words. */
+enum checksum_kind {
+	CHECKSUM_SUM,
+	CHECKSUM_XOR,
+	CHECKSUM_NONE
+};
+
+extern const char *const tl_checksum_words[];
+
+struct list {
+	struct fw_span bytes; /* up to used_size, or as far as the source goes */
+	enum checksum_kind checksum;
+	uint64_t base; /* the address of its first byte, which alignment is about */
+};
+
+struct entry {
+	uint32_t tag;
+	size_t offset; /* of its header */
+	size_t end;    /* of its data */
+	struct fw_span data;
+};
+
+static inline uint64_t tl_used(struct fw_span list)
+{
+	return fw_le(list, LIST_USED, 4);
+}
+
+static inline uint64_t tl_total(struct fw_span list)
+{
+	return fw_le(list, LIST_TOTAL, 4);
+}
+
+/* Steps to the next entry: 1, or 0 at the end, or an error. Start with a zeroed entry. */
+int tl_next(struct fw_span list, struct entry *entry);
+/* Fails unless these bytes can start a list. */
+int tl_check_header(struct fw_span list);
+/* Fails with -EUCLEAN unless the sizes agree and each entry can be read. Ignores the checksum. */
+int tl_validate(struct fw_span list);
+/* Why a sound list cannot be edited, or NULL. */
+const char *tl_why_foreign(struct fw_span list);
+
+bool tl_has_checksum_flag(struct fw_span list);
+/* U-Boot keeps a sum without setting the flag. */
+bool tl_is_uboots(const struct list *list);
+/* The version does not tell; a list that fits both kinds, or neither, counts as a sum. */
+enum checksum_kind tl_detect_checksum(struct fw_span list);
+bool tl_checksum_holds(const struct list *list);
+/* Sets the checksum, such that tl_detect_checksum() gives `kind` if a spare byte allows. */
+void tl_seal(struct fw_buf *list, enum checksum_kind kind);
+
+/* edit.c. Each takes a sound list and makes an unsealed one; entries are named by offset. */
+
+/* The alignment, as a power of 2, that the entry's data has and that edits keep. */
+unsigned tl_alignment_of(const struct list *list, const struct entry *entry);
+/* In the first void that fits and follows all entries with this tag, or else at the end. */
+int tl_add(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out);
+/* Directly after the last entry, void or not. */
+int tl_append(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out);
+int tl_set_data(const struct list *list, size_t offset, struct fw_span data, struct fw_buf *out);
+int tl_realign(const struct list *list, size_t offset, unsigned alignment, struct fw_buf *out);
+int tl_remove(const struct list *list, size_t offset, struct fw_buf *out);

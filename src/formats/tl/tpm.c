@@ -1,0 +1,140 @@
+/* The files of a TPM event log. Below the entry, a node's `owner` is the log. */
+#include "formats/tl/eventlog.h"
+#include "formats/tl/tags.h"
+#include "util/limits.h"
+
+#define FLAGS_SIZE 4
+
+static const char *bank_name(struct fw_node *dir, size_t bank)
+{
+	unsigned algorithm = ((const struct event_log *)dir->owner)->banks[bank].algorithm;
+
+	return algorithm_name(algorithm) ? algorithm_name(algorithm)
+					 : fw_node_printf(dir, "0x%04x", algorithm);
+}
+
+static int show_digest(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_add_hex(out, node->bytes);
+	return 0;
+}
+
+static int fill_event(struct fw_node *dir)
+{
+	static const struct fw_row digest = { "ALGORITHM", "The digest that was extended",
+					      .show = show_digest };
+	static const struct fw_row data = { "data", "What the event says", .kind = FW_BLOB };
+	struct event event;
+
+	log_event(dir->owner, dir->index, &event);
+	for (size_t bank = 0; bank < MAX_BANKS; bank++)
+		if (event.digests[bank].len)
+			fw_add_named(dir, &digest, "%s", bank_name(dir, bank))->bytes =
+				event.digests[bank];
+	fw_add(dir, &data)->bytes = event.data;
+	return 0;
+}
+
+static int fill_events(struct fw_node *dir)
+{
+	static const struct fw_row rows[] = {
+		{ "pcr", "The register that the event extends", FW_AT(fw_decimal, 0, 4) },
+		{ "type", "The TCG's number for the kind of event", FW_AT(fw_hex, 4, 4) },
+		{ 0 },
+	};
+	static const struct fw_row row = { "NNN", "An event", .kind = FW_DIR, .children = rows,
+					   .fill = fill_event };
+	struct event event;
+
+	for (size_t at = 0, i = 0; log_event(dir->owner, at, &event); at += event.bytes.len, i++) {
+		if (i == FW_MAX_ENTRIES)
+			return fw_fail(E2BIG, "the log passes the limit of %d events",
+				       FW_MAX_ENTRIES);
+
+		struct fw_node *node = fw_add_named(dir, &row, "%03zu", i);
+
+		node->bytes = event.bytes;
+		node->index = at;
+	}
+	return 0;
+}
+
+static int fill_bank(struct fw_node *dir)
+{
+	static const struct fw_row row = { "N", "A register's value after all events",
+					   .show = show_digest };
+	const struct event_log *log = dir->owner;
+	struct pcr *pcrs = fw_node_alloc(dir, PCR_COUNT * sizeof(*pcrs));
+
+	if (!pcrs)
+		return fw_no_memory();
+	if (log_replay(log, dir->index, pcrs) < 0)
+		return 0;
+	for (unsigned i = 0; i < PCR_COUNT; i++)
+		if (pcrs[i].is_extended)
+			fw_add_named(dir, &row, "%u", i)->bytes =
+				fw_span(pcrs[i].value, log->banks[dir->index].size);
+	return 0;
+}
+
+static int fill_banks(struct fw_node *dir)
+{
+	static const struct fw_row row = { "ALGORITHM", "The registers of one hash", .kind = FW_DIR,
+					   .fill = fill_bank };
+
+	for (size_t bank = 0; bank < ((const struct event_log *)dir->owner)->bank_count; bank++)
+		fw_add_named(dir, &row, "%s", bank_name(dir, bank))->index = bank;
+	return 0;
+}
+
+static int add_log(struct fw_node *entry, const struct event_log *log)
+{
+	static const struct fw_row rows[] = {
+		{ "log", "The bare log, as tpm2_eventlog reads it", .kind = FW_BLOB,
+		  .flags = FW_UNDUMPED },
+		{ "events", "Each event, in order", .kind = FW_DIR, .flags = FW_DERIVED,
+		  .fill = fill_events },
+		{ "pcrs", "What the registers hold after a replay", .kind = FW_DIR,
+		  .flags = FW_DERIVED, .fill = fill_banks },
+	};
+	struct event_log *kept = fw_node_alloc(entry, sizeof(*kept));
+
+	if (!kept)
+		return fw_no_memory();
+	*kept = *log;
+	for (size_t i = 0; i < FW_COUNT(rows); i++) {
+		struct fw_node *node = fw_add(entry, &rows[i]);
+
+		node->owner = kept;
+		node->bytes = log->bytes;
+	}
+	return 0;
+}
+
+int fill_bare_log(struct fw_node *entry)
+{
+	struct event_log log;
+
+	log_open(entry->bytes, &log);
+	return add_log(entry, &log);
+}
+
+/* U-Boot leaves the flags out. */
+int fill_flagged_log(struct fw_node *entry)
+{
+	static const struct fw_row rows[] = {
+		{ "need_to_replay", "Whether the events have yet to be extended into the TPM",
+		  .flags = FW_WRITABLE, FW_BIT(0, FLAGS_SIZE, 0x1) },
+		{ 0 },
+	};
+	struct event_log flagged, bare;
+
+	log_open(fw_tail(entry->bytes, FLAGS_SIZE), &flagged);
+	log_open(entry->bytes, &bare);
+	if (bare.is_agile ||
+	    (!flagged.is_agile && bare.bytes.len > flagged.bytes.len + FLAGS_SIZE &&
+	     fw_is_zero(bare.bytes.data + bare.bytes.len, entry->bytes.len - bare.bytes.len)))
+		return add_log(entry, &bare);
+	fw_add_rows(entry, rows);
+	return add_log(entry, &flagged);
+}
