@@ -10,6 +10,7 @@ LDADD = libfw.a $(CORE_LIBS)
 fwfs_LDADD = $(LDADD) $(FUSE_LIBS)
 
 libfw_a_SOURCES = \
+	src/formats/btt/audit.c \
 	src/formats/btt/btt.h \
 	src/formats/btt/check.c \
 	src/formats/btt/commit.c \
@@ -45,21 +46,33 @@ libfw_a_SOURCES = \
 	src/formats/nvdimm/contents.c \
 	src/formats/nvdimm/dimm.c \
 	src/formats/nvdimm/dimm.h \
+	src/formats/nvdimm/dimm_fields.c \
 	src/formats/nvdimm/dimm_tree.c \
+	src/formats/nvdimm/drafts.c \
+	src/formats/nvdimm/extent.c \
 	src/formats/nvdimm/find.c \
 	src/formats/nvdimm/internal.h \
 	src/formats/nvdimm/label.c \
 	src/formats/nvdimm/label.h \
+	src/formats/nvdimm/lifecycle.c \
 	src/formats/nvdimm/names.c \
+	src/formats/nvdimm/namespace_fields.c \
 	src/formats/nvdimm/namespace_tree.c \
+	src/formats/nvdimm/new.c \
+	src/formats/nvdimm/nfit.c \
+	src/formats/nvdimm/nfit.h \
 	src/formats/nvdimm/nvdimm.c \
 	src/formats/nvdimm/nvdimm.h \
 	src/formats/nvdimm/pfn.c \
 	src/formats/nvdimm/pfn.h \
+	src/formats/nvdimm/recover.c \
 	src/formats/nvdimm/seats.c \
+	src/formats/nvdimm/space.c \
 	src/formats/nvdimm/update.c \
 	src/formats/options.c \
 	src/formats/options.h \
+	src/formats/partitions.c \
+	src/formats/partitions.h \
 	src/formats/probe.c \
 	src/formats/root.c \
 	src/formats/scan.c \
@@ -140,6 +153,8 @@ fwfsctl_SOURCES = \
 	src/ctl/main.c \
 	src/ctl/mkdir.c \
 	src/ctl/new.c \
+	src/ctl/new.h \
+	src/ctl/new_disk.c \
 	src/ctl/output.c \
 	src/ctl/output.h \
 	src/ctl/relocate.c \

@@ -1,6 +1,5 @@
-#include "ctl/ctl.h"
+#include "ctl/new.h"
 
-#include "ctl/output.h"
 #include "formats/ibft/ibft.h"
 #include "formats/tl/tl.h"
 #include "util/parse.h"
@@ -49,6 +48,9 @@ static const struct kind {
 } kinds[] = {
 	{ "ibft", new_ibft, " force size " },
 	{ "tl", new_tl, " force size version checksum align " },
+	{ "nvdimm", new_nvdimm, " force size label-version label-size qemu-slot ways interleave " },
+	{ "btt", new_btt, " force size sector-size parent-uuid " },
+	{ "pmemblk", new_pmemblk, " force size sector-size " },
 };
 
 static int check_options(const struct call *call, const struct kind *kind)
@@ -79,15 +81,24 @@ static int run_new(struct call *call)
 
 const struct command new_command = {
 	"new",
-	"ibft FILE",
+	"ibft|tl|nvdimm|btt|pmemblk FILE",
 	"Make an image",
 	2,
 	2,
 	run_new,
 	.options = { { "force", 'f', NULL, "overwrite FILE" },
-		     { "size", 0, "BYTES", "the size of the table" },
+		     { "size", 0, "BYTES",
+		       "the size of the table or file; of a DIMM, its capacity" },
 		     { "version", 0, "1|2", "tl: the version; 2 by default" },
 		     { "checksum", 0, "sum|xor|none", "tl: the kind of checksum; sum by default" },
 		     { "align", 0, "EXPONENT",
-		       "tl: align entries to this power of 2; 3 by default" } },
+		       "tl: align entries to this power of 2; 3 by default" },
+		     { "label-version", 0, "1.1|1.2", "nvdimm: 1.2 by default" },
+		     { "label-size", 0, "BYTES",
+		       "nvdimm: the size of the label area; 128K by default" },
+		     { "qemu-slot", 0, "N", "nvdimm: the QEMU slot that it is for; 0 by default" },
+		     { "ways", 0, "N", "nvdimm: make a set: FILE.0, FILE.1, ... and FILE.nfit" },
+		     { "interleave", 0, "BYTES", "nvdimm: the stripe of a set; 4K by default" },
+		     { "sector-size", 0, "BYTES", "btt, pmemblk: 4096 by default" },
+		     { "parent-uuid", 0, "UUID", "btt: the GPT partition that it is for" } },
 };

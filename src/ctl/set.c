@@ -3,6 +3,7 @@
 #include "store/file.h"
 
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -53,18 +54,34 @@ static int set_block(struct fw_node *node, const char *path)
 	return fw_node_blame(rc, node);
 }
 
-static int assign(struct fw_tree *tree, char *assignment)
+/* Starts a draft where the path leads through a name that is new, and tells if it is in a draft. */
+static int enter_draft(struct fw_tree *tree, const char *path, bool *is_draft)
+{
+	FW_AUTO_FREE char *copy = strdup(path);
+	struct fw_node *node;
+
+	if (!copy)
+		return fw_no_memory();
+
+	char *dir = dirname(copy), *slash = strrchr(dir, '/');
+	int rc = fw_tree_resolve(tree, dir, 0, &node);
+
+	*is_draft = !rc && node->is_draft;
+	if (rc != -ENOENT || !slash)
+		return 0;
+	*slash = '\0';
+	if (fw_tree_resolve(tree, dir, 0, &node) < 0 || !(node->row->flags & FW_DRAFTS))
+		return 0;
+	*is_draft = true;
+	return fw_node_mkdir(node, slash + 1);
+}
+
+static int assign(struct fw_tree *tree, const char *path, const char *value)
 {
 	FW_AUTO_BUF(contents);
 	struct fw_node *node;
-	char *value = strchr(assignment, '=');
-
-	if (!value)
-		return fw_fail(EINVAL, "'%s' is not of the form PATH=VALUE", assignment);
-	*value++ = '\0';
-
 	const char *file = value[0] == '@' && value[1] != '@' ? value + 1 : NULL;
-	int rc = fw_tree_resolve(tree, assignment, FW_MAY_BE_ABSENT, &node);
+	int rc = fw_tree_resolve(tree, path, FW_MAY_BE_ABSENT, &node);
 
 	if (rc < 0 || node->row->kind == FW_BLOCK)
 		return rc < 0 ? rc : set_block(node, file);
@@ -74,22 +91,48 @@ static int assign(struct fw_tree *tree, char *assignment)
 	return rc < 0 ? rc : fw_node_write(node, fw_buf_span(&contents));
 }
 
+/* Returns 1 for what must wait until its draft is a namespace. */
+static int assign_in_batch(struct fw_tree *tree, char *assignment)
+{
+	char *value = strchr(assignment, '=');
+	bool is_draft;
+
+	if (!value)
+		return fw_fail(EINVAL, "'%s' is not of the form PATH=VALUE", assignment);
+	*value++ = '\0';
+
+	const char *name = strrchr(assignment, '/');
+	int rc = enter_draft(tree, assignment, &is_draft);
+
+	if (!rc && is_draft && (!strcmp(name, "/disk") || !strcmp(name, "/raw")))
+		return 1;
+	return rc < 0 ? rc : assign(tree, assignment, value);
+}
+
 static int run_set(struct call *call)
 {
-	size_t sources = 1;
+	FW_AUTO_FREE char **waiting = calloc(call->count, sizeof(char *));
+	size_t sources = 1, waiting_count = 0;
 
 	while (sources < call->count && !strchr(call->operands[sources], '='))
 		sources++;
 	if (sources == call->count)
 		return fw_fail(EINVAL, "nothing to set: give PATH=VALUE after the source");
 
-	int rc = open_sources(call, sources, true);
+	int rc = waiting ? open_sources(call, sources, true) : fw_no_memory();
 
 	if (rc < 0)
 		return rc;
 	call->image->batching = true;
-	for (size_t i = sources; !rc && i < call->count; i++)
-		rc = assign(&call->image->tree, call->operands[i]);
+	for (size_t i = sources; rc >= 0 && i < call->count; i++) {
+		rc = assign_in_batch(&call->image->tree, call->operands[i]);
+		if (rc > 0)
+			waiting[waiting_count++] = call->operands[i];
+	}
+	if (rc >= 0)
+		rc = fw_image_sync(call->image);
+	for (size_t i = 0; !rc && i < waiting_count; i++)
+		rc = assign(&call->image->tree, waiting[i], waiting[i] + strlen(waiting[i]) + 1);
 	return rc < 0 ? rc : fw_image_sync(call->image);
 }
 

@@ -19,7 +19,11 @@ struct fw_source {
 	struct fw_journal *journal; /* of a file or device */
 	struct fw_source *parent;   /* of a partition */
 	uint64_t start;		    /* in the parent */
-	bool taken;		    /* one structure owns all of it */
+	uint8_t uuid[16];	    /* of a GPT partition */
+	const char *fault;	    /* of a partition */
+	int descriptor;		    /* for libblkid; -1 if there is none */
+	bool is_partitioned;
+	bool taken; /* one structure owns all of it */
 };
 
 /* Something found. A format's own state begins with one of these. */

@@ -33,6 +33,7 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 	source->root = &image->top;
 	source->name = copy;
 	source->store = fw_store_ref(store);
+	source->descriptor = fw_file_descriptor(store);
 	while (*end)
 		end = &(*end)->next;
 	*end = *out = source;
@@ -121,6 +122,10 @@ int fw_image_sync(struct fw_image *image)
 static void check_source(const struct fw_source *source, struct fw_check *check)
 {
 	const struct fw_journal *journal = source->journal;
+
+	if (source->fault)
+		fw_problem(check, source->root->name, "correct the partition table", "%s",
+			   source->fault);
 
 	if (source->store->flush_failed)
 		fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);

@@ -54,6 +54,15 @@ static int parse_type(struct fw_options *options, struct fw_span value)
 	return FW_MIN(index, 0);
 }
 
+static int parse_interleave(struct fw_options *options, struct fw_span value)
+{
+	int rc = fw_parse_number(value, FW_GIB, &options->interleave);
+
+	if (!rc && (options->interleave < 8 || !fw_is_power_of_two(options->interleave)))
+		return fw_fail(EINVAL, "a stripe is a power of 2, from 8 up");
+	return rc;
+}
+
 /* Returns 1 for an option that is not ours. */
 static int parse_setting(struct fw_options *options, struct fw_span name, struct fw_span value)
 {
@@ -64,13 +73,15 @@ static int parse_setting(struct fw_options *options, struct fw_span name, struct
 		{ "at", &options->at, INT64_MAX },
 		{ "label_size", &options->label_size, FW_MAX_LABEL_AREA },
 		{ "qemu_slot", &options->qemu_slot, 255 },
-		{ "interleave", &options->interleave, FW_GIB },
+
 		{ "base", &options->base, UINT64_MAX - 1 },
 	};
 
 	for (size_t i = 0; i < FW_COUNT(numbers); i++)
 		if (fw_is_word(name, numbers[i].name))
 			return fw_parse_number(value, numbers[i].max, numbers[i].value);
+	if (fw_is_word(name, "interleave"))
+		return parse_interleave(options, value);
 	if (fw_is_word(name, "type"))
 		return parse_type(options, value);
 	if (fw_is_word(name, "tl_checksum")) {

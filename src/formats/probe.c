@@ -3,6 +3,7 @@
 #include "formats/ibft/ibft.h"
 #include "formats/image.h"
 #include "formats/nvdimm/nvdimm.h"
+#include "formats/partitions.h"
 #include "formats/tl/tl.h"
 
 #include <stdio.h>
@@ -62,22 +63,34 @@ static int refuse_unrecognised(const struct fw_source *source)
 		if (is_wanted(source->image->options, fw_formats[i]))
 			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
 				      fw_formats[i]->description);
-	return fw_fail(EMEDIUMTYPE, "nothing recognised; looked for %s%s", fw_buf_text(&tried),
+	return fw_fail(EMEDIUMTYPE, "nothing recognised%s; looked for %s%s",
+		       source->is_partitioned ? " in or between its partitions" : "",
+		       fw_buf_text(&tried),
 		       source->store->size > FW_MAX_AUTOMATIC_SCAN && !source->image->options->scan
 			       ? "; -o scan searches all of it for tables"
 			       : "");
 }
 
-static int probe_source(struct fw_source *source)
+static int probe_formats(struct fw_source *source)
 {
-	size_t before = source->image->structure_count;
 	int rc = 0;
 
 	for (size_t i = 0; !rc && !source->taken && fw_formats[i]; i++)
 		if (is_wanted(source->image->options, fw_formats[i]))
 			rc = fw_formats[i]->probe(source);
+	return fw_blame(rc, source->name);
+}
+
+static int probe_source(struct fw_source *source)
+{
+	size_t before = source->image->structure_count;
+	int rc = source->taken ? 0 : fw_blame(fw_probe_partitions(source), source->name);
+
+	for (struct fw_source *part = source; !rc && part; part = part->next)
+		if (part == source || part->parent == source)
+			rc = probe_formats(part);
 	if (!rc && !source->taken && source->image->structure_count == before)
-		return refuse_unrecognised(source);
+		return fw_blame(refuse_unrecognised(source), source->name);
 	return rc;
 }
 
@@ -100,7 +113,7 @@ int fw_image_probe(struct fw_image *image)
 	int rc = 0;
 
 	for (struct fw_source *source = image->sources; !rc && source; source = source->next)
-		rc = fw_blame(probe_source(source), source->name);
+		rc = source->parent ? 0 : probe_source(source);
 	for (struct fw_root *root = &image->top; root; root = root->next) {
 		fw_for_each_structure(structure, root) {
 			name_structure(root, structure);

@@ -29,11 +29,21 @@ static void attach_structures(struct fw_node *dir, const struct fw_root *root)
 	}
 }
 
+static int fill_partition(struct fw_node *dir)
+{
+	attach_structures(dir, dir->owner);
+	return 0;
+}
+
 static int fill_top(struct fw_node *dir)
 {
+	static const struct fw_row row = { "partN", "What was found in a partition", .kind = FW_DIR,
+					   .fill = fill_partition };
 	struct fw_image *image = dir->owner;
 
 	attach_structures(dir, &image->top);
+	for (struct fw_root *root = image->top.next; root; root = root->next)
+		fw_add_named(dir, &row, "%s", root->name)->owner = root;
 	return 0;
 }
 

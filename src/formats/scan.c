@@ -11,15 +11,25 @@ static bool is_claimed(const struct fw_source *source, uint64_t offset)
 	fw_for_each_structure(structure, source->root)
 		if (structure->source == source && offset - structure->offset < structure->size)
 			return true;
+	for (const struct fw_source *part = source; source->is_partitioned && part;
+	     part = part->next)
+		if (part->parent == source && offset - part->start < part->store->size)
+			return true;
 	return false;
 }
 
 uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset)
 {
+	uint64_t end = source->store->size;
+
 	fw_for_each_structure(structure, source->root)
 		if (structure->source == source && structure->offset > offset)
-			return structure->offset;
-	return source->store->size;
+			end = FW_MIN(end, structure->offset);
+	for (const struct fw_source *part = source; source->is_partitioned && part;
+	     part = part->next)
+		if (part->parent == source && part->start > offset)
+			end = FW_MIN(end, part->start);
+	return end;
 }
 
 static bool is_signature(const struct fw_scan *scan, const uint8_t *bytes)

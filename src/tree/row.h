@@ -75,3 +75,4 @@ extern const struct fw_type fw_text, fw_bytes, fw_uuid, fw_guid;
 
 void fw_show_uuid(const uint8_t uuid[16], struct fw_buf *out);
 int fw_parse_uuid(struct fw_span text, uint8_t uuid[16]);
+void fw_swap_guid(const uint8_t from[16], uint8_t to[16]);

@@ -138,7 +138,7 @@ static int parse_uuid(const struct fw_row *row, struct fw_span text, uint8_t *to
 }
 
 /* The first three groups of a GUID are little-endian. */
-static void swap_guid(const uint8_t *from, uint8_t *to)
+void fw_swap_guid(const uint8_t from[16], uint8_t to[16])
 {
 	static const uint8_t order[16] = { 3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15 };
 
@@ -150,7 +150,7 @@ static void show_guid(const struct fw_row *row, struct fw_span bytes, struct fw_
 {
 	uint8_t uuid[16];
 
-	swap_guid(bytes.data, uuid);
+	fw_swap_guid(bytes.data, uuid);
 	fw_show_uuid(uuid, out);
 }
 
@@ -160,7 +160,7 @@ static int parse_guid(const struct fw_row *row, struct fw_span text, uint8_t *to
 	int rc = fw_parse_uuid(text, uuid);
 
 	if (!rc)
-		swap_guid(uuid, to);
+		fw_swap_guid(uuid, to);
 	return rc;
 }
 

@@ -111,8 +111,8 @@ def test_add_replace_and_remove(tl, dtb, mount):
     mnt = mount(tl, o="allow_delete")
     sh(f"cp {dtb} {mnt}/tl/by-tag/FDT.1; printf longer-than-before >{mnt}/tl/by-tag/0x000777")
     assert ls(mnt / "tl/entries") == ["000-fdt", "001-0x000777", "002-fdt"]
-    sh(f"printf long >{mnt}/tl/by-tag/0x000777; printf er >>{mnt}/tl/by-tag/0x000777")
-    assert (mnt / "tl/by-tag/0x000777").read_bytes() == b"longer"
+    sh(f"printf shorter-than-that >{mnt}/tl/by-tag/0x000777; printf ! >>{mnt}/tl/by-tag/0x000777")
+    assert (mnt / "tl/by-tag/0x000777").read_bytes() == b"shorter-than-that!"
     os.unlink(mnt / "tl/by-tag/fdt")
     assert ls(mnt / "tl/entries") == ["000-void", "001-0x000777", "002-fdt"]
     assert not any((mnt / "tl/entries/000-void/data").read_bytes())

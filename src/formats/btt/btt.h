@@ -40,7 +40,11 @@ const struct btt_info *btt_first_info(const struct btt *btt);
 uint64_t btt_end(const struct btt *btt);
 
 int btt_check(struct btt *btt, const char *place, struct fw_check *check);
+/* Copies a sound info block over its damaged twin, and finishes interrupted writes. */
+int btt_repair(struct btt *btt);
 
 struct fw_node *btt_attach(struct btt *btt, struct fw_node *dir, const char *name);
 
 extern const struct fw_format pmemblk_format;
+/* Makes a pool, with its BTT, in a blank store. */
+int pmemblk_create(struct fw_store *store, uint32_t block_size);

@@ -35,6 +35,8 @@ int btt_check(struct btt *btt, const char *place, struct fw_check *check)
 		fw_buf_printf(&arena_place, "%s/arena%zu", place, i);
 		check_arena(&btt->arenas[i], fw_buf_text(&arena_place), check);
 		rc = fw_buf_status(&arena_place);
+		if (!rc && check->deep && !btt->unwritten && !btt->arenas[i].flog_fault[0])
+			rc = arena_audit(btt, &btt->arenas[i], fw_buf_text(&arena_place), check);
 	}
 	if (btt->chain_fault[0])
 		fw_problem(check, place, fw_restore, "the disk ends before arena %zu: %s",
@@ -45,4 +47,31 @@ int btt_check(struct btt *btt, const char *place, struct fw_check *check)
 		fw_problem(check, place, FW_WARNING,
 			   "Linux can use only sectors of " BTT_LINUX_SECTOR_SIZES " bytes");
 	return rc;
+}
+
+static int repair_arena(struct btt *btt, struct arena *arena)
+{
+	if (!arena->primary_bad && arena->backup != BACKUP_BAD)
+		return 0;
+
+	int rc = fw_store_write(btt->medium,
+				arena->offset + (arena->primary_bad ? 0 : arena->info.infooff),
+				arena->block, sizeof(arena->block));
+
+	if (!rc)
+		rc = fw_store_flush(btt->medium);
+	if (!rc) {
+		arena->primary_bad = false;
+		arena->backup = BACKUP_GOOD;
+	}
+	return rc;
+}
+
+int btt_repair(struct btt *btt)
+{
+	int rc = 0;
+
+	for (size_t i = 0; !rc && i < btt->arena_count; i++)
+		rc = repair_arena(btt, &btt->arenas[i]);
+	return rc < 0 ? rc : btt_recover(btt);
 }

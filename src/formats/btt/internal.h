@@ -166,3 +166,7 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len);
 int disk_flush(struct fw_store *store);
 int disk_flush_whole_sectors(struct fw_store *store);
+
+/* audit.c: whether each block has exactly one owner. Reads the whole map. */
+int arena_audit(struct btt *btt, const struct arena *arena, const char *place,
+		struct fw_check *check);

@@ -5,7 +5,10 @@
 #include "store/view.h"
 #include "util/checksum.h"
 
+#include <elf.h>
 #include <stdlib.h>
+#include <time.h>
+#include <uuid.h>
 
 #define SIGNATURE "PMEMBLK"
 #define HEADER_SIZE 4096
@@ -147,6 +150,11 @@ static int check_pool(struct fw_structure *structure, struct fw_check *check)
 	return btt_check(pool->btt, structure->path, check);
 }
 
+static int repair_pool(struct fw_structure *structure)
+{
+	return ((struct pool *)structure)->fault ? 0 : btt_repair(btt_of(structure));
+}
+
 static int sync_pool(struct fw_structure *structure)
 {
 	return btt_sync(btt_of(structure));
@@ -158,12 +166,52 @@ static void close_pool(struct fw_structure *structure)
 	free(structure);
 }
 
+/* PMDK opens a pool only on the kind of machine that its header names. */
+static void describe_machine(uint8_t *to)
+{
+	static const uint8_t little_endian_64[] = { 0x10, 0x73, 0x77, 0x37,	  0xf7,
+						    0x07, 0,	0,    ELFCLASS64, ELFDATA2LSB };
+
+	memcpy(to, little_endian_64, sizeof(little_endian_64));
+#if defined(__aarch64__)
+	fw_put_le(to + 14, 2, EM_AARCH64);
+#elif defined(__riscv)
+	fw_put_le(to + 14, 2, EM_RISCV);
+#else
+	fw_put_le(to + 14, 2, EM_X86_64);
+#endif
+}
+
+int pmemblk_create(struct fw_store *store, uint32_t block_size)
+{
+	struct btt_plan plan = { BTT_PMDK, BTT_OFFSET, 1, 1, block_size };
+	uint8_t header[BTT_OFFSET] = SIGNATURE;
+
+	fw_put_le(header + POOL_MAJOR, 4, 1);
+	fw_put_le(header + POOL_INCOMPAT, 4, INCOMPAT_CHECKSUM_2K);
+	uuid_generate_random(plan.parent_uuid);
+	memcpy(header + POOL_SET_UUID, plan.parent_uuid, 16);
+	uuid_generate_random(header + POOL_UUID);
+	for (size_t link = POOL_PREVIOUS_PART; link <= POOL_NEXT_REPLICA; link += 16)
+		memcpy(header + link, header + POOL_UUID, 16);
+	fw_put_le(header + POOL_CREATED, 8, (uint64_t)time(NULL));
+	describe_machine(header + POOL_ARCHITECTURE);
+	fw_put_le(header + POOL_CHECKSUM, 8, header_checksum(fw_span(header, sizeof(header))));
+	fw_put_le(header + POOL_BLOCK_SIZE, 4, block_size);
+	header[POOL_WAS_ZEROED] = 1;
+
+	int rc = btt_format(store, &plan);
+
+	return rc < 0 ? rc : fw_store_write(store, 0, header, sizeof(header));
+}
+
 const struct fw_format pmemblk_format = {
 	.name = "btt",
 	.description = "a pmemblk pool",
 	.probe = probe_pool,
 	.attach = attach_pool,
 	.check = check_pool,
+	.repair = repair_pool,
 	.sync = sync_pool,
 	.close = close_pool,
 };

@@ -3,6 +3,9 @@
 
 #include <stdlib.h>
 
+const char *const state_names[] = { "active",	 "damaged", "incomplete",
+				    "no-stripe", "no-data", "draft" };
+
 static bool spans_dimms(const struct label *label)
 {
 	return !label_is_block(label) && label_get(label, LABEL_NLABEL) > 1;
@@ -31,7 +34,7 @@ static int compare_labels(const void *left, const void *right)
 
 static int collect_labels(struct nvdimm *nvdimm, struct fw_buf *labels)
 {
-	for (struct dimm *dimm = nvdimm->dimms; dimm < nvdimm->dimms + nvdimm->dimm_count; dimm++) {
+	for_each_dimm(dimm, nvdimm) {
 		for (uint32_t slot = 0; dimm_has_labels(dimm) && slot < dimm->geometry.slots;
 		     slot++) {
 			struct label label;
@@ -53,8 +56,11 @@ static const char *label_fault(const struct label *label)
 
 	if (!size)
 		return "its size is zero";
-	if (!fw_fits(dpa, size, dimm->data ? dimm->data->size : UINT64_C(1) << 56))
+	if (!fw_fits(dpa - dimm->first_dpa, size, dimm->data ? dimm->data->size : MAX_DPA))
 		return "it passes the end of the DIMM";
+	if (!label_is_block(label) && dimm->described && dimm->data &&
+	    !fw_fits(dpa - mapping_start(dimm), size, mapping_size(dimm)))
+		return "it lies outside the part of the DIMM that the NFIT maps";
 	if (label_is_block(label))
 		return NULL;
 	if (label_get(label, LABEL_POSITION) >= label_get(label, LABEL_NLABEL))
@@ -78,15 +84,22 @@ static const char *mismatch(const struct namespace *ns, size_t index)
 		if (ns->labels[i].dimm == label->dimm ||
 		    label_get(&ns->labels[i], LABEL_POSITION) == label_get(label, LABEL_POSITION))
 			return "two live labels have its UUID, so Linux disables the region";
-	return label_get(label, LABEL_NLABEL) == label_get(ns->labels, LABEL_NLABEL)
-		       ? NULL
-		       : "its labels disagree on their number";
+	if (label_get(label, LABEL_NLABEL) != label_get(ns->labels, LABEL_NLABEL))
+		return "its labels disagree on their number";
+	/* During an update, the first label counts. */
+	if (!(label_get(ns->labels, LABEL_FLAGS) & FLAG_UPDATING) &&
+	    !(label_get(label, LABEL_FLAGS) & FLAG_UPDATING) &&
+	    (label_get(label, LABEL_RAWSIZE) != label_get(ns->labels, LABEL_RAWSIZE) ||
+	     label_get(label, LABEL_COOKIE) != label_get(ns->labels, LABEL_COOKIE)))
+		return "its labels disagree on its size or on their set";
+	return NULL;
 }
 
 static void judge(struct namespace *ns)
 {
 	uint64_t expected = label_get(ns->labels, LABEL_NLABEL);
 	bool has_data = true;
+	struct fw_stripe stripe;
 
 	for (size_t i = 0; i < ns->label_count; i++) {
 		if (!ns->fault)
@@ -102,7 +115,7 @@ static void judge(struct namespace *ns)
 		ns->state = STATE_INCOMPLETE;
 	else if (!has_data)
 		ns->state = STATE_NO_DATA;
-	else if (spans_dimms(ns->labels))
+	else if (spans_dimms(ns->labels) && (ns->fault || !namespace_stripe(ns, &stripe)))
 		ns->state = STATE_NO_STRIPE;
 }
 
@@ -156,7 +169,7 @@ static size_t group_labels(struct nvdimm *nvdimm, struct label *labels, size_t l
 {
 	size_t count = 0;
 
-	for (struct dimm *dimm = nvdimm->dimms; dimm < nvdimm->dimms + nvdimm->dimm_count; dimm++)
+	for_each_dimm(dimm, nvdimm)
 		if (dimm->current < 0 && dimm->data)
 			namespaces[count++] =
 				(struct namespace){ nvdimm, dimm, labels, .size = dimm->data->size,
@@ -226,6 +239,7 @@ static int regroup(struct nvdimm *nvdimm)
 	for (struct namespace *ns = namespaces; ns < namespaces + count; ns++) {
 		if (ns->fault && ns->state == STATE_ACTIVE)
 			ns->state = STATE_DAMAGED;
+		ns->recovery = recovery_for(ns);
 		take_over_contents(ns);
 	}
 	nvdimm_free_namespaces(nvdimm);

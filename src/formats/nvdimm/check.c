@@ -1,6 +1,7 @@
 /* What is wrong with label areas and namespaces. */
 #include "formats/nvdimm/internal.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 #define PLACE_SIZE 160
@@ -13,12 +14,36 @@ static void check_slots(struct dimm *dimm, const char *place, struct fw_check *c
 			dimm_slot_is_live(dimm, slot) ? dimm_read_label(dimm, slot, &label) : NULL;
 
 		if (why)
-			fw_problem(check, place, fw_restore,
+			fw_problem(check, place, "copy out what it describes, then rmdir its slot",
 				   "the live label in slot %u is ignored: %s", slot, why);
 	}
 	if (!dimm_free_slots(dimm))
 		fw_problem(check, place, "delete a namespace",
 			   "no label slot is free, so no label can be changed");
+}
+
+static void check_seat(const struct nvdimm *nvdimm, const struct dimm *dimm, const char *place,
+		       struct fw_check *check)
+{
+	uint64_t slot = options_of(nvdimm)->qemu_slot, cookie = dimm->seat.cookie;
+	FW_AUTO_BUF(cookies);
+
+	if (slot != FW_UNSET && qemu_slot_of(cookie, dimm->geometry.label_size) != (int)slot)
+		fw_problem(check, place, "write that slot to qemu_slot",
+			   "Linux would hide its namespaces in QEMU's slot %" PRIu64, slot);
+	if (!nvdimm->nfit.count || dimm->described)
+		return;
+	for (const struct nfit_set *set = nvdimm->nfit.sets;
+	     set < nvdimm->nfit.sets + nvdimm->nfit.count; set++)
+		fw_buf_printf(&cookies, " %#" PRIx64,
+			      set_cookie(set->members, set->ways, dimm->geometry.label_size));
+	if (dimm->seat.is_known)
+		fw_problem(check, place, "give the right NFIT, or write its cookie",
+			   "its cookie, %#" PRIx64 ", is none of the NFIT's:%s", cookie,
+			   fw_buf_text(&cookies));
+	else
+		fw_problem(check, place, "give all DIMMs of the NFIT, in its order",
+			   "nothing says which of the NFIT's DIMMs it is");
 }
 
 static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw_check *check)
@@ -40,6 +65,7 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 		else if (dimm->fault)
 			fw_problem(check, place, fw_remount, "%s", dimm->fault);
 		check_slots(dimm, place, check);
+		check_seat(nvdimm, dimm, place, check);
 	}
 }
 
@@ -51,8 +77,26 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 				      ns->nvdimm->base.path, ns->dir_name);
 
 	if (ns->fault && ns->label_count)
-		fw_problem(check, place, fw_restore, "%s", ns->fault);
-	if (ns->state == STATE_INCOMPLETE)
+		fw_problem(check, place,
+			   "copy out what is readable, then rmdir the slot of a wrong label", "%s",
+			   ns->fault);
+	else if (namespace_is_block(ns))
+		fw_problem(check, place, FW_WARNING,
+			   "Linux has not read block-mode namespaces since 5.18");
+	else if (ns->label_count && !ns->recovery &&
+		 label_get(ns->labels, LABEL_COOKIE) != ns->dimm->seat.cookie)
+		fw_problem(
+			check, place, FW_WARNING,
+			"its cookie is not that of the DIMM's other labels, so Linux may hide it");
+	if (ns->state == STATE_NO_STRIPE && !ns->fault)
+		fw_problem(check, place, FW_WARNING,
+			   "its data is out of reach without the stripe: give -o nfit=FILE or "
+			   "interleave=BYTES");
+	if (ns->recovery)
+		fw_problem(check, place, fw_run_repair,
+			   "an update across DIMMs was interrupted, and is to be rolled %s",
+			   ns->recovery == RECOVERY_BACK ? "back" : "forward");
+	else if (ns->state == STATE_INCOMPLETE)
 		fw_problem(check, place, "give all DIMMs of the set, or delete it",
 			   "it is incomplete: only %zu of its %u labels are here", ns->label_count,
 			   (unsigned)label_get(ns->labels, LABEL_NLABEL));
@@ -76,4 +120,25 @@ int nvdimm_check(struct fw_structure *structure, struct fw_check *check)
 	for (size_t i = 0; !rc && i < nvdimm->namespace_count; i++)
 		rc = check_namespace(&nvdimm->namespaces[i], check);
 	return rc;
+}
+
+int nvdimm_repair(struct fw_structure *structure)
+{
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+	int rc = 0;
+
+	for_each_dimm(dimm, nvdimm) {
+		if (rc < 0 || !dimm_has_labels(dimm) || !dimm->index_faults[!dimm->current])
+			continue;
+		dimm->fault = NULL;
+		rc = dimm_commit(dimm, &(struct label_change){ 0 });
+	}
+	for_each_namespace(ns, nvdimm) {
+		if (rc < 0 || !ns->contents || !ns->contents->btt || ns->fault ||
+		    ns->contents->fault[0])
+			continue;
+		rc = btt_repair(ns->contents->btt);
+	}
+	rc = nvdimm_reassemble(nvdimm, rc);
+	return rc < 0 ? rc : nvdimm_recover(nvdimm);
 }

@@ -21,8 +21,14 @@ static enum claim claim_of(const struct namespace *ns)
 
 static bool is_parent(const struct namespace *ns, const uint8_t uuid[16])
 {
-	return ns->label_count ? !memcmp(ns->labels->bytes + LABEL_UUID, uuid, 16)
-			       : fw_is_zero(uuid, 16);
+	const uint8_t *partition = ns->dimm->source->uuid;
+	uint8_t swapped[16];
+
+	if (ns->label_count)
+		return !memcmp(ns->labels->bytes + LABEL_UUID, uuid, 16);
+	/* The specification does not say in which order a partition's GUID is stored. */
+	fw_swap_guid(partition, swapped);
+	return fw_is_zero(uuid, 16) || !memcmp(partition, uuid, 16) || !memcmp(swapped, uuid, 16);
 }
 
 static void note_fault(struct contents *contents, const char *fault)
@@ -114,6 +120,11 @@ static int detect(struct namespace *ns, struct fw_store *extent)
 	int btt = version <= CLAIM_BTT_2 ? find_btt(ns, extent, version, false) : BTT_NO_COPY;
 	struct pfn_info pfn;
 
+	/* Linux finds no BTT in a partition, so its rule for the version does not bind. */
+	if (!btt && !ns->label_count && ns->dimm->source->parent) {
+		version = CLAIM_BTT_2;
+		btt = find_btt(ns, extent, version, false);
+	}
 	if (btt < 0 || btt == BTT_PRIMARY)
 		return btt < 0 ? btt : open_sector(ns, extent, version);
 
@@ -127,11 +138,22 @@ static int detect(struct namespace *ns, struct fw_store *extent)
 	return btt == BTT_BACKUP ? open_sector(ns, extent, version) : open_remains(ns, extent);
 }
 
+/* A block namespace keeps each sector's metadata after it. */
+static uint32_t stride_of(const struct namespace *ns)
+{
+	uint64_t lbasize = namespace_is_block(ns) ? label_get(ns->labels, LABEL_LBASIZE) : 0;
+
+	return btt_linux_supports(lbasize) ? (uint32_t)fw_round_up(lbasize, 64)
+					   : ns->contents->sector_size;
+}
+
 static int open_stores(struct namespace *ns, struct fw_store *extent)
 {
 	struct contents *contents = ns->contents;
 
-	if (ns->fault)
+	if (!ns->fault && extent->size < ns->size)
+		note_fault(contents, "its labels do not suit the stripe");
+	if (ns->fault || contents->fault[0])
 		extent->frozen = damaged;
 
 	int rc = detect(ns, extent);
@@ -145,8 +167,7 @@ static int open_stores(struct namespace *ns, struct fw_store *extent)
 	if (contents->mode != MODE_RAW)
 		contents->raw->frozen = "raw can be written only in raw mode; write to disk";
 	else
-		rc = fw_range_new(extent, 0, fw_round_down(extent->size, contents->sector_size),
-				  &contents->disk);
+		rc = fw_strided_new(extent, contents->sector_size, stride_of(ns), &contents->disk);
 	return rc;
 }
 
@@ -160,7 +181,10 @@ int contents_open(struct namespace *ns)
 	ns->contents = calloc(1, sizeof(*ns->contents));
 	if (!ns->contents)
 		return fw_no_memory();
-	ns->contents->sector_size = lbasize == 4096 ? 4096 : 512;
+	ns->contents->sector_size = lbasize == 4096 || (namespace_is_block(ns) && lbasize > 4096 &&
+							btt_linux_supports(lbasize))
+					    ? 4096
+					    : 512;
 	if (ns->state != STATE_ACTIVE && ns->state != STATE_DAMAGED) {
 		ns->contents->mode = claimed[claim_of(ns)];
 		return 0;

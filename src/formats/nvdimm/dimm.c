@@ -10,6 +10,7 @@
 
 /* The aligned word that holds seq. */
 #define SEQ_WORD INDEX_FLAGS
+#define WORD 8
 
 struct fw_span dimm_index(const struct dimm *dimm, unsigned which)
 {
@@ -95,7 +96,7 @@ void dimm_close(struct dimm *dimm)
 const char *dimm_frozen(const struct dimm *dimm)
 {
 	if (!dimm->area)
-		return "the DIMM has no label area";
+		return "it is label-less, without a label area; -o label_size= names a blank one";
 	return dimm->fault ? dimm->fault : fw_store_frozen(dimm->area);
 }
 
@@ -135,6 +136,16 @@ const char *dimm_read_label(struct dimm *dimm, uint32_t slot, struct label *labe
 	if (bytes.len == LABEL_V12_SIZE && !fw_fletcher64_holds(bytes, LABEL_CHECKSUM))
 		return "its checksum is wrong";
 	return label_get(label, LABEL_SLOT) == slot ? NULL : "its slot field names another slot";
+}
+
+bool dimm_has_ignored_label(struct dimm *dimm)
+{
+	struct label label;
+
+	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++)
+		if (dimm_slot_is_live(dimm, slot) && dimm_read_label(dimm, slot, &label))
+			return true;
+	return false;
 }
 
 int dimm_check_change(const struct dimm *dimm, const struct label_change *change)
@@ -212,7 +223,7 @@ int dimm_activate(struct dimm *dimm)
 {
 	set_next_seq(dimm);
 
-	int rc = write_out(dimm, other_offset(dimm) + SEQ_WORD, 8);
+	int rc = write_out(dimm, other_offset(dimm) + SEQ_WORD, WORD);
 
 	if (!rc)
 		rc = fw_store_flush(dimm->area);
@@ -228,4 +239,56 @@ int dimm_commit(struct dimm *dimm, const struct label_change *change)
 	int rc = dimm_stage(dimm, change);
 
 	return rc < 0 ? rc : dimm_activate(dimm);
+}
+
+static int sign_index(struct dimm *dimm, unsigned which)
+{
+	uint64_t offset = (uint64_t)which * dimm->geometry.index_size;
+
+	memcpy(dimm->bytes.data + offset, INDEX_SIGNATURE, WORD);
+
+	int rc = write_out(dimm, offset, WORD);
+
+	return rc < 0 ? rc : fw_store_flush(dimm->area);
+}
+
+/* The first word of each signature comes last, which makes its block appear at once. */
+int dimm_init_area(struct dimm *dimm, uint32_t label_size)
+{
+	dimm->geometry = geometry_of(dimm->bytes.len, label_size);
+	memset(dimm->bytes.data, 0, dimm->bytes.len);
+	for (unsigned which = 0; which < 2; which++) {
+		uint8_t *block = dimm->bytes.data + (size_t)which * dimm->geometry.index_size;
+
+		index_init(block, dimm->geometry, which);
+		memset(block, 0, WORD);
+	}
+
+	int rc = fw_store_zero(dimm->area, 0, dimm->area->size);
+
+	if (!rc)
+		rc = write_out(dimm, 0, 2 * (size_t)dimm->geometry.index_size);
+	if (!rc)
+		rc = fw_store_flush(dimm->area);
+	for (unsigned which = 0; !rc && which < 2; which++)
+		rc = sign_index(dimm, which);
+	read_indexes(dimm);
+	if (rc < 0)
+		dimm->fault = "setting up the label area failed halfway; mount again";
+	return rc;
+}
+
+int dimm_mark_seat(struct dimm *dimm)
+{
+	struct label label = { 0 };
+
+	if (!dimm->geometry.slots || dimm_slot_is_live(dimm, dimm->geometry.slots - 1))
+		return 0;
+	label_set(&label, LABEL_NLABEL, dimm->seat.ways);
+	label_set(&label, LABEL_POSITION, dimm->seat.position);
+	label_set(&label, LABEL_COOKIE, dimm->seat.cookie);
+
+	int rc = write_label(dimm, &label, dimm->geometry.slots - 1);
+
+	return rc < 0 ? rc : fw_store_flush(dimm->area);
 }

@@ -10,9 +10,11 @@
 struct seat {
 	uint64_t cookie;
 	unsigned position, ways;
+	bool is_known; /* from a label or the user, and no mere default */
 };
 
 struct dimm {
+	struct nvdimm *nvdimm;
 	struct fw_source *source;
 	unsigned number;
 	struct fw_store *data; /* NULL in a bare dump of labels */
@@ -25,7 +27,9 @@ struct dimm {
 	const char *fault; /* why the labels cannot be changed */
 	bool foreign;	   /* its labels are of a version that must not be read as 1.2 */
 
-	struct seat seat; /* what new labels get */
+	struct seat seat;		  /* what new labels get */
+	const struct nfit_set *described; /* its set in the NFIT, if that is known */
+	uint64_t first_dpa;		  /* of the first byte of `data` */
 };
 
 /* Where the parts of a DIMM lie in a source. */
@@ -54,6 +58,7 @@ bool dimm_slot_is_live(const struct dimm *dimm, uint32_t slot);
 uint32_t dimm_free_slots(const struct dimm *dimm);
 /* Copies a slot, live or not. Returns why Linux would ignore it, or NULL. */
 const char *dimm_read_label(struct dimm *dimm, uint32_t slot, struct label *label);
+bool dimm_has_ignored_label(struct dimm *dimm);
 
 /* Labels that come and go in one update of the index. */
 struct label_change {
@@ -70,3 +75,7 @@ int dimm_stage(struct dimm *dimm, const struct label_change *change);
 int dimm_activate(struct dimm *dimm);
 /* Both steps. An empty change rewrites the other index block. */
 int dimm_commit(struct dimm *dimm, const struct label_change *change);
+/* Writes the index blocks of an area without labels. */
+int dimm_init_area(struct dimm *dimm, uint32_t label_size);
+/* Notes the seat in the last slot, if that is free, for when no live label tells it. */
+int dimm_mark_seat(struct dimm *dimm);

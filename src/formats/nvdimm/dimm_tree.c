@@ -40,6 +40,25 @@ static int fill_slot(struct fw_node *dir)
 	return 0;
 }
 
+/* The way out for a label that no namespace can be deleted by. */
+static int remove_slot(struct fw_node *node)
+{
+	struct dimm *dimm = node->owner;
+	struct label label;
+
+	if (!dimm_slot_is_live(dimm, node->index))
+		return fw_fail(EPERM, "the slot is free already");
+	dimm_read_label(dimm, node->index, &label);
+	for_each_namespace(ns, dimm->nvdimm)
+		for (size_t i = 0; !ns->fault && i < ns->label_count; i++)
+			if (ns->labels[i].dimm == dimm && ns->labels[i].slot == label.slot)
+				return fw_fail(EPERM, "its label is sound; remove the namespace %s",
+					       ns->dir_name);
+	return nvdimm_reassemble(
+		dimm->nvdimm,
+		dimm_commit(dimm, &(struct label_change){ .drop = &label, .drop_count = 1 }));
+}
+
 static int fill_slots(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
@@ -47,8 +66,12 @@ static int fill_slots(struct fw_node *dir)
 		{ "raw", "The label's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
 		{ 0 },
 	};
-	static const struct fw_row row = { "N", "A label slot", .kind = FW_DIR, .children = rows,
-					   .fill = fill_slot };
+	static const struct fw_row row = { "N",
+					   "A label slot",
+					   .kind = FW_DIR,
+					   .children = rows,
+					   .fill = fill_slot,
+					   .remove = remove_slot };
 	const struct dimm *dimm = dir->owner;
 
 	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
@@ -105,80 +128,6 @@ static const struct fw_row index_rows[] = {
 	{ "checksum", "Fletcher64 of the block", FW_AT(fw_hex, INDEX_CHECKSUM, 8) },
 	{ "free", "The free slots, as ranges", .show = show_free },
 	{ "raw", "The block's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
-	{ 0 },
-};
-
-static int show_version(const struct fw_node *node, struct fw_buf *out)
-{
-	const struct dimm *dimm = node->owner;
-	struct fw_span index = dimm_index(dimm, dimm->current == 1);
-
-	if (dimm->current < 0)
-		fw_buf_puts(out, "none");
-	else
-		fw_buf_printf(out, "%u.%u", (unsigned)fw_le(index, INDEX_MAJOR, 2),
-			      (unsigned)fw_le(index, INDEX_MINOR, 2));
-	return 0;
-}
-
-static uint64_t capacity(const struct fw_node *node)
-{
-	const struct dimm *dimm = node->owner;
-
-	return dimm->data ? dimm->data->size : 0;
-}
-
-static uint64_t area_size(const struct fw_node *node)
-{
-	return node->bytes.len;
-}
-
-static uint64_t slot_count(const struct fw_node *node)
-{
-	const struct dimm *dimm = node->owner;
-
-	return dimm->current < 0 ? 0 : dimm->geometry.slots;
-}
-
-static uint64_t free_slots(const struct fw_node *node)
-{
-	return slot_count(node) ? dimm_free_slots(node->owner) : 0;
-}
-
-static bool has_labels(const struct fw_node *node)
-{
-	return dimm_has_labels(node->owner);
-}
-
-static uint64_t cookie(const struct fw_node *node)
-{
-	return ((const struct dimm *)node->owner)->seat.cookie;
-}
-
-static int show_qemu_slot(const struct fw_node *node, struct fw_buf *out)
-{
-	const struct dimm *dimm = node->owner;
-	int slot = qemu_slot_of(dimm->seat.cookie, dimm->geometry.label_size);
-
-	if (slot < 0)
-		fw_buf_puts(out, "none");
-	else
-		fw_buf_printf(out, "%d", slot);
-	return 0;
-}
-
-static const struct fw_row dimm_rows[] = {
-	{ "capacity", "Bytes of data before the label area", FW_COMPUTED(fw_decimal, capacity) },
-	{ "label_version", "1.1, 1.2, or none without a valid index", .show = show_version },
-	{ "label_size", "Bytes in the label area", FW_COMPUTED(fw_decimal, area_size) },
-	{ "slot_count", "Label slots in the area", FW_COMPUTED(fw_decimal, slot_count) },
-	{ "free_slots", "Slots without a live label", FW_COMPUTED(fw_decimal, free_slots) },
-	{ "cookie", "The interleave-set cookie of its labels", FW_COMPUTED(fw_hex, cookie),
-	  .present = has_labels },
-	{ "qemu_slot", "The QEMU slot in which Linux accepts that cookie, or none",
-	  .show = show_qemu_slot, .present = has_labels },
-	{ "raw", "The label area, as ndctl read-labels writes it", .kind = FW_BLOB,
-	  .flags = FW_UNDUMPED },
 	{ 0 },
 };
 

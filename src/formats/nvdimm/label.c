@@ -96,6 +96,23 @@ void label_set(struct label *label, enum label_offset field, uint64_t value)
 	fw_put_le(label->bytes + field, width_of(field), value);
 }
 
+void label_set_flag(struct label *label, uint32_t flag, bool value)
+{
+	label_set(label, LABEL_FLAGS, (label_get(label, LABEL_FLAGS) & ~flag) | (value ? flag : 0));
+}
+
+void label_set_type(struct label *label, bool is_block)
+{
+	label_set_flag(label, FLAG_LOCAL, is_block);
+	memcpy(label->bytes + LABEL_TYPE_GUID, is_block ? block_type_guid : pmem_type_guid, 16);
+}
+
+void label_count_extents(struct label *label, size_t index, size_t count)
+{
+	label_set(label, LABEL_NLABEL, index ? UINT16_MAX : count);
+	label_set(label, LABEL_POSITION, index ? UINT16_MAX : 0);
+}
+
 struct fw_span label_name(const struct label *label)
 {
 	return fw_until_nul(fw_span(label->bytes + LABEL_NAME, LABEL_NAME_SIZE));

@@ -9,6 +9,8 @@
 #define LABEL_V11_SIZE 128
 #define LABEL_V12_SIZE 256
 #define LABEL_NAME_SIZE 64
+/* No DIMM is this large, so sums of addresses cannot wrap. */
+#define MAX_DPA (UINT64_C(1) << 56)
 
 enum index_offset {
 	INDEX_FLAGS = 0x10,
@@ -89,6 +91,11 @@ struct label {
 
 uint64_t label_get(const struct label *label, enum label_offset field);
 void label_set(struct label *label, enum label_offset field, uint64_t value);
+void label_set_flag(struct label *label, uint32_t flag, bool value);
+/* A block label has no cookie, so that Linux passes over it and keeps its space reserved. */
+void label_set_type(struct label *label, bool is_block);
+/* As Linux numbered the extents of a block namespace under version 1.2. */
+void label_count_extents(struct label *label, size_t index, size_t count);
 struct fw_span label_name(const struct label *label);
 enum claim label_claim(const struct label *label);
 /* Whether it describes an extent of a block-mode namespace. */

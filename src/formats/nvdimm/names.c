@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <uuid.h>
 
-bool is_directory_name(struct fw_span name)
+static bool is_directory_name(struct fw_span name)
 {
 	char start[UUID_STR_LEN];
 	uuid_t uuid;
@@ -24,6 +24,26 @@ static void name_by_uuid(struct namespace *ns)
 		uuid_unparse_lower(ns->labels->bytes + LABEL_UUID, ns->dir_name);
 	else
 		snprintf(ns->dir_name, sizeof(ns->dir_name), LABELLESS);
+}
+
+void name_directory(struct namespace *ns)
+{
+	if (is_directory_name(namespace_name(ns)))
+		snprintf(ns->dir_name, sizeof(ns->dir_name), "%.*s", FW_QUOTE(namespace_name(ns)));
+	else
+		name_by_uuid(ns);
+}
+
+int check_directory_name(const char *name)
+{
+	int rc = check_name(fw_span_of(name));
+
+	if (!rc && !is_directory_name(fw_span_of(name)))
+		rc = fw_fail(
+			EINVAL,
+			"no directory can be called '%s'; write such a name to the file 'name'",
+			name);
+	return rc;
 }
 
 static int compare_directories(const void *left, const void *right)
@@ -69,11 +89,7 @@ int nvdimm_name_directories(struct nvdimm *nvdimm)
 	size_t count = 0;
 
 	for_each_namespace(ns, nvdimm) {
-		if (is_directory_name(namespace_name(ns)))
-			snprintf(ns->dir_name, sizeof(ns->dir_name), "%.*s",
-				 FW_QUOTE(namespace_name(ns)));
-		else
-			name_by_uuid(ns);
+		name_directory(ns);
 		if (sorted)
 			sorted[count++] = ns;
 	}

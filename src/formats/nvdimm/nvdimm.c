@@ -31,6 +31,7 @@ static int add_dimm(struct fw_source *source, struct fw_store *store,
 	struct dimm *dimm = &nvdimm->dimms[nvdimm->dimm_count];
 
 	dimm->source = source;
+	dimm->nvdimm = nvdimm;
 	dimm->number = nvdimm->dimm_count++;
 	source->taken = true;
 	return dimm_open(dimm, store, extent);
@@ -52,8 +53,25 @@ static int add_dimms(struct fw_source *source, struct fw_store *store)
 	return rc;
 }
 
+bool nvdimm_fills(struct fw_source *source, uint64_t *labels)
+{
+	struct fw_options options = *source->image->options;
+	struct dimm_extent extent = { 0 };
+
+	/* With a type, anything would do for a label-less DIMM. */
+	options.type = NULL;
+
+	bool found = dimm_find(source->store, &options, &extent) > 0;
+
+	*labels = extent.area_size ? extent.area_offset : 0;
+	return found;
+}
+
 static int probe_nvdimm(struct fw_source *source)
 {
+	if (source->is_partitioned)
+		return 0;
+
 	uint64_t at = fw_source_start(source);
 	struct fw_store *store;
 	int rc = fw_range_new(source->store, at, source->store->size - at, &store);
@@ -68,9 +86,13 @@ static int probe_nvdimm(struct fw_source *source)
 static int assemble(struct fw_structure *structure)
 {
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
-	int rc = nvdimm_seat_dimms(nvdimm);
+	int rc = nvdimm_read_nfit(nvdimm);
 
-	return rc < 0 ? rc : nvdimm_assemble(nvdimm);
+	if (rc < 0)
+		return rc;
+	nvdimm_seat_dimms(nvdimm);
+	rc = nvdimm_assemble(nvdimm);
+	return rc < 0 ? rc : nvdimm_recover(nvdimm);
 }
 
 static int fill_nvdimm(struct fw_node *dir)
@@ -111,7 +133,7 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 static int sync_nvdimm(struct fw_structure *structure)
 {
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
-	int result = 0;
+	int result = drafts_create(nvdimm);
 
 	for (size_t i = 0; i < nvdimm->namespace_count; i++) {
 		const struct contents *contents = nvdimm->namespaces[i].contents;
@@ -132,6 +154,9 @@ static void close_nvdimm(struct fw_structure *structure)
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
 
 	nvdimm_free_namespaces(nvdimm);
+	while (nvdimm->drafts)
+		draft_drop(&nvdimm->drafts->ns);
+	nfit_free(&nvdimm->nfit);
 	for (size_t i = 0; i < nvdimm->dimm_count; i++)
 		dimm_close(&nvdimm->dimms[i]);
 	free(nvdimm);
@@ -144,6 +169,7 @@ const struct fw_format nvdimm_format = {
 	.assemble = assemble,
 	.attach = attach,
 	.check = nvdimm_check,
+	.repair = nvdimm_repair,
 	.sync = sync_nvdimm,
 	.close = close_nvdimm,
 };

@@ -2,5 +2,22 @@
 #pragma once
 
 #include "formats/format.h"
+#include "formats/nvdimm/label.h"
 
 extern const struct fw_format nvdimm_format;
+extern const char *const label_versions[];
+
+/* Whether the source as a whole is a DIMM. *labels is its label area's offset, or 0. */
+bool nvdimm_fills(struct fw_source *source, uint64_t *labels);
+
+/* A new DIMM, or a set of like ones. */
+struct nvdimm_plan {
+	uint64_t capacity, area_size, qemu_slot, ways, interleave;
+	uint32_t label_size;
+	uint64_t cookie;
+};
+
+/* Checks the plan and fills in its cookie. A set gets an NFIT, with new serial numbers. */
+int nvdimm_plan_set(struct nvdimm_plan *plan, struct fw_buf *nfit);
+/* Gives a blank store its label area. */
+int nvdimm_create(struct fw_store *store, const struct nvdimm_plan *plan, unsigned position);

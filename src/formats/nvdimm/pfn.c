@@ -2,9 +2,13 @@
 
 #include "util/checksum.h"
 
+#include <uuid.h>
+
 #define FSDAX_SIGNATURE "NVDIMM_PFN_INFO"
 #define DEVDAX_SIGNATURE "NVDIMM_DAX_INFO"
 #define PAGE UINT64_C(4096)
+#define PAGE_STRUCT 64
+#define MAP_ON_DEVICE 2
 
 enum pfn_offset {
 	PFN_UUID = 0x10,
@@ -49,4 +53,26 @@ int pfn_read(struct fw_store *namespace, struct pfn_info *info)
 	info->payload_size = FW_MIN(fw_le(bytes, PFN_PAGES, 8), UINT32_MAX) *
 			     (minor >= 4 ? FW_MIN(fw_le(bytes, PFN_PAGE_SIZE, 4), FW_MIB) : PAGE);
 	return 1;
+}
+
+int pfn_format(struct fw_store *namespace, bool devdax, const uint8_t parent_uuid[16])
+{
+	uint8_t block[PFN_SIZE] = { 0 };
+	uint64_t reserved = PFN_OFFSET + PFN_SIZE;
+	uint64_t start = fw_round_up(reserved + (namespace->size - reserved) / PAGE * PAGE_STRUCT,
+				     PFN_ALIGNMENT);
+
+	memcpy(block, devdax ? DEVDAX_SIGNATURE : FSDAX_SIGNATURE, sizeof(FSDAX_SIGNATURE));
+	uuid_generate_random(block + PFN_UUID);
+	memcpy(block + PFN_PARENT_UUID, parent_uuid, 16);
+	fw_put_le(block + PFN_MAJOR, 2, 1);
+	fw_put_le(block + PFN_MINOR, 2, 4);
+	fw_put_le(block + PFN_DATAOFF, 8, start);
+	fw_put_le(block + PFN_PAGES, 8, (namespace->size - start) / PAGE);
+	fw_put_le(block + PFN_MODE, 4, MAP_ON_DEVICE);
+	fw_put_le(block + PFN_ALIGN, 4, PFN_ALIGNMENT);
+	fw_put_le(block + PFN_PAGE_SIZE, 4, PAGE);
+	fw_put_le(block + PFN_PAGE_STRUCT_SIZE, 2, PAGE_STRUCT);
+	fw_seal_fletcher64(block, sizeof(block), PFN_CHECKSUM);
+	return fw_store_write(namespace, PFN_OFFSET, block, sizeof(block));
 }

@@ -16,3 +16,5 @@ struct pfn_info {
 
 /* Returns 1 if the namespace has a block with a good signature and checksum. */
 int pfn_read(struct fw_store *namespace, struct pfn_info *info);
+/* Writes a block for a page map that lies in the namespace, as ndctl asks for by default. */
+int pfn_format(struct fw_store *namespace, bool devdax, const uint8_t parent_uuid[16]);

@@ -1,29 +1,166 @@
-/* Where a DIMM sits, and so where the bytes of a namespace are. */
+/* Each DIMM's place in its interleave set. An image does not record it, but its labels hint at it.
+ */
 #include "formats/nvdimm/internal.h"
 
-#include "store/view.h"
+#include "store/file.h"
 
-#include <stdlib.h>
-
-int nvdimm_seat_dimms(struct nvdimm *nvdimm)
+static bool read_seat(struct dimm *dimm, uint32_t slot)
 {
-	for (struct dimm *dimm = nvdimm->dimms; dimm < nvdimm->dimms + nvdimm->dimm_count; dimm++) {
-		dimm->seat = (struct seat){ qemu_cookie(0, dimm->geometry.label_size), 0, 1 };
-		for (uint32_t slot = 0; dimm_has_labels(dimm) && slot < dimm->geometry.slots;
-		     slot++) {
-			struct label label;
+	struct label label;
 
-			if (dimm_slot_is_live(dimm, slot) && !dimm_read_label(dimm, slot, &label))
-				dimm->seat.cookie = label_get(&label, LABEL_COOKIE);
-		}
-	}
-	return 0;
+	if (dimm_read_label(dimm, slot, &label) || label_is_block(&label) ||
+	    !label_get(&label, LABEL_COOKIE) || label_get(&label, LABEL_NLABEL) > FW_MAX_DIMMS ||
+	    label_get(&label, LABEL_POSITION) >= label_get(&label, LABEL_NLABEL))
+		return false;
+	dimm->seat = (struct seat){ label_get(&label, LABEL_COOKIE),
+				    (unsigned)label_get(&label, LABEL_POSITION),
+				    (unsigned)label_get(&label, LABEL_NLABEL), true };
+	return true;
 }
 
-int namespace_extent(const struct namespace *ns, struct fw_store **out)
+/* From the end, where dimm_mark_seat() leaves its note. */
+static bool find_seat(struct dimm *dimm, bool live)
 {
-	struct fw_store *data = ns->dimm->data;
-	uint64_t dpa = ns->label_count ? FW_MIN(label_get(ns->labels, LABEL_DPA), data->size) : 0;
+	for (uint32_t slot = dimm_has_labels(dimm) ? dimm->geometry.slots : 0; slot--;)
+		if (dimm_slot_is_live(dimm, slot) == live && read_seat(dimm, slot))
+			return true;
+	return false;
+}
 
-	return fw_range_new(data, dpa, FW_MIN(ns->size, data->size - dpa), out);
+static void seat_by_labels(struct dimm *dimm, uint64_t qemu_slot)
+{
+	if (find_seat(dimm, true) || (qemu_slot == FW_UNSET && find_seat(dimm, false)))
+		return;
+	dimm->seat = (struct seat){ qemu_cookie(qemu_slot == FW_UNSET ? 0 : (unsigned)qemu_slot,
+						dimm->geometry.label_size),
+				    0, 1, qemu_slot != FW_UNSET };
+}
+
+static void describe(struct dimm *dimm, const struct nfit_set *set)
+{
+	uint64_t start = set->starts[dimm->seat.position], size = set->sizes[dimm->seat.position];
+
+	dimm->described = set;
+	/* An image too short for all of the DIMM holds only the mapped part. */
+	if (dimm->data && dimm->data->size < start + size)
+		dimm->first_dpa = start;
+}
+
+static bool is_seated(const struct nvdimm *nvdimm, const struct nfit_set *set, unsigned position)
+{
+	for (size_t i = 0; i < nvdimm->dimm_count; i++)
+		if (nvdimm->dimms[i].described == set && nvdimm->dimms[i].seat.position == position)
+			return true;
+	return false;
+}
+
+/* Gives the NFIT's empty seats to DIMMs without a hint, in order, if `apply`. Returns the surplus.
+ */
+static long fill_seats(struct nvdimm *nvdimm, bool apply)
+{
+	struct dimm *dimm = nvdimm->dimms, *end = dimm + nvdimm->dimm_count;
+	long surplus = 0;
+
+	for (const struct dimm *other = dimm; other < end; other++)
+		surplus += !other->seat.is_known;
+	for (const struct nfit_set *set = nvdimm->nfit.sets;
+	     set < nvdimm->nfit.sets + nvdimm->nfit.count; set++) {
+		for (unsigned position = 0; position < set->ways; position++) {
+			if (is_seated(nvdimm, set, position))
+				continue;
+			surplus--;
+			if (!apply)
+				continue;
+			while (dimm->seat.is_known || dimm->described)
+				dimm++;
+			dimm->seat = (struct seat){ set_cookie(set->members, set->ways,
+							       dimm->geometry.label_size),
+						    position, set->ways };
+			describe(dimm, set);
+		}
+	}
+	return surplus;
+}
+
+static void seat_by_nfit(struct nvdimm *nvdimm)
+{
+	for_each_dimm(dimm, nvdimm)
+		for (size_t i = 0; dimm->seat.is_known && i < nvdimm->nfit.count; i++)
+			if (nvdimm->nfit.sets[i].ways == dimm->seat.ways &&
+			    nfit_has_cookie(&nvdimm->nfit.sets[i], dimm->seat.cookie,
+					    dimm->geometry.label_size))
+				describe(dimm, &nvdimm->nfit.sets[i]);
+	if (!fill_seats(nvdimm, false))
+		fill_seats(nvdimm, true);
+}
+
+void nvdimm_seat_dimms(struct nvdimm *nvdimm)
+{
+	for_each_dimm(dimm, nvdimm) {
+		dimm->described = NULL;
+		dimm->first_dpa = 0;
+		seat_by_labels(dimm, options_of(nvdimm)->qemu_slot);
+	}
+	if (nvdimm->nfit.count)
+		seat_by_nfit(nvdimm);
+}
+
+int nvdimm_read_nfit(struct nvdimm *nvdimm)
+{
+	FW_AUTO_BUF(table);
+	const char *path = options_of(nvdimm)->nfit;
+	int rc = path ? fw_read_file(path, FW_MIB, &table) : 0;
+
+	return rc < 0 || !path ? rc
+			       : fw_blame(nfit_parse(fw_buf_span(&table), &nvdimm->nfit), path);
+}
+
+int set_of(struct nvdimm *nvdimm, struct dimm *dimm, struct set *set)
+{
+	unsigned present = 0;
+
+	*set = (struct set){ dimm->seat.ways, { dimm } };
+	if (set->ways == 1)
+		return 0;
+	set->dimms[0] = NULL;
+	for_each_dimm(other, nvdimm) {
+		if (other->seat.ways != set->ways ||
+		    (dimm->described ? other->described != dimm->described
+				     : other->seat.cookie != dimm->seat.cookie))
+			continue;
+		if (set->dimms[other->seat.position])
+			return fw_fail(EINVAL, "dimm%u and dimm%u have the same place in their set",
+				       set->dimms[other->seat.position]->number, other->number);
+		set->dimms[other->seat.position] = other;
+		present++;
+	}
+	if (present == set->ways)
+		return 0;
+	return fw_fail(ENODEV,
+		       "dimm%u is one of a set of %u, of which %u are known to be here; give all, "
+		       "or write qemu_slot to make it stand alone",
+		       dimm->number, set->ways, present);
+}
+
+bool stripe_of(const struct nvdimm *nvdimm, const struct dimm *dimm, struct fw_stripe *stripe)
+{
+	uint64_t given = options_of(nvdimm)->interleave;
+
+	*stripe = dimm->described && dimm->described->stripe.lines
+			  ? dimm->described->stripe
+			  : (struct fw_stripe){ (uint32_t)given, given != FW_UNSET };
+	return stripe->lines;
+}
+
+uint64_t mapping_start(const struct dimm *dimm)
+{
+	return dimm->described ? dimm->described->starts[dimm->seat.position] : 0;
+}
+
+uint64_t mapping_size(const struct dimm *dimm)
+{
+	uint64_t end = dimm->first_dpa + (dimm->data ? dimm->data->size : 0);
+	uint64_t size = end - FW_MIN(end, mapping_start(dimm));
+
+	return dimm->described ? FW_MIN(size, dimm->described->sizes[dimm->seat.position]) : size;
 }

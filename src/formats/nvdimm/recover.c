@@ -1,0 +1,118 @@
+/* Settling an update across DIMMs that was interrupted. update.c has the protocol. */
+#include "formats/nvdimm/internal.h"
+
+#include <stdlib.h>
+
+static bool is_updating(const struct label *label)
+{
+	return label_get(label, LABEL_FLAGS) & FLAG_UPDATING;
+}
+
+/* What a DIMM's slots, live or not, hold of a namespace. */
+struct traces {
+	bool any, settled;
+};
+
+static struct traces find_traces(struct dimm *dimm, const struct namespace *ns)
+{
+	struct traces traces = { 0 };
+
+	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
+		struct label label;
+
+		if (memcmp(dimm_slot(dimm, slot).data + LABEL_UUID, ns->labels->bytes + LABEL_UUID,
+			   16) != 0 ||
+		    dimm_read_label(dimm, slot, &label))
+			continue;
+		traces.any = true;
+		traces.settled |= !is_updating(&label);
+	}
+	return traces;
+}
+
+/*
+ * A label that is missing proves a broken-off create or delete only if the
+ * right DIMM is here and sound. An older copy of that DIMM has the right seat
+ * too; so if the namespace was ever whole, each DIMM must show a trace of it.
+ */
+static bool is_abandoned(const struct namespace *ns)
+{
+	bool was_whole = false, all_have_traces = true;
+	struct set set;
+
+	if (set_of(ns->nvdimm, ns->dimm, &set) < 0 ||
+	    set.ways != label_get(ns->labels, LABEL_NLABEL) ||
+	    ns->dimm->seat.cookie != label_get(ns->labels, LABEL_COOKIE))
+		return false;
+	for (unsigned i = 0; i < set.ways; i++) {
+		if (!dimm_has_labels(set.dimms[i]) || set.dimms[i]->fault ||
+		    dimm_has_ignored_label(set.dimms[i]))
+			return false;
+
+		struct traces traces = find_traces(set.dimms[i], ns);
+
+		was_whole |= traces.settled;
+		all_have_traces &= traces.any;
+	}
+	return all_have_traces || !was_whole;
+}
+
+enum recovery recovery_for(const struct namespace *ns)
+{
+	bool updating = false;
+
+	for (size_t i = 0; i < ns->label_count; i++)
+		updating |= is_updating(&ns->labels[i]);
+	if (!updating || ns->fault || !namespace_is_interleaved(ns))
+		return RECOVERY_NONE;
+	if (ns->state != STATE_INCOMPLETE)
+		return RECOVERY_FORWARD;
+	return is_abandoned(ns) ? RECOVERY_BACK : RECOVERY_NONE;
+}
+
+static int roll_forward(const struct namespace *ns)
+{
+	static const enum label_offset own_fields[] = { LABEL_POSITION, LABEL_DPA };
+	struct label flagged[FW_MAX_DIMMS], settled[FW_MAX_DIMMS];
+	size_t count = ns->label_count;
+
+	for (size_t i = 0; i < count; i++) {
+		flagged[i] = ns->labels[i];
+		settled[i] = ns->labels[0];
+		settled[i].dimm = ns->labels[i].dimm;
+		for (size_t j = 0; j < FW_COUNT(own_fields); j++)
+			label_set(&settled[i], own_fields[j],
+				  label_get(&ns->labels[i], own_fields[j]));
+		label_set_flag(&settled[i], FLAG_UPDATING, false);
+	}
+	return labels_commit_at_once(&(struct label_change){ settled, count, flagged, count });
+}
+
+static bool has_free_slots(const struct namespace *ns)
+{
+	for (size_t i = 0; i < ns->label_count; i++)
+		if (!dimm_free_slots(ns->labels[i].dimm))
+			return false;
+	return true;
+}
+
+int nvdimm_recover(struct nvdimm *nvdimm)
+{
+	bool changed = false;
+	int rc = 0;
+
+	for_each_namespace(ns, nvdimm) {
+		if (rc < 0 || ns->recovery == RECOVERY_NONE || namespace_frozen(ns) ||
+		    !has_free_slots(ns))
+			continue;
+		rc = ns->recovery == RECOVERY_FORWARD
+			     ? roll_forward(ns)
+			     : labels_commit_at_once(&(struct label_change){
+				       .drop = ns->labels, .drop_count = ns->label_count });
+		changed = true;
+	}
+	if (rc < 0 || !changed)
+		return rc;
+	nvdimm_seat_dimms(nvdimm);
+	return nvdimm_assemble(nvdimm);
+}
