@@ -27,6 +27,18 @@ libfw_a_SOURCES = \
 	src/formats/btt/write.c \
 	src/formats/check.c \
 	src/formats/check.h \
+	src/formats/drive/certificate.c \
+	src/formats/drive/drive.c \
+	src/formats/drive/drive.h \
+	src/formats/drive/encode.c \
+	src/formats/drive/identity.c \
+	src/formats/drive/identity.h \
+	src/formats/drive/live.c \
+	src/formats/drive/live.h \
+	src/formats/drive/pages.c \
+	src/formats/drive/pages.h \
+	src/formats/drive/text.c \
+	src/formats/drive/tree.c \
 	src/formats/format.h \
 	src/formats/ibft/check.c \
 	src/formats/ibft/fields.c \
@@ -104,6 +116,8 @@ libfw_a_SOURCES = \
 	src/store/journal_file.c \
 	src/store/memory.c \
 	src/store/memory.h \
+	src/store/special.c \
+	src/store/special.h \
 	src/store/store.c \
 	src/store/store.h \
 	src/store/view.c \
@@ -123,6 +137,8 @@ libfw_a_SOURCES = \
 	src/util/error.h \
 	src/util/hexdump.c \
 	src/util/hexdump.h \
+	src/util/json.c \
+	src/util/json.h \
 	src/util/limits.h \
 	src/util/parse.c \
 	src/util/parse.h \
@@ -147,10 +163,12 @@ fwfsctl_SOURCES = \
 	src/ctl/call.c \
 	src/ctl/check.c \
 	src/ctl/ctl.h \
+	src/ctl/drives.h \
 	src/ctl/dump.c \
 	src/ctl/get.c \
 	src/ctl/ls.c \
 	src/ctl/main.c \
+	src/ctl/manifest.c \
 	src/ctl/mkdir.c \
 	src/ctl/new.c \
 	src/ctl/new.h \
@@ -159,7 +177,8 @@ fwfsctl_SOURCES = \
 	src/ctl/output.h \
 	src/ctl/relocate.c \
 	src/ctl/rm.c \
-	src/ctl/set.c
+	src/ctl/set.c \
+	src/ctl/verify.c
 
 if HAVE_CHECK
 check_PROGRAMS = tests/unit/unit

@@ -32,7 +32,8 @@ struct command {
 };
 
 extern const struct command ls_command, get_command, set_command, mkdir_command, rm_command,
-	dump_command, new_command, check_command, relocate_command;
+	dump_command, new_command, check_command, relocate_command, manifest_command,
+	verify_command;
 
 /* An option's value; "" if it takes none; NULL if it was not given. */
 const char *option_of(const struct call *call, const char *name);

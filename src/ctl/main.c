@@ -6,8 +6,9 @@
 #include <stdlib.h>
 
 static const struct command *const commands[] = {
-	&ls_command,   &get_command, &set_command,   &mkdir_command,	&rm_command,
-	&dump_command, &new_command, &check_command, &relocate_command, NULL,
+	&ls_command,	   &get_command,      &set_command,    &mkdir_command,
+	&rm_command,	   &dump_command,     &new_command,    &check_command,
+	&relocate_command, &manifest_command, &verify_command, NULL,
 };
 
 /* getopt_long() returns this plus the option's place in its command. */

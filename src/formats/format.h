@@ -20,8 +20,10 @@ struct fw_source {
 	struct fw_source *parent;   /* of a partition */
 	uint64_t start;		    /* in the parent */
 	uint8_t uuid[16];	    /* of a GPT partition */
-	const char *fault;	    /* of a partition */
+	const char *fault;	    /* why not all of it can be read or written */
 	int descriptor;		    /* for libblkid; -1 if there is none */
+	bool has_path;		    /* `name` is where it was opened */
+	bool is_special;	    /* a directory, pipe or the like: never writable */
 	bool is_partitioned;
 	bool taken; /* one structure owns all of it */
 };
@@ -49,7 +51,8 @@ struct fw_root {
 
 struct fw_format {
 	const char *name;
-	const char *description; /* for "looked for ..." */
+	const char *description;  /* for "looked for ..." */
+	bool is_about_the_device; /* so it is probed whatever the source holds */
 
 	/* Calls fw_found() for each structure in the source. Finding none is no error. */
 	int (*probe)(struct fw_source *source);

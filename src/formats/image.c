@@ -1,8 +1,11 @@
 #include "formats/image.h"
 
 #include "store/file.h"
+#include "store/memory.h"
+#include "store/special.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
 
 int fw_image_new(const struct fw_options *options, struct fw_image **out)
 {
@@ -40,17 +43,42 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 	return 0;
 }
 
+/* A drive's identity may be within reach even if its contents are not. */
+static const char *excuse_device(const char *path, int rc)
+{
+	struct stat status;
+
+	if (stat(path, &status) || !S_ISBLK(status.st_mode))
+		return NULL;
+	if (rc == -ENOMEDIUM)
+		return "it holds no medium";
+	return rc == -EACCES || rc == -EPERM ? "it may not be read: that takes root, or its group"
+					     : NULL;
+}
+
 int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out)
 {
 	struct fw_store *store;
-	int rc = fw_file_open(path, !image->options->read_only, &store);
+	int special = fw_special_open(path, &store);
+	int rc = special ? FW_MIN(special, 0)
+			 : fw_file_open(path, !image->options->read_only, &store);
+	const char *fault = excuse_device(path, rc);
 
+	if (fault)
+		rc = fw_memory_new(fw_span(NULL, 0), &store);
 	if (rc < 0)
 		return rc;
 	rc = fw_image_add(image, path, store, out);
 	fw_store_unref(store);
-	if (!rc)
-		rc = fw_journal_for(path, (*out)->store->size, &(*out)->journal);
+	if (rc < 0)
+		return rc;
+	(*out)->has_path = true;
+	(*out)->is_special = special;
+	if (fault)
+		store->frozen = (*out)->fault = fault;
+	if (special || fault)
+		return 0;
+	rc = fw_journal_for(path, store->size, &(*out)->journal);
 	return rc < 0 ? rc : fw_journal_recover((*out)->journal, &(*out)->store);
 }
 
@@ -124,8 +152,10 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 	const struct fw_journal *journal = source->journal;
 
 	if (source->fault)
-		fw_problem(check, source->root->name, "correct the partition table", "%s",
-			   source->fault);
+		fw_problem(check, source->parent ? source->root->name : source->name,
+			   source->parent ? "correct the partition table"
+					  : "only its identity is shown",
+			   "%s", source->fault);
 
 	if (source->store->flush_failed)
 		fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);

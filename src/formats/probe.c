@@ -1,5 +1,6 @@
 /* The table of formats, and the search of an image's sources for them. */
 #include "formats/btt/btt.h"
+#include "formats/drive/drive.h"
 #include "formats/ibft/ibft.h"
 #include "formats/image.h"
 #include "formats/nvdimm/nvdimm.h"
@@ -9,7 +10,7 @@
 #include <stdio.h>
 
 const struct fw_format *const fw_formats[] = {
-	&pmemblk_format, &nvdimm_format, &tl_format, &ibft_format, NULL,
+	&pmemblk_format, &nvdimm_format, &tl_format, &ibft_format, &drive_format, NULL,
 };
 
 /* Whether a belongs after b: by source, then by offset. */
@@ -57,8 +58,14 @@ static int refuse_unrecognised(const struct fw_source *source)
 {
 	FW_AUTO_BUF(tried);
 
+	if (source->fault)
+		return fw_fail(EACCES, "%s", source->fault);
 	if (!source->store->size)
-		return fw_fail(EMEDIUMTYPE, "it is empty");
+		return fw_fail(
+			EMEDIUMTYPE,
+			source->is_special
+				? "it is empty, or neither a file, a block device nor a drive"
+				: "it is empty");
 	for (size_t i = 0; fw_formats[i]; i++)
 		if (is_wanted(source->image->options, fw_formats[i]))
 			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
@@ -75,8 +82,9 @@ static int probe_formats(struct fw_source *source)
 {
 	int rc = 0;
 
-	for (size_t i = 0; !rc && !source->taken && fw_formats[i]; i++)
-		if (is_wanted(source->image->options, fw_formats[i]))
+	for (size_t i = 0; !rc && fw_formats[i]; i++)
+		if ((!source->taken || fw_formats[i]->is_about_the_device) &&
+		    is_wanted(source->image->options, fw_formats[i]))
 			rc = fw_formats[i]->probe(source);
 	return fw_blame(rc, source->name);
 }
@@ -84,7 +92,8 @@ static int probe_formats(struct fw_source *source)
 static int probe_source(struct fw_source *source)
 {
 	size_t before = source->image->structure_count;
-	int rc = source->taken ? 0 : fw_blame(fw_probe_partitions(source), source->name);
+	bool wants_contents = source->image->options->type != drive_format.name;
+	int rc = wants_contents ? fw_blame(fw_probe_partitions(source), source->name) : 0;
 
 	for (struct fw_source *part = source; !rc && part; part = part->next)
 		if (part == source || part->parent == source)

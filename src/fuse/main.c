@@ -40,7 +40,7 @@ static bool report_read_only(const struct fw_image *image)
 	for (const struct fw_source *source = image->sources; source; source = source->next) {
 		const char *why = fw_store_frozen(source->store);
 
-		if (why && !image->options->read_only) {
+		if (why && !image->options->read_only && !source->is_special) {
 			fw_set_error("%s is read-only: %s", source->name, why);
 			log_error();
 		}

@@ -51,12 +51,17 @@ bool fw_parse_dump_line(struct fw_span line, struct fw_dump_line *out)
 		    !ends_group(line))
 			break;
 		out->group = digits / 2;
+		/* xxd prints pairs of bytes, not words. */
+		if (has_colon && digits == 4)
+			value = __builtin_bswap16((uint16_t)value);
 		fw_put_le(out->bytes + out->len, out->group, value);
 		out->len += out->group;
 		/* The text column can look like hex, but stands further off than any group. */
 		if (take_blanks(&line) > (out->len == sizeof(out->bytes) / 2 ? 2 : 1))
 			break;
 	}
+	if (has_colon)
+		out->group = 1;
 	return out->len;
 }
 

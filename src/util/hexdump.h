@@ -6,7 +6,8 @@
 /* A line like "  0010: 69 42 46 54  iBFT": an offset, groups of hex digits, perhaps text. */
 struct fw_dump_line {
 	uint64_t offset;
-	unsigned group; /* bytes in a group: 1, or 2 for words, which are stored little-endian */
+	unsigned group; /* what the offset counts: bytes, or words of 2, which are stored
+			   little-endian */
 	size_t len;
 	uint8_t bytes[16];
 };

@@ -1,0 +1,11 @@
+/* Sources that have no bytes to seek in. */
+#pragma once
+
+#include "store/store.h"
+
+/*
+ * Returns 1 with a read-only copy of a pipe or a file of sysfs, or with an empty
+ * store for a directory or a character device. Returns 0 for anything else.
+ */
+int fw_special_open(const char *path, struct fw_store **out);
+bool fw_is_in_sysfs(const char *path);

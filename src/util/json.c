@@ -1,0 +1,84 @@
+#include "util/json.h"
+
+#include "util/limits.h"
+#include "util/text.h"
+
+/* A device tree in a list in a partition, and then some. */
+#define MAX_NESTING (FW_MAX_DEPTH + 16)
+
+void fw_json_release(struct json_object **object)
+{
+	json_object_put(*object);
+}
+
+struct json_object *fw_json_string(struct fw_span text)
+{
+	return json_object_new_string_len((const char *)text.data, (int)text.len);
+}
+
+int fw_json_add(struct json_object *container, const char *key, struct json_object *value)
+{
+	if (container && value &&
+	    !(key ? json_object_object_add(container, key, value)
+		  : json_object_array_add(container, value)))
+		return 0;
+	json_object_put(value);
+	return fw_no_memory();
+}
+
+int fw_json_print(struct json_object *object, struct fw_buf *out)
+{
+	const char *text = json_object_to_json_string_ext(
+		object,
+		JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE);
+
+	if (!text)
+		return fw_no_memory();
+	/* json-c passes DEL and the C1 controls, which a terminal would obey. */
+	for (struct fw_span rest = fw_span_of(text); rest.len;) {
+		size_t len = 0;
+
+		while (len < rest.len && rest.data[len] != 0x7f &&
+		       !(rest.data[len] == 0xc2 && rest.data[len + 1] < 0xa0))
+			len++;
+		fw_buf_add(out, fw_slice(rest, 0, len));
+		if (len < rest.len) {
+			len += rest.data[len] == 0xc2;
+			fw_buf_printf(out, "\\u%04x", rest.data[len++]);
+		}
+		rest = fw_tail(rest, len);
+	}
+	fw_buf_puts(out, "\n");
+	return fw_buf_status(out);
+}
+
+static int refuse(struct fw_span text, size_t at, const char *why)
+{
+	unsigned line = 1;
+
+	for (size_t i = 0; i < FW_MIN(at, text.len); i++)
+		line += text.data[i] == '\n';
+	return fw_fail(EINVAL, "it is not JSON: %s in line %u", why, line);
+}
+
+int fw_json_parse(struct fw_span saved, struct json_object **out)
+{
+	FW_AUTO_BUF(text);
+	struct json_tokener *tokener = json_tokener_new_ex(MAX_NESTING);
+	int rc = tokener ? fw_decode_text(saved, &text) : fw_no_memory();
+
+	if (!rc) {
+		*out = json_tokener_parse_ex(tokener, fw_buf_text(&text), (int)text.len + 1);
+
+		size_t end = json_tokener_get_parse_end(tokener);
+
+		if (!*out)
+			rc = refuse(fw_buf_span(&text), end,
+				    json_tokener_error_desc(json_tokener_get_error(tokener)));
+		else if (fw_trim(fw_tail(fw_buf_span(&text), end)).len)
+			rc = refuse(fw_buf_span(&text), end, "more follows the value");
+	}
+	if (tokener)
+		json_tokener_free(tokener);
+	return rc;
+}
