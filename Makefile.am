@@ -185,17 +185,34 @@ check_PROGRAMS = tests/unit/unit
 endif
 tests_unit_unit_CFLAGS = -std=c11 $(WARNINGS) $(SANITIZE) $(CHECK_CFLAGS)
 tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
+tests_unit_unit_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup
 tests_unit_unit_SOURCES = \
+	tests/unit/btt_cut_test.c \
 	tests/unit/btt_test.c \
+	tests/unit/cuts.c \
 	tests/unit/ibft_test.c \
 	tests/unit/main.c \
+	tests/unit/rig.c \
+	tests/unit/rig.h \
+	tests/unit/scenarios.c \
+	tests/unit/scenarios.h \
 	tests/unit/store_test.c \
 	tests/unit/support.c \
 	tests/unit/text_test.c \
 	tests/unit/tl_test.c \
-	tests/unit/unit.h
+	tests/unit/unit.h \
+	tests/unit/update_test.c
 
 check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
 	$(srcdir)/tests/run $(abs_builddir)
 
-EXTRA_DIST = README.md bootstrap doc images tests/linux-guest tests/run tests/system
+EXTRA_PROGRAMS = bench/ceiling
+bench_ceiling_LDADD = $(FUSE_LIBS)
+CLEANFILES = $(EXTRA_PROGRAMS) test-summary.log
+
+bench: $(bin_PROGRAMS) bench/ceiling
+	$(srcdir)/bench/run $(abs_builddir) $(BENCH)
+
+.PHONY: bench
+
+EXTRA_DIST = README.md bootstrap bench/run doc images tests/linux-guest tests/run tests/system

@@ -157,7 +157,7 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 					  : "only its identity is shown",
 			   "%s", source->fault);
 
-	if (source->store->flush_failed)
+	if (source->store->has_failed)
 		fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);
 	if (journal && journal->is_pending)
 		fw_problem(check, source->name, fw_run_repair,

@@ -53,6 +53,7 @@ static int check_length(struct fw_store *store)
 	if (end >= 0 && (uint64_t)end >= store->size)
 		return 0;
 	store->frozen = "the source was truncated while it was open";
+	store->has_failed = true;
 	return cut_short();
 }
 

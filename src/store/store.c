@@ -44,7 +44,7 @@ static int flush_medium(struct fw_store *store)
 
 	/* A second flush could succeed although the first one's pages were dropped. */
 	if (rc < 0) {
-		store->flush_failed = true;
+		store->has_failed = true;
 		store->frozen = "a flush failed, so what the medium holds is unknown";
 	}
 	store->dirty = false;
@@ -120,7 +120,7 @@ int fw_store_flush(struct fw_store *store)
 {
 	if (!store->ops->is_medium)
 		return store->ops->flush ? store->ops->flush(store) : 0;
-	if (store->flush_failed)
+	if (store->has_failed)
 		return fw_fail(EIO, "%s", store->frozen);
 	return store->dirty || !(store->settled || store->frozen) ? flush_medium(store) : 0;
 }

@@ -35,7 +35,8 @@ struct fw_store {
 	const char *frozen; /* why it cannot be written, or NULL */
 	unsigned references;
 	struct fw_store *within; /* it is a member of that one, which counts its references */
-	bool settled, dirty, flush_failed;
+	bool settled, dirty;
+	bool has_failed; /* so that nothing is known of what it holds */
 };
 
 void fw_store_init(struct fw_store *store, const struct fw_store_ops *ops, uint64_t size);

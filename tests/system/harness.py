@@ -53,7 +53,7 @@ def each_in_corpus(pattern):
 def run(*words, status=0, input=None, timeout=300, **more):
     done = subprocess.run([word if isinstance(word, bytes) else str(word) for word in words],
                           capture_output=True, input=input or b"", timeout=timeout, **more)
-    assert done.returncode == status, (words, done.returncode, done.stdout[-2000:], done.stderr[-4000:])
+    assert done.returncode == status or (status is None and 0 <= done.returncode < 99), (words, done.returncode, done.stdout[-2000:], done.stderr[-4000:])
     return done
 
 
@@ -166,7 +166,7 @@ class Mount:
             return
         subprocess.run(["fusermount3", "-uzq", self.point])
         try:
-            assert self.process.wait(30) == status, self.log.read_text()
+            assert self.process.wait(30) in ((0, 1) if status is None else (status,)), self.log.read_text()
         finally:
             self.process.kill()
 

@@ -1,7 +1,19 @@
 /* CK_RUN_CASE=btt picks one group. */
-#include "unit.h"
+#include "rig.h"
 
 #include <stdlib.h>
+
+START_TEST(save_samples)
+{
+	save_btt_samples(getenv("FWFS_SAMPLES"));
+	save_label_samples(getenv("FWFS_SAMPLES"));
+}
+
+static void add_sample_tests(TCase *tests)
+{
+	if (getenv("FWFS_SAMPLES"))
+		tcase_add_test(tests, save_samples);
+}
 
 int main(void)
 {
@@ -9,8 +21,16 @@ int main(void)
 		const char *name;
 		void (*add)(TCase *tests);
 	} groups[] = {
-		{ "text", add_text_tests }, { "store", add_store_tests }, { "btt", add_btt_tests },
-		{ "ibft", add_ibft_tests }, { "tl", add_tl_tests },
+		{ "text", add_text_tests },
+		{ "store", add_store_tests },
+		{ "btt", add_btt_tests },
+		{ "ibft", add_ibft_tests },
+		{ "tl", add_tl_tests },
+		{ "update-cuts", add_update_cut_tests },
+		{ "update-faults", add_update_fault_tests },
+		{ "btt-cuts", add_btt_cut_tests },
+		{ "btt-faults", add_btt_fault_tests },
+		{ "samples", add_sample_tests },
 	};
 	Suite *suite = suite_create("fwfs");
 

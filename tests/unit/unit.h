@@ -39,3 +39,7 @@ void add_store_tests(TCase *tests);
 void add_btt_tests(TCase *tests);
 void add_ibft_tests(TCase *tests);
 void add_tl_tests(TCase *tests);
+void add_update_cut_tests(TCase *tests);
+void add_update_fault_tests(TCase *tests);
+void add_btt_cut_tests(TCase *tests);
+void add_btt_fault_tests(TCase *tests);

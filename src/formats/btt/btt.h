@@ -25,7 +25,8 @@ int btt_open(struct fw_store *medium, uint64_t offset, enum btt_dialect dialect,
 	     struct btt **out);
 /* A disk of zeros, whose first write lays the BTT out. */
 int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, struct btt **out);
-/* Lays out an empty BTT, atomically and durably. The data area is left as it is. */
+/* Lays out an empty BTT where nothing will look for it before the next flush. Leaves the data area.
+ */
 int btt_format(struct fw_store *medium, const struct btt_plan *plan);
 /* Flushes the disk, and then the map, so that the next open has nothing to recover. */
 int btt_sync(struct btt *btt);

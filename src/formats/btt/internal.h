@@ -124,6 +124,7 @@ struct arena *btt_arena_of(const struct btt *btt, uint64_t lba);
 int btt_recover(struct btt *btt);
 
 /* layout.c */
+/* Makes the BTT appear at once. The next flush completes its backup info block. */
 int btt_write_layout(struct btt *btt);
 
 /* flog.c */

@@ -56,7 +56,7 @@ int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, str
 	return 0;
 }
 
-static int write_arena(struct btt *btt, const struct arena *arena)
+static int write_arena(struct btt *btt, const struct arena *arena, bool hidden)
 {
 	const struct btt_info *info = &arena->info;
 	uint8_t block[BTT_INFO_SIZE];
@@ -64,7 +64,7 @@ static int write_arena(struct btt *btt, const struct arena *arena)
 			       info->flogoff - info->mapoff);
 
 	memcpy(block, arena->block, sizeof(block));
-	if (arena == btt->arenas)
+	if (hidden)
 		memset(block, 0, INFO_FIRST_WORD);
 	if (!rc)
 		rc = flog_write(btt, arena, info->nfree);
@@ -76,9 +76,9 @@ static int write_arena(struct btt *btt, const struct arena *arena)
 
 static int put_first_word(struct btt *btt, uint64_t offset, const uint8_t *word)
 {
-	int rc = fw_store_write(btt->medium, offset, word, INFO_FIRST_WORD);
+	int rc = fw_store_flush(btt->medium);
 
-	return rc < 0 ? rc : fw_store_flush(btt->medium);
+	return rc < 0 ? rc : fw_store_write(btt->medium, offset, word, INFO_FIRST_WORD);
 }
 
 int btt_write_layout(struct btt *btt)
@@ -87,9 +87,7 @@ int btt_write_layout(struct btt *btt)
 	int rc = 0;
 
 	for (size_t i = 0; !rc && i < btt->arena_count; i++)
-		rc = write_arena(btt, &btt->arenas[i]);
-	if (!rc)
-		rc = fw_store_flush(btt->medium);
+		rc = write_arena(btt, &btt->arenas[i], !i);
 	/* The primary goes first: a backup alone would look like damage. */
 	if (!rc)
 		rc = put_first_word(btt, first->offset, first->block);
@@ -107,7 +105,8 @@ int btt_format(struct fw_store *medium, const struct btt_plan *plan)
 
 	if (rc < 0)
 		return rc;
-	rc = btt_write_layout(btt);
+	for (size_t i = 0; !rc && i < btt->arena_count; i++)
+		rc = write_arena(btt, &btt->arenas[i], false);
 	btt_close(btt);
 	return rc;
 }

@@ -124,6 +124,7 @@ static int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
 
 		fw_put_le(entries, BTT_ENTRY_SIZE, map_block(entry, local + i) | MAP_ZERO);
 	}
+	btt->flags_unflushed = true;
 	return map_write(btt, arena, local, *count);
 }
 
@@ -188,7 +189,7 @@ int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len)
 		rc = zero_sectors(btt, head_end / btt->sector_size, tail_start / btt->sector_size);
 	if (!rc)
 		rc = disk_write(store, tail_start, NULL, end - tail_start);
-	btt->flags_unflushed = true;
+
 	return rc;
 }
 

@@ -6,9 +6,11 @@
 
 #include <stdio.h>
 
-bool ibft_needs_only_checksum(struct fw_span bytes)
+int ibft_needs_only_checksum(struct fw_span bytes)
 {
-	return fw_sum8(bytes) && !ibft_validate(bytes);
+	int rc = fw_sum8(bytes) ? ibft_validate(bytes) : -EUCLEAN;
+
+	return rc == -EUCLEAN ? 0 : rc < 0 ? rc : 1;
 }
 
 bool ibft_holds_secrets(struct fw_span bytes)

@@ -137,8 +137,10 @@ static int repair(struct fw_structure *structure)
 {
 	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
 
-	if (!ibft_needs_only_checksum(table->bytes))
-		return 0;
+	int rc = ibft_needs_only_checksum(table->bytes);
+
+	if (rc <= 0)
+		return rc;
 
 	uint8_t checksum = table->bytes.data[HEADER_CHECKSUM] - fw_sum8(table->bytes);
 

@@ -12,8 +12,8 @@ int ibft_check_length(uint64_t length, uint64_t room);
 struct fw_node *ibft_attach(struct fw_table *table, struct fw_node *dir, const char *name,
 			    uint64_t offset);
 int ibft_check(struct fw_span bytes, const char *place, struct fw_check *check);
-/* Whether the checksum is wrong and all else is sound, so that mending it hides nothing. */
-bool ibft_needs_only_checksum(struct fw_span bytes);
+/* 1 if the checksum is wrong and all else is sound, so that mending it hides nothing. */
+int ibft_needs_only_checksum(struct fw_span bytes);
 bool ibft_holds_secrets(struct fw_span bytes);
 /* Makes a table, with an initiator, a NIC and a target or with none. A size of 0 is the least. */
 int ibft_new(bool with_structures, size_t size, struct fw_buf *out);

@@ -240,6 +240,8 @@ static int regroup(struct nvdimm *nvdimm)
 		if (ns->fault && ns->state == STATE_ACTIVE)
 			ns->state = STATE_DAMAGED;
 		ns->recovery = recovery_for(ns);
+		for (size_t i = 0; ns->recovery == RECOVERY_FORWARD && i < ns->label_count; i++)
+			ns->labels[i].dimm->seat.cookie = label_get(ns->labels, LABEL_COOKIE);
 		take_over_contents(ns);
 	}
 	nvdimm_free_namespaces(nvdimm);

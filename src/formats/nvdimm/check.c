@@ -60,8 +60,10 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 	} else if (dimm_has_labels(dimm)) {
 		if (dimm->index_faults[!dimm->current])
 			fw_problem(check, place, fw_run_repair,
-				   "index%d is not valid, so index%d is used: %s", !dimm->current,
-				   dimm->current, dimm->index_faults[!dimm->current]);
+				   "index%d is not valid, so index%d is used%s: %s", !dimm->current,
+				   dimm->current,
+				   dimm->fault ? ", which lacks the latest update" : "",
+				   dimm->index_faults[!dimm->current]);
 		else if (dimm->fault)
 			fw_problem(check, place, fw_remount, "%s", dimm->fault);
 		check_slots(dimm, place, check);

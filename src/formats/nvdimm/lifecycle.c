@@ -98,6 +98,7 @@ static int check_contents(const struct namespace *ns, struct fw_store *extent, e
 	return 0;
 }
 
+/* Not flushed here: each DIMM is flushed before any new label counts. */
 static int write_contents(const struct namespace *ns, struct fw_store *extent, enum mode mode,
 			  uint32_t sector_size)
 {
@@ -108,7 +109,7 @@ static int write_contents(const struct namespace *ns, struct fw_store *extent, e
 		return btt_format(extent, &plan);
 	if (!rc && mode >= MODE_FSDAX)
 		rc = pfn_format(extent, mode == MODE_DEVDAX, ns->labels->bytes + LABEL_UUID);
-	return rc < 0 ? rc : fw_store_flush(extent);
+	return rc;
 }
 
 /* Checks all before it writes. `replaced` is deleted first, as its data is about to go. */
@@ -239,8 +240,7 @@ static int zero_from(const struct namespace *ns, uint64_t offset)
 	if (rc < 0)
 		return rc;
 	rc = fw_store_zero(extent, offset, extent->size - FW_MIN(offset, extent->size));
-	if (!rc)
-		rc = fw_store_flush(extent);
+
 	fw_store_unref(extent);
 	return rc;
 }

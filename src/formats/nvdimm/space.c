@@ -183,7 +183,7 @@ static void cut_labels(const struct namespace *ns, uint64_t size, struct fw_buf 
 
 		label_set(&label, LABEL_RAWSIZE, share);
 		fw_buf_add(labels, fw_span(&label, sizeof(label)));
-		size -= share;
+		size -= is_block ? share : 0;
 	}
 }
 

@@ -232,9 +232,14 @@ bool acpi_holds_secrets(struct fw_span data)
 	return false;
 }
 
-void repair_acpi(uint8_t *data, size_t len)
+int repair_acpi(uint8_t *data, size_t len)
 {
-	for (struct fw_span table = { 0 }; next_table(fw_span(data, len), &table);)
-		if (is_ibft(table) && ibft_needs_only_checksum(table))
+	int rc = 0;
+
+	for (struct fw_span table = { 0 }; rc >= 0 && next_table(fw_span(data, len), &table);) {
+		rc = is_ibft(table) ? ibft_needs_only_checksum(table) : 0;
+		if (rc > 0)
 			fw_seal_sum8(data + (table.data - data), table.len, TABLE_CHECKSUM);
+	}
+	return FW_MIN(rc, 0);
 }

@@ -58,7 +58,7 @@ int fill_acpi(struct fw_node *entry);
 int check_acpi(struct fw_span data, const char *place, struct fw_check *check);
 bool acpi_holds_secrets(struct fw_span data);
 /* Mends the checksums that check_acpi() calls repairable. */
-void repair_acpi(uint8_t *data, size_t len);
+int repair_acpi(uint8_t *data, size_t len);
 
 /* tpm.c */
 int fill_flagged_log(struct fw_node *entry);

@@ -208,11 +208,14 @@ static int repair(struct fw_structure *structure)
 	    (!tl_checksum_holds(&list) && !knows_checksum_kind(structure)))
 		return 0;
 	fw_buf_add(&edited, list.bytes);
-	for (struct entry entry = { 0 }; !edited.failed && tl_next(list.bytes, &entry) > 0;)
+
+	int rc = fw_buf_status(&edited);
+
+	for (struct entry entry = { 0 }; !rc && tl_next(list.bytes, &entry) > 0;)
 		if (entry.tag == TAG_ACPI)
-			repair_acpi(edited.data + entry.end - entry.data.len, entry.data.len);
-	if (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited)))
-		return 0;
+			rc = repair_acpi(edited.data + entry.end - entry.data.len, entry.data.len);
+	if (rc < 0 || (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited))))
+		return rc;
 	return tl_commit((struct tl *)structure, &edited, 0);
 }
 

@@ -1,0 +1,49 @@
+"""Images that a power cut left, which the unit tests found old or new. Others must see the same."""
+import json
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+import pmemblk
+from harness import BUILD, ctl, get, guest, need, run, sha
+
+
+@pytest.fixture
+def samples(tmp_path):
+    need((unit := BUILD / "tests/unit/unit").exists(), "the unit tests")
+    run(unit, env={**os.environ, "FWFS_SAMPLES": str(tmp_path), "CK_RUN_CASE": "samples"})
+    return lambda pattern: sorted(Path().glob(pattern))
+
+
+def test_libpmemblk_recovers_as_fwfs_does(samples):
+    assert len(pools := samples("pool-*")) >= 20
+    for path in pools:
+        size, ours = int(path.name.split("-")[1]), get(path, "btt/disk")
+        with pmemblk.opened(path, size) as pool:
+            pool.write(1000, b"reuses a free block")
+            assert b"".join(pool.read(lba) for lba in range(300)) == ours[:300 * size], path
+        assert pmemblk.is_consistent(path), path
+
+
+def test_linux_recovers_sectors_as_fwfs_does(samples):
+    assert len(images := samples("btt-*")) >= 20
+    ours = [sha(get(path, "btt/disk")[:1 << 20]) for path in images]
+    theirs = guest(f"""for i in $(seq 0 {len(images) - 1}); do
+        region=$(grep -l "^nmem$i," /sys/bus/nd/devices/region*/mapping0); disk=/dev/$(ls ${{region%/*}}/btt*/block | grep pmem)
+        echo $(cat /sys/bus/nd/devices/nmem$i/nfit/handle) $(dd if=$disk bs=1M count=1 2>/dev/null | sha256sum)
+        dd if=/dev/urandom of=$disk bs=4096 seek=1000 count=4 oflag=direct 2>/dev/null; done""", *(f"{path},label-size=0" for path in images))
+    assert [digest for _, digest in sorted((int(line.split()[0], 0), line.split()[1]) for line in theirs.splitlines())] == ours
+    assert all(ctl("check", path) == "clean\n" for path in images)
+
+
+def test_linux_reads_labels_as_fwfs_does(samples):
+    assert len(images := samples("labels-*")) >= 20
+    ours = [re.findall(r"^nvdimm/namespaces/(\w+)/mode=(\w+)", ctl("dump", path), re.M) for path in images]
+    dimms, regions = map(json.loads, guest("ndctl list -D; echo ===; ndctl list -R -N -D", *images).split("==="))
+    slots = {dimm["dev"]: dimm["handle"] - 1 for dimm in dimms}
+    theirs = {slots[region["mappings"][0]["dimm"]]: sorted((ns["name"], ns["mode"]) for ns in region.get("namespaces", []))
+              for region in regions["regions"]}
+    assert theirs == {slot: sorted(found) for slot, found in enumerate(ours)}
+    assert any("not valid" in ctl("check", path, status=None) for path in images)

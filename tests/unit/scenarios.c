@@ -1,0 +1,330 @@
+#include "scenarios.h"
+
+#include "formats/ibft/ibft.h"
+#include "formats/nvdimm/nvdimm.h"
+#include "formats/tl/tl.h"
+#include "util/checksum.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#define CAPACITY (18 * FW_MIB)
+#define SMALL_AREA (2 * FW_KIB)
+
+#define MAKE(name, digit, fields)                                                                  \
+	"+~" name ";~" name "/uuid=0000000000000000000000000000000" digit ";" fields
+#define RAW MAKE("a", "1", "~a/mode=raw;~a/size=64K"), "~a/disk=*9000"
+#define JUNK RAW, "-~a"
+#define BTT MAKE("a", "1", "~a/size=17M"), "~a/disk=*9000"
+#define SECOND MAKE("b", "2", "~b/mode=raw;~b/size=64K")
+#define ENTRIES "tl/by-tag/smbios=*100;tl/by-tag/acpi=@;+tl/entries/fdt;tl/by-tag/0x777=*33"
+
+/*
+ * Spare flushes: a checksum is one byte, which needs no journal. After a move,
+ * the note of the new seat is flushed too, which matters only on an empty DIMM.
+ */
+const struct scenario scenarios[] = {
+	{ "iBFT: fields", IBFT, { 0 }, "ibft/ethernet0/ip-addr=2001:db8::1;ibft/target0/port=860" },
+	{ "iBFT: growing its file", IBFT, { 0 }, "+ibft/target5;ibft/target5/target-name=*200" },
+	{ "iBFT: embedded",
+	  EMBEDDED_IBFT,
+	  { "ibft/target0/chap-secret=*40" },
+	  "-ibft/initiator;ibft/target0/chap-secret=*90" },
+	{ "iBFT: repair", IBFT, { 0 }, "repair", .damage = 9, .spare_flushes = 1 },
+	{ "list: add", LIST, { ENTRIES }, "tl/by-tag/hob_list=*300" },
+	{ "list: grow, moving the rest", SHORT_LIST, { ENTRIES }, "tl/by-tag/smbios=*500" },
+	{ "list: remove, shrinking its file",
+	  SHORT_LIST,
+	  { ENTRIES },
+	  "-tl/by-tag/0x777;-tl/by-tag/smbios" },
+	{ "list: resize", LIST, { ENTRIES }, "tl/total_size=9000" },
+	{ "list: nested iBFT",
+	  LIST,
+	  { ENTRIES },
+	  "tl/entries/acpi/ibft/target0/ip-addr=192.0.2.7" },
+	{ "list: nested device tree", LIST, { ENTRIES }, "tl/entries/fdt/tree/bootargs=*70" },
+	{ "list: repair", LIST, { ENTRIES }, "repair", .damage = 4, .spare_flushes = 1 },
+	{ "labels: set up", BLANK_DIMM, { 0 }, "nvdimm/dimm0/label_version=1.2" },
+	{ "labels: create raw", DIMM_1_1, { JUNK }, SECOND },
+	{ "labels: create fsdax", DIMM_1_2, { JUNK }, MAKE("b", "2", "~b/mode=fsdax;~b/size=4M") },
+
+	{ "labels: create BTT 1.1",
+	  DIMM_1_1,
+	  { JUNK },
+	  MAKE("b", "2", "~b/sector_size=512;~b/size=17M") },
+	{ "labels: create BTT 2.0", DIMM_1_2, { JUNK }, MAKE("b", "2", "~b/size=16M") },
+	{ "labels: create in two extents",
+	  DIMM_1_1,
+	  { RAW, SECOND, "-~a" },
+	  MAKE("c", "3", "~c/type=block;~c/mode=raw;~c/size=max") },
+	{ "labels: rename 1.1", DIMM_1_1, { RAW }, "~a/name=*60" },
+	{ "labels: rename 1.2", DIMM_1_2, { RAW, SECOND }, "~a/name=*60" },
+	{ "labels: ROLABEL", DIMM_1_2, { RAW }, "~a/rolabel=1" },
+	{ "labels: delete", DIMM_1_2, { RAW, SECOND }, "-~a" },
+	{ "labels: grow", DIMM_1_2, { RAW, "~a/size=4K" }, "~a/size=1M" },
+	{ "labels: shrink", DIMM_1_1, { RAW }, "~a/size=4K" },
+	{ "labels: reformat", DIMM_1_2, { BTT }, "~a/mode=raw", "-~a" },
+	{ "labels: move to another slot",
+	  DIMM_1_2,
+	  { RAW, SECOND },
+	  "nvdimm/dimm0/qemu_slot=3",
+	  .spare_flushes = 2 },
+	{ "labels: move an empty DIMM", DIMM_1_2, { 0 }, "nvdimm/dimm0/qemu_slot=3" },
+	{ "labels: repair an index block",
+	  DIMM_1_2,
+	  { RAW },
+	  "repair",
+	  .damage = -(long)SMALL_AREA + 100 },
+	{ "BTT: repair the info block", DIMM_1_2, { BTT }, "repair", .damage = 100 },
+	{ "set of 2: create", SET_OF_2, { JUNK }, SECOND },
+	{ "set of 2: rename", SET_OF_2, { RAW }, "~a/name=*60" },
+	{ "set of 2: delete", SET_OF_2, { RAW }, "-~a" },
+	{ "set of 2: grow", SET_OF_2, { RAW, "~a/size=8K" }, "~a/size=128K" },
+	{ "set of 2: new cookie",
+	  SET_OF_2,
+	  { RAW, SECOND },
+	  "nvdimm/dimm1/cookie=0x1234",
+	  .spare_flushes = 4 },
+	{ "set of 4: create", SET_OF_4, { JUNK }, SECOND },
+	{ "set of 4: rename", SET_OF_4, { RAW }, "~a/name=*60" },
+	{ "set of 4: delete", SET_OF_4, { RAW }, "-~a" },
+};
+const size_t scenario_count = FW_COUNT(scenarios);
+
+static int assign(struct fw_image *image, const char *path, const char *value)
+{
+	static uint8_t letters[9000];
+	FW_AUTO_BUF(table);
+	struct fw_span bytes = fw_span_of(value);
+	struct fw_node *node;
+	int rc = value[0] == '@' ? ibft_new(true, 0, &table) : 0;
+
+	for (size_t i = 0; i < sizeof(letters); i++)
+		letters[i] = 'a' + i % 23;
+	if (value[0] == '*' || value[0] == '@')
+		bytes = table.len ? fw_buf_span(&table)
+				  : fw_span(letters, strtoul(value + 1, NULL, 10));
+	if (!rc)
+		rc = fw_tree_resolve(&image->tree, path, FW_MAY_BE_ABSENT, &node);
+	if (rc < 0)
+		return rc;
+	return node->row->kind == FW_BLOCK ? fw_store_write(node->store, 0, bytes.data, bytes.len)
+					   : fw_node_write(node, bytes);
+}
+
+static int run_command(struct fw_image *image, const char *command, size_t len)
+{
+	char path[256];
+	size_t sign = *command == '+' || *command == '-', tilde = command[sign] == '~';
+
+	snprintf(path, sizeof(path), "%s%.*s", tilde ? "nvdimm/namespaces/" : "",
+		 (int)(len - sign - tilde), command + sign + tilde);
+	if (*command == '-')
+		return remove_at(image, path);
+
+	char *rest = sign ? strrchr(path, '/') : strchr(path, '=');
+
+	if (!rest)
+		return fw_image_repair(image);
+	*rest++ = '\0';
+	return sign ? make_at(image, path, rest) : assign(image, path, rest);
+}
+
+int run_script(struct rig *rig, const char *options, const char *script)
+{
+	struct fw_image *image;
+	int rc = rig_open(rig, options, &image);
+
+	if (rc < 0)
+		return rc;
+	image->batching = true;
+	for (size_t len; !rc && *script; script += len + (script[len] == ';')) {
+		len = strcspn(script, ";");
+		rc = run_command(image, script, len);
+	}
+	if (!rc)
+		rc = fw_image_sync(image);
+	close_image(image);
+	return rc;
+}
+
+static void describe_block(struct fw_store *store, struct fw_buf *out)
+{
+	uint8_t sector[512];
+
+	for (uint64_t at = 0, len; at < store->size; at += len) {
+		len = store->size - at;
+		if (fw_store_is_hole(store, at, &len) > 0)
+			continue;
+		len = sizeof(sector) - at % sizeof(sector);
+		DO(fw_store_read(store, at, sector, len));
+		if (!fw_is_zero(sector, len)) {
+			fw_buf_add_le(out, 8, at);
+			fw_buf_add(out, fw_span(sector, len));
+		}
+	}
+	fw_buf_add_le(out, 8, store->size);
+}
+
+/* What users would see, without the slots and random numbers that it rests on. */
+static void describe(struct fw_node *node, struct fw_buf *out)
+{
+	const char *name = node->name, *dir = node->parent ? node->parent->name : "";
+	bool is_table = !strcmp(name, "tl") || !strcmp(name, "ibft");
+
+	if (!strcmp(name, "problems") || !strcmp(name, "btt") || node->row->kind == FW_LINK ||
+	    (node->row->kind == FW_BLOCK && !strcmp(name, "raw")) ||
+	    (fw_starts_with(fw_span_of(dir), "dimm") && strcmp(name, "label_version") != 0 &&
+	     (strcmp(name, "cookie") != 0 || strcmp(dir, "dimm0") != 0)))
+		return;
+	fw_buf_puts(out, name);
+	if (node->row->kind == FW_BLOCK) {
+		describe_block(node->store, out);
+	} else if (node->row->kind != FW_DIR || is_table) {
+		fw_buf_add(out, is_table ? node->bytes : fw_span(NULL, 0));
+		DO(is_table ? 0 : fw_node_read(node, out));
+	} else {
+		DO(fw_node_fill(node));
+		fw_for_each_child(child, node)
+			describe(child, out);
+	}
+}
+
+static int look_at(struct rig *rig, const char *options, struct fw_buf *state,
+		   struct fw_check *check)
+{
+	struct fw_image *image;
+	struct fw_node *root;
+	int rc = rig_open(rig, path_of("%s,ro", options), &image);
+
+	if (rc < 0)
+		return rc;
+	DO(fw_tree_root(&image->tree, &root));
+	describe(root, state);
+	DO(fw_image_check(image, check));
+	/* A cut must not leave the labels read-only. */
+	check->errors += strstr(fw_buf_text(&check->lines), "lacks the latest update") != NULL;
+	fw_buf_free(&check->lines);
+	close_image(image);
+	return 0;
+}
+
+static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
+{
+	FW_AUTO_BUF(state);
+	struct trial *trial = (struct trial *)cutter, recovery = *trial;
+	struct fw_check check = { .deep = true };
+	size_t which = MAX_STATES;
+
+	if (look_at(cut, trial->options, &state, &check) < 0)
+		return "it does not open";
+	for (size_t i = 0; i < MAX_STATES; i++)
+		if (which != 1 && fw_equal(fw_buf_span(&state), fw_buf_span(&trial->states[i])))
+			which = i;
+	if (which == MAX_STATES)
+		return "it is neither old nor new";
+	if (check.errors > check.repairable)
+		return "it has a problem that cannot be repaired";
+	if (events >= trial->finished && (which != 1 || check.errors))
+		return "an update that was reported as done is not";
+	if (!trial->cuts_recovery || !check.errors || trial->scenario->damage)
+		return NULL;
+
+	/* However recovery is cut, it must end in what was seen before it. */
+	recovery.cutter = (struct cutter){ judge, 4, NO_EVENT };
+	recovery.states[0] = recovery.states[1] = recovery.states[2] = state;
+	recovery.finished = NO_EVENT;
+	recovery.cuts_recovery = false;
+
+	const char *verdict = cut_recovery(cut, trial->options, &recovery.cutter);
+
+	trial->recovery_images += recovery.cutter.images;
+	return verdict;
+}
+
+static struct rig *make_table(enum subject subject)
+{
+	FW_AUTO_BUF(table);
+	uint64_t offset = subject == EMBEDDED_IBFT ? 48 : 0;
+
+	DO(subject <= EMBEDDED_IBFT ? ibft_new(true, offset ? 400 : 0, &table)
+				    : tl_new(4096, 2, CHECKSUM_SUM, 3, &table));
+
+	struct rig *rig = rig_new(1, subject == LIST ? 4096 : table.len + 2 * offset);
+
+	rig_apply(rig, &(struct event){ WRITE, 0, offset, table.len, table.data }, 256);
+	return rig;
+}
+
+static struct rig *make_dimms(enum subject subject, uint64_t area_size, unsigned qemu_slot)
+{
+	FW_AUTO_BUF(nfit);
+	unsigned ways = subject == SET_OF_4 ? 4 : subject == SET_OF_2 ? 2 : 1;
+	struct nvdimm_plan plan = { ways > 1 ? FW_MIB : CAPACITY,
+				    area_size,
+				    qemu_slot,
+				    ways,
+				    256,
+				    subject == DIMM_1_1 || subject == SET_OF_4 ? LABEL_V11_SIZE
+									       : LABEL_V12_SIZE };
+	struct rig *rig = rig_new(ways, plan.capacity + area_size);
+
+	DO(nvdimm_plan_set(&plan, &nfit));
+	for (unsigned i = 0; subject != BLANK_DIMM && i < ways; i++) {
+		struct fw_store *store = rig_store(rig, i);
+
+		DO(nvdimm_create(store, &plan, ways - 1 - i));
+		fw_store_unref(store);
+	}
+	return rig;
+}
+
+static void damage(struct rig *rig, long where)
+{
+	struct fw_store *store = rig_store(rig, 0);
+	uint64_t offset = where < 0 ? store->size - (uint64_t)-where : (uint64_t)where;
+	uint8_t byte;
+
+	DO(fw_store_read(store, offset, &byte, 1));
+	byte ^= 0x10;
+	DO(fw_store_write(store, offset, &byte, 1));
+	fw_store_unref(store);
+}
+
+void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t area_size,
+		 unsigned qemu_slot)
+{
+	const char *scripts[MAX_STATES] = { "", scenario->update,
+					    scenario->halfway ? scenario->halfway : "" };
+	enum subject subject = scenario->subject;
+
+	*trial = (struct trial){
+		{ judge, 14, NO_EVENT },
+		scenario,
+		subject == BLANK_DIMM ? "label_size=2K" : "allow_delete,interleave=256",
+		subject < DIMM_1_1
+			? make_table(subject)
+			: make_dimms(subject, area_size ? area_size : SMALL_AREA, qemu_slot)
+	};
+	for (const char *const *script = scenario->preparation; *script; script++)
+		DO(run_script(trial->start, trial->options, *script));
+	if (scenario->damage)
+		damage(trial->start, scenario->damage);
+	for (size_t i = 0; i < MAX_STATES; i++) {
+		struct rig *rig = rig_copy(trial->start);
+
+		DO(run_script(rig, trial->options, scripts[i]));
+		DO(look_at(rig, trial->options, &trial->states[i], &(struct fw_check){ 0 }));
+		rig_free(rig);
+	}
+	MUST(scenario->damage ||
+		     !fw_equal(fw_buf_span(&trial->states[0]), fw_buf_span(&trial->states[1])),
+	     "the update changes nothing");
+}
+
+void trial_end(struct trial *trial)
+{
+	for (size_t i = 0; i < MAX_STATES; i++)
+		fw_buf_free(&trial->states[i]);
+	rig_free(trial->start);
+}
