@@ -1,6 +1,6 @@
 /*
  * The daemon serves one request at a time, so nothing below it needs a lock.
- * Names and attributes are never cached: one edit can change any of them.
+ * One edit can change any file, so only directories' names and modes are cached.
  */
 #pragma once
 

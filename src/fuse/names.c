@@ -7,6 +7,7 @@
 
 /* Any number but 0 will do in a listing; lookups give the real ones. */
 #define UNKNOWN_INODE 0xffffffff
+#define CACHE_SECONDS 1.0
 
 void note_change(struct daemon *daemon)
 {
@@ -20,6 +21,26 @@ int node_of(fuse_req_t request, fuse_ino_t number, struct fw_node **out)
 	return inode_resolve(&daemon->image->tree, inode_from_number(&daemon->inodes, number), out);
 }
 
+/* cp looks for holes only in a file that seems to have some; tar takes one without blocks for empty. */
+static blkcnt_t blocks_of(const struct fw_node *node, uint64_t size)
+{
+	uint64_t blocks = (size + 511) / 512;
+
+	return (blkcnt_t)(node->row->kind == FW_BLOCK && blocks > 2 ? blocks - 2 : blocks);
+}
+
+/* A directory that no edit can remove or rename. */
+static bool is_permanent(const struct fw_node *node)
+{
+	return !node->parent || (node->row->kind == FW_DIR && !node->row->remove && !node->unlisted && is_permanent(node->parent));
+}
+
+/* The kernel wants a directory's mode for each path through it, and that never changes. */
+static double attribute_timeout(const struct fw_node *node)
+{
+	return node->row->kind == FW_DIR ? CACHE_SECONDS : 0;
+}
+
 static int describe(const struct daemon *daemon, const struct fw_node *node, struct stat *status)
 {
 	uint64_t size = 0;
@@ -31,7 +52,7 @@ static int describe(const struct daemon *daemon, const struct fw_node *node, str
 		.st_uid = daemon->uid,
 		.st_gid = daemon->gid,
 		.st_size = (off_t)size,
-		.st_blocks = (blkcnt_t)((size + 511) / 512),
+		.st_blocks = blocks_of(node, size),
 		.st_blksize = 4096,
 		.st_atim = daemon->changed,
 		.st_mtim = daemon->changed,
@@ -43,7 +64,7 @@ static int describe(const struct daemon *daemon, const struct fw_node *node, str
 int make_entry(struct daemon *daemon, fuse_ino_t parent, struct fw_node *node,
 	       struct fuse_entry_param *entry)
 {
-	*entry = (struct fuse_entry_param){ 0 };
+	*entry = (struct fuse_entry_param){ .attr_timeout = attribute_timeout(node), .entry_timeout = is_permanent(node) ? CACHE_SECONDS : 0 };
 
 	int rc = describe(daemon, node, &entry->attr);
 
@@ -106,7 +127,7 @@ static void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_i
 		return;
 	}
 	status.st_ino = inode_from_number(&daemon->inodes, number)->serial;
-	fuse_reply_attr(request, &status, 0);
+	fuse_reply_attr(request, &status, attribute_timeout(node));
 }
 
 static int change_attributes(struct daemon *daemon, struct fw_node *node, const struct stat *wanted,

@@ -3,11 +3,15 @@
 
 #include <stdlib.h>
 
+/* Blocks whose bits fill a page of memory, which is left untouched if none is claimed. */
+#define GROUP (UINT32_C(8) * 4096)
+
 /* Sectors that were never written own the block of their own number, and need not be visited. */
 struct audit {
 	const struct arena *arena;
 	uint8_t *claimed; /* a bit for each block that a lane or a written sector names */
 	uint8_t *written; /* a bit for each sector */
+bool has_claims[(UINT32_C(1) << 30) / GROUP];
 	struct tally {
 		uint32_t count, first;
 	} beyond, shared, bad;
@@ -24,6 +28,7 @@ static void claim(struct audit *audit, uint32_t block)
 	if (audit->claimed[block / 8] & 1 << block % 8)
 		note(&audit->shared, block);
 	audit->claimed[block / 8] |= 1 << block % 8;
+audit->has_claims[block / GROUP] = true;
 }
 
 static void visit(struct audit *audit, uint32_t lba, uint32_t entry)
@@ -57,9 +62,7 @@ static int visit_map(struct btt *btt, struct audit *audit, const char *place,
 		rc = map_entries(btt, arena, lba, &entries, &count);
 		for (uint32_t i = 0; !rc && i < count; i++)
 			visit(audit, lba + i,
-			      (uint32_t)fw_le(
-				      fw_span(entries + (size_t)i * BTT_ENTRY_SIZE, BTT_ENTRY_SIZE),
-				      0, BTT_ENTRY_SIZE));
+			      map_entry_at(entries, i));
 	}
 	if (check->progress)
 		check->progress(place, sectors, sectors);
@@ -70,12 +73,13 @@ static void find_taken_homes(struct audit *audit)
 {
 	uint32_t sectors = audit->arena->info.external_nlba;
 
-	for (uint32_t byte = 0; byte <= (sectors - 1) / 8; byte++) {
-		unsigned taken = audit->claimed[byte] & ~audit->written[byte];
+	for (uint32_t block = 0; block < sectors; block++) {
+		uint32_t group = FW_MIN(GROUP, sectors - block);
 
-		for (uint32_t block = byte * 8; taken && block < sectors; block++, taken >>= 1)
-			if (taken & 1)
-				note(&audit->shared, block);
+		if (block % GROUP == 0 && !audit->has_claims[block / GROUP])
+			block += group - 1;
+		else if (audit->claimed[block / 8] & ~audit->written[block / 8] & 1 << block % 8)
+			note(&audit->shared, block);
 	}
 }
 

@@ -3,6 +3,8 @@
 
 #include "formats/btt/btt.h"
 
+#include <endian.h>
+
 /* A map entry is a block number under two flags. Both set is normal; neither, never written. */
 #define MAP_ZERO UINT32_C(0x80000000)
 #define MAP_ERROR UINT32_C(0x40000000)
@@ -103,6 +105,14 @@ struct btt {
 static inline uint32_t map_block(uint32_t entry, uint32_t lba)
 {
 	return entry & MAP_NORMAL ? entry & MAP_BLOCK : lba;
+}
+
+static inline uint32_t map_entry_at(const uint8_t *entries, size_t index)
+{
+	uint32_t entry;
+
+	memcpy(&entry, entries + index * BTT_ENTRY_SIZE, sizeof(entry));
+	return le32toh(entry);
 }
 
 static inline uint64_t block_offset(const struct arena *arena, uint32_t block)

@@ -59,7 +59,7 @@ int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *
 	uint32_t count;
 	int rc = map_entries(btt, arena, lba, &entries, &count);
 
-	*entry = fw_le(fw_span(entries, BTT_ENTRY_SIZE), 0, BTT_ENTRY_SIZE);
+	*entry = map_entry_at(entries, 0);
 	return rc;
 }
 

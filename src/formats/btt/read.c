@@ -63,6 +63,42 @@ static int read_run(struct btt *btt, const struct run *run)
 	return fw_store_read(btt->medium, run->offset, run->to, run->len);
 }
 
+/* How far it is from lba to the first sector that is in memory. */
+static uint64_t distance_to_staged(const struct btt *btt, uint64_t lba)
+{
+	uint64_t distance = UINT64_MAX;
+
+	for (size_t i = 0; i < btt->batch.count; i++)
+		distance = FW_MIN(distance, btt->batch.sectors[i].lba - lba);
+	for (size_t i = 0; i < btt->held_count; i++)
+		distance = FW_MIN(distance, btt->held[i].lba - lba);
+	return distance;
+}
+
+/* How many of the `most` sectors after lba lie in the blocks after its own. */
+static int count_followers(struct btt *btt, uint64_t lba, uint64_t most)
+{
+	const struct arena *arena = btt_arena_of(btt, lba);
+	uint32_t local = lba - arena->first_lba, available, count = 0;
+	uint8_t *entries;
+
+	if (!most || btt->block_size != btt->sector_size)
+		return 0;
+
+	int rc = map_entries(btt, arena, local, &entries, &available);
+
+	if (rc < 0)
+		return rc;
+
+	uint32_t first = map_entry_at(entries, 0), step = first != 0;
+
+	most = FW_MIN(most, available - 1);
+	most = FW_MIN(most, arena->info.internal_nlba - 1 - map_block(first, local));
+	while (count < most && map_entry_at(entries, count + 1) == first + step * (count + 1))
+		count++;
+	return count ? (int)FW_MIN(count, distance_to_staged(btt, lba) - 1) : 0;
+}
+
 int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
 {
 	struct btt *btt = (struct btt *)store;
@@ -74,9 +110,11 @@ int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
 		struct place place;
 		int rc = locate(btt, offset / btt->sector_size, &place);
 
-		if (rc < 0)
-			return rc;
-		part = FW_MIN(len, btt->sector_size - skip);
+		if (!rc && place.on_medium)
+rc = count_followers(btt, offset / btt->sector_size, (skip + len - 1) / btt->sector_size);
+if (rc < 0)
+return rc;
+part = FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)rc) - skip);
 		if (place.memory) {
 			memcpy(to, place.memory + skip, part);
 		} else if (!place.on_medium) {
@@ -127,18 +165,6 @@ static int committed_is_hole(struct btt *btt, const struct arena *arena, uint32_
 	       flags)
 		++*count;
 	return flags == MAP_ZERO;
-}
-
-/* How far it is from lba to the first sector that is in memory. */
-static uint64_t distance_to_staged(const struct btt *btt, uint64_t lba)
-{
-	uint64_t distance = UINT64_MAX;
-
-	for (size_t i = 0; i < btt->batch.count; i++)
-		distance = FW_MIN(distance, btt->batch.sectors[i].lba - lba);
-	for (size_t i = 0; i < btt->held_count; i++)
-		distance = FW_MIN(distance, btt->held[i].lba - lba);
-	return distance;
 }
 
 int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)

@@ -120,7 +120,7 @@ static int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
 		return rc;
 	*count = FW_MIN(*count, available);
 	for (uint32_t i = 0; i < *count; i++, entries += BTT_ENTRY_SIZE) {
-		uint32_t entry = fw_le(fw_span(entries, BTT_ENTRY_SIZE), 0, BTT_ENTRY_SIZE);
+		uint32_t entry = map_entry_at(entries, 0);
 
 		fw_put_le(entries, BTT_ENTRY_SIZE, map_block(entry, local + i) | MAP_ZERO);
 	}
