@@ -53,6 +53,8 @@ libfw_a_SOURCES = \
 	src/formats/ibft/values.h \
 	src/formats/image.c \
 	src/formats/image.h \
+	src/formats/map.c \
+	src/formats/map.h \
 	src/formats/nvdimm/assemble.c \
 	src/formats/nvdimm/check.c \
 	src/formats/nvdimm/contents.c \
@@ -67,6 +69,7 @@ libfw_a_SOURCES = \
 	src/formats/nvdimm/label.c \
 	src/formats/nvdimm/label.h \
 	src/formats/nvdimm/lifecycle.c \
+	src/formats/nvdimm/map.c \
 	src/formats/nvdimm/names.c \
 	src/formats/nvdimm/namespace_fields.c \
 	src/formats/nvdimm/namespace_tree.c \
@@ -86,6 +89,8 @@ libfw_a_SOURCES = \
 	src/formats/partitions.c \
 	src/formats/partitions.h \
 	src/formats/probe.c \
+	src/formats/rebuild.c \
+	src/formats/rebuild.h \
 	src/formats/root.c \
 	src/formats/scan.c \
 	src/formats/scan.h \
@@ -124,6 +129,9 @@ libfw_a_SOURCES = \
 	src/store/view.h \
 	src/tree/access.c \
 	src/tree/access.h \
+	src/tree/json.c \
+	src/tree/json.h \
+	src/tree/restore.c \
 	src/tree/row.h \
 	src/tree/tree.c \
 	src/tree/tree.h \
@@ -163,12 +171,14 @@ fwfsctl_SOURCES = \
 	src/ctl/call.c \
 	src/ctl/check.c \
 	src/ctl/ctl.h \
+	src/ctl/diff.c \
 	src/ctl/drives.h \
 	src/ctl/dump.c \
 	src/ctl/get.c \
 	src/ctl/ls.c \
 	src/ctl/main.c \
 	src/ctl/manifest.c \
+	src/ctl/map.c \
 	src/ctl/mkdir.c \
 	src/ctl/new.c \
 	src/ctl/new.h \
@@ -189,6 +199,7 @@ tests_unit_unit_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=
 tests_unit_unit_SOURCES = \
 	tests/unit/btt_cut_test.c \
 	tests/unit/btt_test.c \
+	tests/unit/bytes_test.c \
 	tests/unit/cuts.c \
 	tests/unit/ibft_test.c \
 	tests/unit/main.c \
@@ -213,6 +224,11 @@ CLEANFILES = $(EXTRA_PROGRAMS) test-summary.log
 bench: $(bin_PROGRAMS) bench/ceiling
 	$(srcdir)/bench/run $(abs_builddir) $(BENCH)
 
-.PHONY: bench
+# Seconds for each target.
+FUZZ = 600
+fuzz: fwfsctl
+	$(srcdir)/tests/fuzz/run $(abs_builddir) $(FUZZ)
+
+.PHONY: bench fuzz
 
 EXTRA_DIST = README.md bootstrap bench/run doc images tests/linux-guest tests/run tests/system

@@ -33,7 +33,7 @@ struct command {
 
 extern const struct command ls_command, get_command, set_command, mkdir_command, rm_command,
 	dump_command, new_command, check_command, relocate_command, manifest_command,
-	verify_command;
+	verify_command, diff_command, map_command;
 
 /* An option's value; "" if it takes none; NULL if it was not given. */
 const char *option_of(const struct call *call, const char *name);
@@ -47,3 +47,5 @@ int open_path(struct call *call, bool writable, unsigned flags, struct fw_node *
 void print_bytes(struct fw_span bytes);
 /* With unprintable bytes as \xHH. */
 void print_escaped(struct fw_span bytes);
+/* dump.c: what follows a path on its line. */
+int print_value(const struct fw_node *node, bool show_secrets);

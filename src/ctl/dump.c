@@ -1,11 +1,13 @@
 #include "ctl/ctl.h"
 
+#include "formats/rebuild.h"
+#include "tree/json.h"
 #include "util/text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-static int print_value(const struct call *call, const struct fw_node *node)
+int print_value(const struct fw_node *node, bool show_secrets)
 {
 	FW_AUTO_BUF(contents);
 	uint64_t size = 0;
@@ -16,7 +18,7 @@ static int print_value(const struct call *call, const struct fw_node *node)
 	} else if (node->row->kind != FW_FIELD) {
 		rc = fw_node_size(node, &size);
 		printf("=(%" PRIu64 " bytes)", size);
-	} else if (node->secret && !option_of(call, "show-secrets")) {
+	} else if (node->secret && !show_secrets) {
 		printf("=(masked)");
 	} else {
 		rc = fw_node_value(node, &contents);
@@ -41,38 +43,66 @@ static int print_directory(const struct call *call, struct fw_node *dir, struct 
 			rc = print_directory(call, child, path);
 		} else {
 			print_bytes(fw_buf_span(path));
-			rc = print_value(call, child);
+			rc = print_value(child, option_of(call, "show-secrets"));
 		}
 		fw_buf_truncate(path, len);
 	}
 	return rc < 0 ? rc : fw_buf_status(path);
 }
 
-static int print_problems(struct fw_image *image)
+static int print_text(const struct call *call, struct fw_node *root, struct fw_span problems)
 {
-	struct fw_check check = { 0 };
-	int rc = fw_image_check(image, &check);
+	FW_AUTO_BUF(path);
+	int rc = print_directory(call, root, &path);
 
-	for (struct fw_span rest = fw_buf_span(&check.lines), line; fw_next_line(&rest, &line);)
+	for (struct fw_span line; !rc && fw_next_line(&problems, &line);)
 		printf("problems=%.*s\n", (int)line.len, (const char *)line.data);
-	fw_buf_free(&check.lines);
+	return rc;
+}
+
+static int print_json(const struct call *call, struct fw_node *root, struct fw_span problems)
+{
+	FW_AUTO_BUF(text);
+	FW_AUTO_JSON struct json_object *dump = json_object_new_object();
+	FW_AUTO_JSON struct json_object *lines = json_object_new_array();
+	int rc = fw_json_add(dump, "dump_version", json_object_new_int(FW_DUMP_VERSION));
+
+	if (!rc)
+		rc = fw_json_add(dump, "problems", json_object_get(lines));
+	for (struct fw_span line; !rc && fw_next_line(&problems, &line);)
+		rc = fw_json_add(lines, NULL, fw_json_string(line));
+	if (!rc)
+		rc = fw_dump_json(root, option_of(call, "show-secrets"), dump);
+	if (!rc)
+		rc = fw_json_print(dump, &text);
+	if (!rc)
+		print_bytes(fw_buf_span(&text));
 	return rc;
 }
 
 static int run_dump(struct call *call)
 {
-	FW_AUTO_BUF(path);
+	struct fw_check check = { 0 };
 	struct fw_node *root;
 	int rc = open_sources(call, call->count, false);
 
 	if (!rc)
+		rc = fw_image_check(call->image, &check);
+	if (!rc)
 		rc = fw_tree_root(&call->image->tree, &root);
 	if (!rc)
-		rc = print_directory(call, root, &path);
-	return rc < 0 ? rc : print_problems(call->image);
+		rc = (option_of(call, "json") ? print_json : print_text)(call, root,
+									 fw_buf_span(&check.lines));
+	fw_buf_free(&check.lines);
+	return rc;
 }
 
 const struct command dump_command = {
-	"dump", "SOURCE...",	 "Print every field as PATH=VALUE",
-	1,	.run = run_dump, .options = { { "show-secrets", 0, NULL, "do not mask secrets" } },
+	"dump",
+	"SOURCE...",
+	"Print every field as PATH=VALUE",
+	1,
+	.run = run_dump,
+	.options = { { "json", 0, NULL, "print JSON, which new --from reads" },
+		     { "show-secrets", 0, NULL, "do not mask secrets" } },
 };

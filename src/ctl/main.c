@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 static const struct command *const commands[] = {
-	&ls_command,	   &get_command,      &set_command,    &mkdir_command,
-	&rm_command,	   &dump_command,     &new_command,    &check_command,
+	&ls_command,	   &get_command,      &set_command,    &mkdir_command, &rm_command,
+	&new_command,	   &dump_command,     &diff_command,   &map_command,   &check_command,
 	&relocate_command, &manifest_command, &verify_command, NULL,
 };
 

@@ -1,7 +1,9 @@
 #include "ctl/new.h"
 
 #include "formats/ibft/ibft.h"
+#include "formats/rebuild.h"
 #include "formats/tl/tl.h"
+#include "store/file.h"
 #include "util/parse.h"
 
 static int write_table(struct call *call, const struct fw_buf *bytes)
@@ -41,14 +43,36 @@ static int new_tl(struct call *call)
 	return rc < 0 ? rc : write_table(call, &bytes);
 }
 
+static int new_from_json(struct call *call, const char *kind)
+{
+	FW_AUTO_BUF(text);
+	FW_AUTO_JSON struct json_object *dump = NULL;
+	const char *path = option_of(call, "from");
+	struct output output;
+	int rc = fw_read_file(path, FW_MAX_TEXT, &text);
+
+	if (!rc)
+		rc = fw_blame(fw_json_parse(fw_buf_span(&text), &dump), path);
+	if (rc < 0)
+		return rc;
+	rc = output_open(&output, call->operands[1], option_of(call, "force"), 0);
+	if (!rc)
+		rc = fw_blame(fw_rebuild(kind, dump, output.store), path);
+	if (!rc)
+		rc = output_publish(&output);
+	output_close(&output);
+	return rc;
+}
+
 static const struct kind {
 	const char *name;
 	int (*make)(struct call *call);
 	const char *options; /* those that apply, each between spaces */
 } kinds[] = {
-	{ "ibft", new_ibft, " force size " },
-	{ "tl", new_tl, " force size version checksum align " },
-	{ "nvdimm", new_nvdimm, " force size label-version label-size qemu-slot ways interleave " },
+	{ "ibft", new_ibft, " force from size " },
+	{ "tl", new_tl, " force from size version checksum align " },
+	{ "nvdimm", new_nvdimm,
+	  " force from size label-version label-size qemu-slot ways interleave " },
 	{ "btt", new_btt, " force size sector-size parent-uuid " },
 	{ "pmemblk", new_pmemblk, " force size sector-size " },
 };
@@ -62,6 +86,10 @@ static int check_options(const struct call *call, const struct kind *kind)
 		if (option_of(call, option->name) && !strstr(kind->options, fw_buf_text(&word)))
 			return fw_fail(EINVAL, "--%s does not apply to 'new %s'", option->name,
 				       kind->name);
+		if (option_of(call, option->name) && option_of(call, "from") &&
+		    !strstr(" force from ", fw_buf_text(&word)))
+			return fw_fail(EINVAL, "--%s does not go with --from, whose file says it",
+				       option->name);
 	}
 	return 0;
 }
@@ -76,7 +104,10 @@ static int run_new(struct call *call)
 	int index = fw_parse_choice(fw_span_of(call->operands[0]), names);
 	int rc = index < 0 ? index : check_options(call, &kinds[index]);
 
-	return rc < 0 ? rc : kinds[index].make(call);
+	if (rc < 0)
+		return rc;
+	return option_of(call, "from") ? new_from_json(call, kinds[index].name)
+				       : kinds[index].make(call);
 }
 
 const struct command new_command = {
@@ -87,6 +118,8 @@ const struct command new_command = {
 	2,
 	run_new,
 	.options = { { "force", 'f', NULL, "overwrite FILE" },
+		     { "from", 0, "JSON",
+		       "ibft, tl, nvdimm: take the fields from what dump --json printed" },
 		     { "size", 0, "BYTES",
 		       "the size of the table or file; of a DIMM, its capacity" },
 		     { "version", 0, "1|2", "tl: the version; 2 by default" },

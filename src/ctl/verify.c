@@ -90,7 +90,7 @@ static int likeness(const struct identity *drive, const struct component *certif
 	return is_same ? LIKENESS_SAME + score : score;
 }
 
-static void print_value(const struct component *component, enum component_field field)
+static void print_quoted(const struct component *component, enum component_field field)
 {
 	putchar('"');
 	print_escaped(value_of(component, field));
@@ -105,9 +105,9 @@ static void print_verdict(const char *verdict, const char *source,
 		print_escaped(fw_span_of(source));
 		fputs(": ", stdout);
 	}
-	print_value(component, FIELD_MODEL);
+	print_quoted(component, FIELD_MODEL);
 	fputs(", serial ", stdout);
-	print_value(component, FIELD_SERIAL);
+	print_quoted(component, FIELD_SERIAL);
 	putchar('\n');
 }
 
@@ -128,9 +128,9 @@ static bool report(const struct drive *drive, const struct component *certified)
 		if (agree(found, certified, field))
 			continue;
 		printf("          %s: ", field_names[field]);
-		print_value(found, field);
+		print_quoted(found, field);
 		fputs(", certified as ", stdout);
-		print_value(certified, field);
+		print_quoted(certified, field);
 		printf(why ? " (%s)\n" : "\n", why);
 	}
 	return is_same;

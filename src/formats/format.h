@@ -2,6 +2,7 @@
 #pragma once
 
 #include "formats/check.h"
+#include "formats/map.h"
 #include "formats/options.h"
 #include "store/journal.h"
 #include "tree/access.h"
@@ -68,6 +69,7 @@ struct fw_format {
 	int (*check)(struct fw_structure *structure, struct fw_check *check);
 	/* Mends what `check` reports with the remedy fw_run_repair. */
 	int (*repair)(struct fw_structure *structure);
+	int (*map)(struct fw_structure *structure, struct fw_map *map);
 	/* Makes durable all that is pending: block writes, and edits put off by a batch. */
 	int (*sync)(struct fw_structure *structure);
 };

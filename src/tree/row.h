@@ -24,7 +24,8 @@ enum fw_row_flag {
 	FW_NO_NEWLINE = 1 << 3, /* a text field that is shown without one */
 	FW_DERIVED = 1 << 4,	/* follows from other nodes, so --from passes it over */
 	FW_UNDUMPED = 1 << 5,	/* repeats other nodes, or is about the mount */
-	FW_DRAFTS = 1 << 6,	/* mkdir here touches only memory, so `set` may do it unasked */
+	FW_ALIAS = 1 << 6,	/* another view of a field, so --from takes it last */
+	FW_DRAFTS = 1 << 7,	/* mkdir here touches only memory, so `set` may do it unasked */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

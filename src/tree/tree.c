@@ -233,19 +233,33 @@ int fw_no_such_child(struct fw_node *dir, const char *name)
 		       child ? " ..." : "");
 }
 
-int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out)
+static struct fw_node *filled_child(const struct fw_node *dir, const char *name)
 {
 	struct fw_node wanted = { .name = name }, *key = &wanted;
+	struct fw_node **found = bsearch(&key, dir->sorted, dir->sorted_count,
+					 sizeof(struct fw_node *), compare_names);
+
+	return found ? *found : NULL;
+}
+
+struct fw_node *fw_listed_child(const struct fw_node *dir, const char *name)
+{
+	struct fw_node *child = filled_child(dir, name);
+
+	return child && !child->absent ? child : NULL;
+}
+
+int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out)
+{
 	int rc = fw_node_fill(dir);
 
 	if (rc < 0)
 		return rc;
 
-	struct fw_node **found = bsearch(&key, dir->sorted, dir->sorted_count,
-					 sizeof(struct fw_node *), compare_names);
+	struct fw_node *found = filled_child(dir, name);
 
 	if (found) {
-		*out = *found;
+		*out = found;
 		return 0;
 	}
 	if (!dir->row->invent)

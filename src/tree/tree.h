@@ -81,6 +81,8 @@ struct fw_node *fw_next_listed(struct fw_node *node);
 	for (struct fw_node *child = fw_next_listed((dir)->first_child); child;                    \
 	     child = fw_next_listed(child->next))
 
+/* The child of a filled directory that is listed under this name, or NULL. */
+struct fw_node *fw_listed_child(const struct fw_node *dir, const char *name);
 /* Finds a child, which may be absent. */
 int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out);
 /* Finds a child that is there, or says what is. */

@@ -26,6 +26,7 @@ int main(void)
 		{ "btt", add_btt_tests },
 		{ "ibft", add_ibft_tests },
 		{ "tl", add_tl_tests },
+		{ "bytes", add_bytes_tests },
 		{ "update-cuts", add_update_cut_tests },
 		{ "update-faults", add_update_fault_tests },
 		{ "btt-cuts", add_btt_cut_tests },

@@ -43,3 +43,4 @@ void add_update_cut_tests(TCase *tests);
 void add_update_fault_tests(TCase *tests);
 void add_btt_cut_tests(TCase *tests);
 void add_btt_fault_tests(TCase *tests);
+void add_bytes_tests(TCase *tests);

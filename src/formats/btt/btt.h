@@ -43,6 +43,7 @@ uint64_t btt_end(const struct btt *btt);
 int btt_check(struct btt *btt, const char *place, struct fw_check *check);
 /* Copies a sound info block over its damaged twin, and finishes interrupted writes. */
 int btt_repair(struct btt *btt);
+void btt_add_regions(const struct btt *btt, struct fw_map *map);
 
 struct fw_node *btt_attach(struct btt *btt, struct fw_node *dir, const char *name);
 

@@ -110,3 +110,22 @@ int btt_format(struct fw_store *medium, const struct btt_plan *plan)
 	btt_close(btt);
 	return rc;
 }
+
+void btt_add_regions(const struct btt *btt, struct fw_map *map)
+{
+	for (size_t i = 0; !btt->unwritten && i < btt->arena_count; i++) {
+		const struct btt_info *info = &btt->arenas[i].info;
+		uint64_t start = btt->arenas[i].offset;
+
+		fw_map_add(map, start, BTT_INFO_SIZE, "arena%zu info", i);
+		fw_map_add(map, start + info->dataoff,
+			   (uint64_t)info->internal_nlba * info->internal_lbasize,
+			   "arena%zu data: %u blocks of %u bytes", i, info->internal_nlba,
+			   info->internal_lbasize);
+		fw_map_add(map, start + info->mapoff, info->flogoff - info->mapoff, "arena%zu map",
+			   i);
+		fw_map_add(map, start + info->flogoff, info->infooff - info->flogoff,
+			   "arena%zu flog", i);
+		fw_map_add(map, start + info->infooff, BTT_INFO_SIZE, "arena%zu backup info", i);
+	}
+}

@@ -155,6 +155,14 @@ static int repair_pool(struct fw_structure *structure)
 	return ((struct pool *)structure)->fault ? 0 : btt_repair(btt_of(structure));
 }
 
+static int map_pool(struct fw_structure *structure, struct fw_map *map)
+{
+	fw_map_add(map, 0, BTT_OFFSET, "pool header");
+	btt_add_regions(btt_of(structure), map);
+	return fw_map_bar(map, structure->source->store->size - structure->offset, "unused", "%s",
+			  structure->path);
+}
+
 static int sync_pool(struct fw_structure *structure)
 {
 	return btt_sync(btt_of(structure));
@@ -212,6 +220,7 @@ const struct fw_format pmemblk_format = {
 	.attach = attach_pool,
 	.check = check_pool,
 	.repair = repair_pool,
+	.map = map_pool,
 	.sync = sync_pool,
 	.close = close_pool,
 };

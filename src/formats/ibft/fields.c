@@ -113,18 +113,20 @@ static int show_slots(const struct fw_node *node, struct fw_buf *out)
 }
 
 #define EDIT(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE
-#define ALIAS(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE | FW_DERIVED
-#define FLAG(mask_) FW_BIT(STRUCTURE_FLAGS, 1, mask_), .flags = FW_WRITABLE | FW_DERIVED
+#define ALIAS(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE | FW_ALIAS
+#define FLAG(mask_) FW_BIT(STRUCTURE_FLAGS, 1, mask_), .flags = FW_WRITABLE | FW_ALIAS
 #define ADDRESS(offset_) EDIT(ibft_address, offset_, 16), .present = address_is_set, .remove = clear
 #define HEAP(offset_, max_, present_)                                                              \
 	.offset = (offset_), .size = 4, .max = (max_), .present = (present_),                      \
 	.remove = remove_string
 #define STRING(offset_, max_, present_)                                                            \
 	HEAP(offset_, max_, present_), .show = show_string, .store = store_string
-#define SECRET(offset_) STRING(offset_, MAX_STRING, has_name), .flags = FW_SECRET | FW_DERIVED
+#define SECRET(offset_)                                                                            \
+	STRING(offset_, MAX_STRING, has_name), .flags = FW_WRITABLE | FW_SECRET | FW_ALIAS
 #define SECRET_BYTES(offset_)                                                                      \
 	HEAP(offset_, MAX_STRING, is_not_zero), .show = show_hex_string,                           \
-						.store = store_hex_string, .flags = FW_SECRET
+						.store = store_hex_string,                         \
+						.flags = FW_WRITABLE | FW_SECRET
 
 const struct fw_row ibft_header_rows[] = {
 	{ "signature", "iBFT, IBFT or BIFT", EDIT(fw_text, 0, 4) },
@@ -179,7 +181,7 @@ const struct fw_row ibft_nic_rows[] = {
 	{ "prefix-len", "Bits in the network prefix", EDIT(ibft_prefix, NIC_PREFIX, 1), .max = 128,
 	  .present = is_not_zero, .remove = clear },
 	{ "subnet-mask", "The prefix as an IPv4 mask; as in sysfs, without a newline",
-	  FW_AT(ibft_mask, NIC_PREFIX, 1), .flags = FW_WRITABLE | FW_DERIVED | FW_NO_NEWLINE,
+	  FW_AT(ibft_mask, NIC_PREFIX, 1), .flags = FW_WRITABLE | FW_ALIAS | FW_NO_NEWLINE,
 	  .present = is_not_zero, .remove = clear },
 	{ "origin", "0 other, 1 manual, 2 well-known, 3 dhcp, 4 router",
 	  EDIT(fw_named_decimal, 23, 1), .words = origins },

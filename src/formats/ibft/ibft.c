@@ -148,6 +148,30 @@ static int repair(struct fw_structure *structure)
 			       fw_span(&checksum, 1));
 }
 
+static int map_table(struct fw_structure *structure, struct fw_map *map)
+{
+	struct fw_span table = ((struct fw_stored_table *)structure)->table.bytes;
+
+	fw_map_add(map, 0, HEADER_SIZE, "header");
+	fw_map_add(map, HEADER_SIZE, ibft_control(table).len, "control");
+	for (struct structure it = { 0 }; ibft_next(table, &it);) {
+		const char *kind = it.kind ? it.kind->name : "another structure";
+		struct fw_region *region =
+			it.id == ID_NIC || it.id == ID_TARGET
+				? fw_map_add(map, it.offset, it.bytes.len, "%s%u", kind, it.index)
+				: fw_map_add(map, it.offset, it.bytes.len, "%s", kind);
+		char name[sizeof(region->name)];
+
+		memcpy(name, region->name, sizeof(name));
+		for (unsigned field = it.kind ? it.kind->first_string : 0;
+		     it.kind && field < it.kind->size; field += 4)
+			if (fw_le(it.bytes, field + 2, 2))
+				fw_map_add(map, fw_le(it.bytes, field + 2, 2),
+					   fw_le(it.bytes, field, 2) + 1, "a string of %s", name);
+	}
+	return fw_map_bar(map, table.len, "free", "%s", structure->path);
+}
+
 int ibft_new(bool with_structures, size_t size, struct fw_buf *out)
 {
 	uint8_t start[HEADER_SIZE + CONTROL_SIZE] = { [HEADER_LENGTH] = sizeof(start),
@@ -184,6 +208,7 @@ const struct fw_format ibft_format = {
 	.attach = attach,
 	.check = check,
 	.repair = repair,
+	.map = map_table,
 	.sync = fw_table_sync,
 	.close = fw_table_close,
 };

@@ -76,6 +76,7 @@ int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_exten
 	int rc = extent->data_size ? fw_range_new(store, 0, extent->data_size, &dimm->data) : 0;
 
 	dimm->current = -1;
+	dimm->area_offset = extent->area_offset;
 	if (rc < 0 || !extent->area_size)
 		return rc;
 	rc = fw_range_new(store, extent->area_offset, extent->area_size, &dimm->area);

@@ -19,6 +19,7 @@ struct dimm {
 	unsigned number;
 	struct fw_store *data; /* NULL in a bare dump of labels */
 	struct fw_store *area; /* NULL if there is no label area */
+	uint64_t area_offset;
 
 	struct fw_buf bytes; /* of the area */
 	struct geometry geometry;

@@ -202,6 +202,9 @@ int drafts_create(struct nvdimm *nvdimm);
 int nvdimm_check(struct fw_structure *structure, struct fw_check *check);
 int nvdimm_repair(struct fw_structure *structure);
 
+/* map.c */
+int nvdimm_map(struct fw_structure *structure, struct fw_map *map);
+
 /* The tree */
 extern const struct fw_row dimm_rows[];
 void dimm_attach(struct dimm *dimm, struct fw_node *dir);

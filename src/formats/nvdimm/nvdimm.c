@@ -170,6 +170,7 @@ const struct fw_format nvdimm_format = {
 	.attach = attach,
 	.check = nvdimm_check,
 	.repair = nvdimm_repair,
+	.map = nvdimm_map,
 	.sync = sync_nvdimm,
 	.close = close_nvdimm,
 };

@@ -143,7 +143,7 @@ static int store_property(struct fw_node *node, struct fw_span written)
 	int rc = 0, result;
 	void *to;
 
-	if (node->tree->restoring)
+	if (node->tree->restoring && !(is_string_property(node->bytes) && fw_is_text(written)))
 		fw_buf_add(&value, written);
 	else
 		rc = parse_property(node->bytes, written, &value);

@@ -219,6 +219,20 @@ static int repair(struct fw_structure *structure)
 	return tl_commit((struct tl *)structure, &edited, 0);
 }
 
+static int map_list(struct fw_structure *structure, struct fw_map *map)
+{
+	struct fw_span list = tl_list(structure).bytes;
+	struct entry entry = { 0 };
+
+	fw_map_add(map, 0, fw_round_up(list.data[LIST_HEADER_SIZE], TL_GRANULE), "header");
+	for (size_t i = 0; tl_next(list, &entry) > 0; i++)
+		fw_map_add(map, entry.offset, fw_round_up(entry.end, TL_GRANULE) - entry.offset,
+			   "%03zu-%s", i, tag_name(entry.tag, 0).text)
+			->is_free = entry.tag == TAG_VOID;
+	return fw_map_bar(map, FW_MAX(tl_total(list), list.len),
+			  tl_validate(list) ? "unreadable or free" : "free", "%s", structure->path);
+}
+
 int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsigned alignment,
 	   struct fw_buf *out)
 {
@@ -278,6 +292,7 @@ const struct fw_format tl_format = {
 	.attach = tl_attach,
 	.check = check,
 	.repair = repair,
+	.map = map_list,
 	.sync = fw_table_sync,
 	.close = fw_table_close,
 };

@@ -97,6 +97,29 @@ static int store_total(struct fw_node *node, struct fw_span text)
 	return rc < 0 ? rc : tl_set_total(node->owner, total);
 }
 
+/* libtl ends a list with its last byte of data; tlc and U-Boot count the padding too. */
+static int store_used(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(edited);
+	struct entry last = { 0 };
+	uint64_t used;
+	int rc = fw_parse_number(text, UINT32_MAX, &used);
+
+	while (tl_next(node->bytes, &last) > 0)
+		continue;
+	if (rc < 0)
+		return rc;
+	if (!last.end || used < last.end ||
+	    used > FW_MIN(fw_round_up(last.end, TL_GRANULE), tl_total(node->bytes)))
+		return node->tree->restoring ? 0
+					     : fw_fail(EINVAL, "it follows from the entries, but "
+							       "for the padding after the last");
+	fw_buf_add(&edited, fw_slice(node->bytes, 0, last.end));
+	if (fw_buf_grow(&edited, used - last.end))
+		fw_put_le(edited.data + LIST_USED, 4, used);
+	return tl_commit(node->owner, &edited, 0);
+}
+
 static uint64_t offset_of(const struct fw_node *node)
 {
 	return ((const struct fw_structure *)node->owner)->offset;
@@ -114,8 +137,9 @@ static const struct fw_row rows[] = {
 	{ "header_size", "The size of the list's header", FW_AT(fw_decimal, LIST_HEADER_SIZE, 1) },
 	{ "alignment", "The most alignment that an entry needs, as a power of 2",
 	  FW_AT(fw_decimal, LIST_ALIGNMENT, 1), .store = store_alignment },
-	{ "used_size", "The bytes that the header and entries take",
-	  FW_AT(fw_decimal, LIST_USED, 4) },
+	{ "used_size",
+	  "The bytes that the header and entries take; it may leave out the last padding",
+	  FW_AT(fw_decimal, LIST_USED, 4), .flags = FW_ALIAS, .store = store_used },
 	{ "total_size", "The bytes that the list may take; writing it resizes",
 	  FW_AT(fw_decimal, LIST_TOTAL, 4), .store = store_total },
 	{ "offset", "Where the list starts in its source", FW_COMPUTED(fw_hex, offset_of) },

@@ -1,0 +1,14 @@
+/*
+ * The tree as JSON. A directory is an object and a field is a string, so that
+ * no reader rounds a number. The rest are objects with one key: "hex" for bytes,
+ * "link", "block" with a block file's size, and "masked".
+ */
+#pragma once
+
+#include "tree/access.h"
+#include "util/json.h"
+
+/* Adds the directory's children to the object. */
+int fw_dump_json(struct fw_node *dir, bool show_secrets, struct json_object *object);
+/* restore.c: writes and makes what the object lists in the directory at `path`. */
+int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object);

@@ -1,0 +1,334 @@
+/*
+ * libFuzzer targets; FWFS_FUZZ picks one. Checksums are mended first, or few
+ * inputs would get past them. An image is read whole, then edited at random, and
+ * one that was sound must still open, sound.
+ */
+#include "formats/btt/btt.h"
+#include "formats/drive/identity.h"
+#include "formats/image.h"
+#include "formats/nvdimm/nfit.h"
+#include "formats/nvdimm/nvdimm.h"
+#include "formats/rebuild.h"
+#include "formats/tl/list.h"
+#include "store/file.h"
+#include "store/memory.h"
+#include "tree/json.h"
+#include "util/checksum.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#define MAX_NODES 600
+#define EDITS 3
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
+
+/* The end of the input, read backwards, chooses the edits. */
+static struct fw_span choices;
+
+static size_t choose(size_t count)
+{
+	size_t choice = fw_le(choices, choices.len - 2, 2);
+
+	choices.len -= FW_MIN(choices.len, 2);
+	return choice % count;
+}
+
+static void read_all(struct fw_node *node, struct fw_node **nodes, size_t *count)
+{
+	FW_AUTO_BUF(value);
+	uint8_t sector[5000];
+
+	if (*count == MAX_NODES)
+		return;
+	nodes[(*count)++] = node;
+	fw_node_mode(node);
+	if (node->row->kind == FW_BLOCK) {
+		fw_store_read(node->store, 0, sector, FW_MIN(sizeof(sector), node->store->size));
+	} else if (node->row->kind != FW_DIR) {
+		fw_node_read(node, &value);
+	} else if (!fw_node_fill(node)) {
+		for (struct fw_node *child = node->first_child; child; child = child->next)
+			read_all(child, nodes, count);
+	}
+}
+
+static void edit(struct fw_node *node)
+{
+	static const char *const names[] = { "target3", "ethernet1", "fdt", "tpm_crb", "new" };
+	size_t len = choose(40);
+	struct fw_span value = fw_tail(choices, choices.len - FW_MIN(choices.len, len));
+
+	choices.len -= value.len;
+	if (!choose(4) && !node->absent)
+		fw_node_remove(node);
+	else if (node->row->kind == FW_DIR)
+		fw_node_mkdir(node, names[choose(FW_COUNT(names))]);
+	else if (node->row->kind != FW_BLOCK)
+		fw_node_write(node, value);
+	else if (!fw_node_check_writable(node))
+		(void)(fw_store_write(node->store, len * 100, value.data, value.len) ||
+		       fw_store_zero(node->store, 0, len * 300));
+}
+
+static void draw(struct fw_map *map, const char *title, uint64_t size,
+		 const struct fw_region *regions, size_t count)
+{
+	if (!count || regions[count - 1].offset + regions[count - 1].size != size)
+		abort();
+}
+
+static void exercise(struct fw_image *image)
+{
+	static struct fw_node *nodes[MAX_NODES];
+	struct fw_map map = { draw };
+	struct fw_node *root;
+
+	fw_for_each_structure(structure, &image->top)
+		if (structure->format->map)
+			structure->format->map(structure, &map);
+	for (int i = 0; i < EDITS && !fw_tree_root(&image->tree, &root); i++) {
+		size_t count = 0;
+
+		read_all(root, nodes, &count);
+		edit(nodes[choose(count)]);
+	}
+	if (!choose(4))
+		fw_image_repair(image);
+	fw_image_sync(image);
+}
+
+/* Returns 1 if it opens without damage that only a backup would mend. */
+static int visit(struct fw_store *store, const char *settings, bool with_edits)
+{
+	struct fw_check check = { .deep = true };
+	struct fw_options options;
+	struct fw_source *source;
+	struct fw_image *image;
+
+	fw_options_init(&options);
+	if (fw_options_parse(&options, settings, NULL) || fw_image_new(&options, &image))
+		abort();
+	image->tree.allow_delete = true;
+
+	bool opens = !fw_image_add(image, "input", store, &source) && !fw_image_probe(image) &&
+		     !fw_image_check(image, &check);
+	bool is_sound = opens && !strstr(fw_buf_text(&check.lines), fw_restore);
+
+	if (opens && with_edits)
+		exercise(image);
+	fw_buf_free(&check.lines);
+	fw_image_close(image);
+	return is_sound;
+}
+
+static void try_store(struct fw_store *store, const char *settings, bool must_stay_sound)
+{
+	if (visit(store, settings, true) && must_stay_sound && !visit(store, settings, false))
+		abort();
+	fw_store_unref(store);
+}
+
+static void try_bytes(const struct fw_buf *bytes, const char *settings)
+{
+	struct fw_store *store;
+
+	if (!fw_memory_new(fw_buf_span(bytes), &store))
+		try_store(store, settings, strstr(settings, "at=0"));
+}
+
+/* A real file, for libblkid and for holes. */
+static struct fw_store *sparse_file(uint64_t size)
+{
+	struct fw_store *store;
+
+	if (fw_file_adopt(memfd_create("input", 0), &store) || fw_store_resize(store, size))
+		abort();
+	return store;
+}
+
+static void fuzz_ibft(struct fw_buf *input)
+{
+	uint64_t len = fw_le(fw_buf_span(input), 4, 4);
+
+	if (len > 9 && len <= input->len && choose(16))
+		fw_seal_sum8(input->data, len, 9);
+	try_bytes(input, choose(2) ? "type=ibft" : "type=ibft,at=0");
+}
+
+static void fuzz_tl(struct fw_buf *input)
+{
+	uint64_t len = tl_used(fw_buf_span(input));
+
+	if (len > LIST_CHECKSUM && len <= input->len && choose(16))
+		fw_seal_sum8(input->data, len, LIST_CHECKSUM);
+	try_bytes(input, choose(2) ? "type=tl" : "type=tl,at=0");
+}
+
+/* The input is a 2K label area, and then the start of the data. */
+static void fuzz_labels(struct fw_buf *input)
+{
+	struct fw_store *store = sparse_file(FW_MIB + 2048);
+
+	if (fw_buf_grow(input, 8192)) {
+		for (size_t at = 0; at < 2048; at += 256)
+			if (at < 512 || input->data[INDEX_LABELSIZE])
+				fw_seal_fletcher64(input->data + at, 256,
+						   at < 512 ? INDEX_CHECKSUM : LABEL_CHECKSUM);
+		fw_store_write(store, FW_MIB, input->data, 2048);
+		fw_store_write(store, 4096, input->data + 2048, 256);
+		fw_seal_fletcher64(input->data + 2048, 4096, INFO_CHECKSUM);
+		fw_store_write(store, 4096, input->data + 2048, 4096);
+	}
+	try_store(store, choose(2) ? "type=nvdimm,interleave=256" : "label_size=2K", false);
+}
+
+/* The input is laid over a small BTT's info blocks, flog and map. */
+static void fuzz_btt(struct fw_buf *input)
+{
+	struct btt_plan plan = {
+		BTT_LINUX, 4096, 1, 1, choose(2) ? 512 : 520, .arena_size = FW_MIB / 2
+	};
+	struct fw_store *store = sparse_file(FW_MIB + 4096);
+	uint8_t block[BTT_INFO_SIZE], part[256];
+	struct btt_info info;
+
+	if (btt_format(store, &plan) || btt_info_read(store, 4096, &info, block) <= 0 ||
+	    !fw_buf_grow(input, 1024))
+		abort();
+	for (size_t i = INFO_FLAGS; i < 128; i++)
+		block[i] ^= input->data[i];
+	fw_seal_fletcher64(block, sizeof(block), INFO_CHECKSUM);
+	fw_store_write(store, 4096, block, sizeof(block));
+	fw_store_write(store, 4096 + info.infooff, block, input->data[0] ? 64 : sizeof(block));
+	fw_store_read(store, 4096 + info.flogoff, part, sizeof(part));
+	for (size_t i = 0; i < sizeof(part); i++)
+		part[i] ^= input->data[128 + i];
+	fw_store_write(store, 4096 + info.flogoff, part, sizeof(part));
+	fw_store_write(store, 4096 + info.mapoff, input->data + 384, 256);
+	try_store(store, "type=nvdimm", false);
+}
+
+/* Partition tables, pools, and the search for everything else. */
+static void fuzz_disk(struct fw_buf *input)
+{
+	struct fw_store *store = sparse_file(
+		fw_starts_with(fw_buf_span(input), "PMEMBLK") ? 17 * FW_MIB : 128 * FW_KIB);
+
+	fw_store_write(store, 0, input->data, FW_MIN(input->len, store->size));
+	try_store(store, "rw", false);
+}
+
+static void fuzz_drive(struct fw_buf *input)
+{
+	try_bytes(input, "type=drive");
+}
+
+static void fuzz_certificate(struct fw_buf *input)
+{
+	struct component *drives;
+	size_t count;
+
+	certified_drives(fw_buf_span(input), &drives, &count);
+	while (count)
+		component_free(&drives[--count]);
+	free(drives);
+}
+
+static void fuzz_nfit(struct fw_buf *input)
+{
+	struct nfit nfit;
+
+	if (input->len > 9) {
+		fw_put_le(input->data + 4, 4, input->len);
+		fw_seal_sum8(input->data, input->len, 9);
+	}
+	nfit_parse(fw_buf_span(input), &nfit);
+	nfit_free(&nfit);
+}
+
+/* Every parser of typed values is behind this one. */
+static void fuzz_json(struct fw_buf *input)
+{
+	static const char *const kinds[] = { "ibft", "tl", "nvdimm" };
+	FW_AUTO_JSON struct json_object *dump = NULL;
+	struct fw_options options;
+
+	fw_options_init(&options);
+	fw_options_parse(&options, fw_buf_text(input), NULL);
+	fw_options_free(&options);
+	for (size_t i = 0;
+	     i < FW_COUNT(kinds) && (dump || !fw_json_parse(fw_buf_span(input), &dump)); i++) {
+		struct fw_store *store = sparse_file(0);
+
+		if (!fw_rebuild(kinds[i], dump, store) && !visit(store, "at=0", false))
+			abort();
+		fw_store_unref(store);
+	}
+}
+
+static struct fw_span record;
+
+static int load_record(struct fw_journal *journal, unsigned n, struct fw_buf *out)
+{
+	fw_buf_add(out, record);
+	return n ? FW_NO_MORE : FW_OURS;
+}
+
+static int remove_record(struct fw_journal *journal)
+{
+	return 0;
+}
+
+/* The input is a record for a medium of 256 zeros. Its last byte says whether that is writable. */
+static void fuzz_journal(struct fw_buf *input)
+{
+	static const struct fw_journal_ops ops = { load_record, .remove = remove_record };
+	struct fw_journal journal = { &ops, "input" };
+	struct fw_store *medium = sparse_file(256);
+	size_t len = input->len;
+	uint8_t bytes[256];
+
+	medium->frozen = choose(2) ? "read-only" : NULL;
+	if (!fw_buf_grow(input, FW_SHA256_SIZE))
+		abort();
+	fw_sha256(fw_span(input->data, len), input->data + len);
+	record = fw_buf_span(input);
+	if (!fw_journal_recover(&journal, &medium))
+		fw_store_read(medium, 0, bytes, FW_MIN(sizeof(bytes), medium->size));
+	fw_store_unref(medium);
+	fw_buf_free(&journal.notice);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
+{
+	static const struct {
+		const char *name;
+		void (*run)(struct fw_buf *input);
+	} targets[] = {
+		{ "ibft", fuzz_ibft },
+		{ "tl", fuzz_tl },
+		{ "labels", fuzz_labels },
+		{ "btt", fuzz_btt },
+		{ "disk", fuzz_disk },
+		{ "drive", fuzz_drive },
+		{ "certificate", fuzz_certificate },
+		{ "nfit", fuzz_nfit },
+		{ "json", fuzz_json },
+		{ "journal", fuzz_journal },
+	};
+	const char *name = getenv("FWFS_FUZZ");
+	FW_AUTO_BUF(input);
+
+	choices = fw_span(data, len);
+	fw_buf_add(&input, choices);
+	for (size_t i = 0; name && i < FW_COUNT(targets); i++) {
+		if (!strcmp(name, targets[i].name)) {
+			targets[i].run(&input);
+			return 0;
+		}
+	}
+	fputs("FWFS_FUZZ must name a target\n", stderr);
+	exit(EXIT_FAILURE);
+}
