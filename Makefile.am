@@ -165,6 +165,7 @@ fwfs_SOURCES = \
 	src/fuse/loop.c \
 	src/fuse/main.c \
 	src/fuse/names.c \
+	src/fuse/splice.c \
 	src/fuse/values.c
 
 fwfsctl_SOURCES = \
@@ -231,4 +232,19 @@ fuzz: fwfsctl
 
 .PHONY: bench fuzz
 
-EXTRA_DIST = README.md bootstrap bench/run doc images tests/linux-guest tests/run tests/system
+dist_man_MANS = doc/fwfs.1 doc/fwfsctl.1 doc/fwfs.5
+dist_doc_DATA = README.md
+pagesdir = $(docdir)/doc
+dist_pages_DATA = doc/architecture.md doc/drive.md doc/guarantees.md doc/ibft.md doc/json.md \
+	doc/nvdimm.md doc/performance.md doc/recipes.md doc/tl.md
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA = completion/fwfsctl
+
+install-data-hook:
+	ln -sf fwfsctl $(DESTDIR)$(completiondir)/fwfs
+
+uninstall-hook:
+	rm -f $(DESTDIR)$(completiondir)/fwfs
+
+EXTRA_DIST = bench/run bootstrap debian/changelog debian/control debian/rules debian/source images \
+	tests/cross tests/fuzz tests/linux-guest tests/package tests/run tests/system

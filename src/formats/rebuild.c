@@ -189,11 +189,33 @@ static int fill_dimm(struct fw_image *image, const char *kind, struct json_objec
 	return rc;
 }
 
+/* All structures come before any string, as firmware lays them out. */
+static int make_structures(struct fw_image *image, struct json_object *ibft)
+{
+	static const char *const kinds[] = { "initiator", "ethernet", "target", "extensions" };
+	struct fw_node *dir;
+	int rc = 0;
+
+	for (size_t i = 0; i < FW_COUNT(kinds); i++) {
+		json_object_object_foreach(ibft, name, fields) {
+			if (rc < 0 || !fields || !fw_starts_with(fw_span_of(name), kinds[i]))
+				continue;
+			rc = fw_tree_resolve(&image->tree, ibft_format.name, 0, &dir);
+			if (!rc)
+				rc = fw_node_mkdir(dir, name);
+		}
+	}
+	return rc;
+}
+
 static int fill_table(struct fw_image *image, const char *kind, struct json_object *table)
 {
 	image->batching = image->tree.restoring = true;
 
-	int rc = fw_restore_json(&image->tree, kind, table);
+	int rc = strcmp(kind, ibft_format.name) ? 0 : make_structures(image, table);
+
+	if (!rc)
+		rc = fw_restore_json(&image->tree, kind, table);
 
 	return rc < 0 ? rc : fw_image_sync(image);
 }

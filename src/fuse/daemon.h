@@ -12,6 +12,8 @@
 #include <fuse_lowlevel.h>
 
 #define MAX_TRANSFER FW_MIB
+/* With its header, a reply must fit the largest pipe that anyone may have. */
+#define MAX_READ (512 * FW_KIB)
 
 struct daemon {
 	struct fw_image *image;
@@ -21,6 +23,8 @@ struct daemon {
 	struct timespec changed;
 	size_t max_write;
 	uint8_t *transfer; /* MAX_TRANSFER bytes, for replies */
+	bool can_splice;
+	int pipe[2];
 
 	struct handle *handles; /* of files, the latest first */
 	int64_t commit_due;	/* in monotonic milliseconds; 0 if no write is waiting */
@@ -113,3 +117,9 @@ int block_seek(struct handle *handle, uint64_t *offset, bool to_hole);
 int block_flush(struct handle *handle);
 /* Commits the batches that writes have left waiting. */
 void blocks_commit(struct daemon *daemon);
+
+/* splice.c */
+void splice_open(struct daemon *daemon);
+void splice_close(struct daemon *daemon);
+/* False if it has not replied, because the bytes must be read in the ordinary way. */
+bool splice_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len);

@@ -114,6 +114,8 @@ void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 	struct fw_span data = fw_span(daemon->transfer, MAX_TRANSFER);
 	int rc;
 
+	if (handle->store && splice_reply(request, handle->store, (uint64_t)offset, size))
+		return;
 	if (handle->store) {
 		rc = block_read(handle, (uint64_t)offset, daemon->transfer, FW_MIN(size, data.len));
 		data.len = (size_t)rc;

@@ -67,7 +67,8 @@ static struct fuse_session *new_session(struct daemon *daemon, const struct argu
 	fw_buf_puts(&options, "subtype=fwfs,fsname=");
 	for (const char *c = source ? source : "fwfs"; *c; c++)
 		fw_buf_printf(&options, "%s%c", strchr(",\\", *c) ? "\\" : "", *c);
-	fw_buf_printf(&options, ",%s%sdefault_permissions", fw_buf_text(&arguments->for_libfuse),
+	fw_buf_printf(&options, ",max_read=%u,%s%sdefault_permissions", (unsigned)MAX_READ,
+		      fw_buf_text(&arguments->for_libfuse),
 		      report_read_only(daemon->image) ? "ro," : "");
 	if (options.failed)
 		return NULL;
@@ -141,6 +142,7 @@ static int run(struct daemon *daemon, const struct arguments *arguments)
 	rc = mount_and_run(daemon, arguments, mountpoint);
 	while (daemon->handles)
 		close_handle(daemon, daemon->handles);
+	splice_close(daemon);
 	inodes_free(&daemon->inodes);
 	fw_image_close(daemon->image);
 	return rc;

@@ -21,7 +21,8 @@ int node_of(fuse_req_t request, fuse_ino_t number, struct fw_node **out)
 	return inode_resolve(&daemon->image->tree, inode_from_number(&daemon->inodes, number), out);
 }
 
-/* cp looks for holes only in a file that seems to have some; tar takes one without blocks for empty. */
+/* cp looks for holes only in a file that seems to have some; tar takes one without blocks for
+ * empty. */
 static blkcnt_t blocks_of(const struct fw_node *node, uint64_t size)
 {
 	uint64_t blocks = (size + 511) / 512;
@@ -32,7 +33,8 @@ static blkcnt_t blocks_of(const struct fw_node *node, uint64_t size)
 /* A directory that no edit can remove or rename. */
 static bool is_permanent(const struct fw_node *node)
 {
-	return !node->parent || (node->row->kind == FW_DIR && !node->row->remove && !node->unlisted && is_permanent(node->parent));
+	return !node->parent || (node->row->kind == FW_DIR && !node->row->remove &&
+				 !node->unlisted && is_permanent(node->parent));
 }
 
 /* The kernel wants a directory's mode for each path through it, and that never changes. */
@@ -64,7 +66,9 @@ static int describe(const struct daemon *daemon, const struct fw_node *node, str
 int make_entry(struct daemon *daemon, fuse_ino_t parent, struct fw_node *node,
 	       struct fuse_entry_param *entry)
 {
-	*entry = (struct fuse_entry_param){ .attr_timeout = attribute_timeout(node), .entry_timeout = is_permanent(node) ? CACHE_SECONDS : 0 };
+	*entry = (struct fuse_entry_param){ .attr_timeout = attribute_timeout(node),
+					    .entry_timeout =
+						    is_permanent(node) ? CACHE_SECONDS : 0 };
 
 	int rc = describe(daemon, node, &entry->attr);
 
@@ -303,6 +307,11 @@ static void do_init(void *data, struct fuse_conn_info *connection)
 		~(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_SPLICE_READ);
 	connection->max_write = FW_MIN(connection->max_write, MAX_TRANSFER);
 	daemon->max_write = connection->max_write;
+	connection->max_read = MAX_READ;
+	if (connection->capable & FUSE_CAP_SPLICE_WRITE)
+		splice_open(daemon);
+	if (daemon->can_splice)
+		connection->want |= FUSE_CAP_SPLICE_WRITE;
 }
 
 const struct fuse_lowlevel_ops operations = {

@@ -111,6 +111,13 @@ static int file_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 	return hole;
 }
 
+static bool file_find(struct fw_store *store, uint64_t offset, uint64_t len,
+		      struct fw_file_range *out)
+{
+	*out = (struct fw_file_range){ fd_of(store), offset, len };
+	return true;
+}
+
 static void file_close(struct fw_store *store)
 {
 	close(fd_of(store));
@@ -119,7 +126,7 @@ static void file_close(struct fw_store *store)
 
 #define SHARED_OPS                                                                                 \
 	.read = file_read, .write = file_write, .zero = file_zero, .flush = file_flush,            \
-	.close = file_close, .is_medium = true
+	.find_in_file = file_find, .close = file_close, .is_medium = true
 
 static const struct fw_store_ops device_ops = { SHARED_OPS };
 static const struct fw_store_ops file_ops = { SHARED_OPS, .resize = file_resize,

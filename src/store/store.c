@@ -139,6 +139,13 @@ int fw_store_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 						       : store->ops->is_hole(store, offset, len);
 }
 
+bool fw_store_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
+			   struct fw_file_range *out)
+{
+	return store->ops->find_in_file && fw_fits(offset, len, store->size) &&
+	       store->ops->find_in_file(store, offset, len, out);
+}
+
 /* Moves *offset to the first chunk before `end` that is not all zeros, and returns its length. */
 static int next_used_chunk(struct fw_store *store, uint64_t *offset, uint64_t end)
 {

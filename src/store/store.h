@@ -11,6 +11,11 @@
 
 struct fw_store;
 
+struct fw_file_range {
+	int fd;
+	uint64_t offset, len;
+};
+
 /* The fw_store_*() wrappers check ranges and writability, so these need not. */
 struct fw_store_ops {
 	int (*read)(struct fw_store *store, uint64_t offset, void *data, size_t len);
@@ -24,6 +29,8 @@ struct fw_store_ops {
 	int (*resize)(struct fw_store *store, uint64_t size);
 	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
 	const char *(*frozen)(const struct fw_store *store);
+	bool (*find_in_file)(struct fw_store *store, uint64_t offset, uint64_t len,
+			     struct fw_file_range *out);
 
 	/* The bottom of a stack of stores, where a flush is real and its failure final. */
 	bool is_medium;
@@ -59,6 +66,9 @@ int fw_store_resize(struct fw_store *store, uint64_t size);
  * the most that is of interest and is cut to where the answer may change.
  */
 int fw_store_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len);
+/* Where up to len bytes lie, just as they read, in a file. False if the first does not. */
+bool fw_store_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
+			   struct fw_file_range *out);
 /* 1 if every byte of the range is zero. */
 int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len);
 /* Why the store, or one below it, cannot be written; NULL if it can. */

@@ -69,6 +69,14 @@ static int view_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 	return fw_store_is_hole(piece.store, piece.offset, len);
 }
 
+static bool view_find(struct fw_store *store, uint64_t offset, uint64_t len,
+		      struct fw_file_range *out)
+{
+	struct fw_extent piece = piece_at(store, offset, len);
+
+	return fw_store_find_in_file(piece.store, piece.offset, piece.size, out);
+}
+
 static int view_flush(struct fw_store *store)
 {
 	struct view *view = (struct view *)store;
@@ -100,7 +108,7 @@ static void view_close(struct fw_store *store)
 
 #define SHARED_OPS                                                                                 \
 	.read = view_read, .write = view_write, .flush = view_flush, .frozen = view_frozen,        \
-	.close = view_close
+	.find_in_file = view_find, .close = view_close
 
 static const struct fw_store_ops view_ops = { SHARED_OPS, .zero = view_zero,
 					      .is_hole = view_is_hole };

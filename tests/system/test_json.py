@@ -109,7 +109,7 @@ def test_map(dimm, ibft):
     for line in [r"A +0x0000000 +32M +db \(sector\)", r"\. +0x3000000 +16M +free", r"slot \d: live scratch", r"16K +arena0 flog"]:
         assert re.search(line, shown)
     sh("fwfsctl new tl list; fwfsctl set list tl/by-tag/smbios=x tl/by-tag/0x777=y; fwfsctl rm list tl/by-tag/smbios")
-    sh("truncate -s 4M disk; echo size=1M | sfdisk -q disk")
+    sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk")
     write_at("disk", M, Path("list").read_bytes() + ibft.read_bytes())
     shown = ctl("map", "disk")
     for line in [r"A +0x100000 +1M +part1\n", r"\. +0x0018 +16 +000-void", "part1/ibft: ", "a string of target0"]:

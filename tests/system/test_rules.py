@@ -51,7 +51,7 @@ def test_text_is_taken_as_saved(dimm, mount, typed):
 def test_refusals_have_a_reason(dimm, mount):
     mnt = mount(dimm)
     assert cat(mnt / "last-error") == ""
-    with mnt.refusal("ENOENT", "the names are uuid name"):
+    with mnt.refusal("ENOENT", "the names are uuid type"):
         echo(mnt / DB / "nmae", "x")
     with mnt.refusal("EACCES", "" if os.geteuid() else "only for reading"):
         echo(mnt / DB / "uuid", "x")

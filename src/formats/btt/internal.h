@@ -169,6 +169,8 @@ int batch_commit(struct btt *btt);
 
 /* read.c */
 int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len);
+bool disk_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
+		       struct fw_file_range *out);
 int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len);
 struct held_sector *held_find(struct btt *btt, uint64_t lba);
 

@@ -38,6 +38,7 @@ static const struct fw_store_ops disk_ops = {
 	.flush = disk_flush,
 	.flush_whole_sectors = disk_flush_whole_sectors,
 	.is_hole = disk_is_hole,
+	.find_in_file = disk_find_in_file,
 	.frozen = disk_frozen,
 	.close = disk_close,
 };

@@ -111,10 +111,11 @@ int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
 		int rc = locate(btt, offset / btt->sector_size, &place);
 
 		if (!rc && place.on_medium)
-rc = count_followers(btt, offset / btt->sector_size, (skip + len - 1) / btt->sector_size);
-if (rc < 0)
-return rc;
-part = FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)rc) - skip);
+			rc = count_followers(btt, offset / btt->sector_size,
+					     (skip + len - 1) / btt->sector_size);
+		if (rc < 0)
+			return rc;
+		part = FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)rc) - skip);
 		if (place.memory) {
 			memcpy(to, place.memory + skip, part);
 		} else if (!place.on_medium) {
@@ -129,6 +130,25 @@ part = FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)rc) - skip);
 		}
 	}
 	return read_run(btt, &run);
+}
+
+bool disk_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
+		       struct fw_file_range *out)
+{
+	struct btt *btt = (struct btt *)store;
+	uint64_t lba = offset / btt->sector_size, skip = offset % btt->sector_size;
+	struct place place;
+
+	if (locate(btt, lba, &place) < 0 || !place.on_medium)
+		return false;
+
+	int followers = count_followers(btt, lba, (skip + len - 1) / btt->sector_size);
+
+	return followers >= 0 &&
+	       fw_store_find_in_file(
+		       btt->medium, place.offset + skip,
+		       FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)followers) - skip),
+		       out);
 }
 
 static int unwritten_is_hole(struct btt *btt, const struct arena *arena, uint32_t lba,

@@ -1,0 +1,102 @@
+"""Writes fwfs(5) from the rows' own help: python3 tests/system/reference.py >doc/fwfs.5, with FWFS_BUILD set."""
+import os
+import re
+import struct
+import tempfile
+from pathlib import Path
+
+from harness import TOP, ctl, sh
+
+INTRODUCTION = r""".\" Written by tests/system/reference.py.
+.TH FWFS 5 "" fwfs
+.SH NAME
+fwfs \- the tree of firmware structures
+.SH EXAMPLES
+.EX
+grep \-r . mnt/ibft/target0
+echo 52\-54\-00\-12\-34\-56 > mnt/ibft/ethernet0/mac || cat mnt/last\-error
+mkdir mnt/nvdimm/namespaces/db
+echo 64M > mnt/nvdimm/namespaces/db/size
+.EE
+.SH DESCRIPTION
+The root has a directory for each structure found.
+Further ones of a kind are
+.IR ibft.1 ,
+.IR ibft.2 ,
+in order of source, then offset.
+A structure has the same shape wherever it lies.
+.PP
+A field is one value and a newline.
+Counts and sizes are decimal; addresses, tags and masks are hex.
+Writes take what people type: 0x hex, 64M or 1GiB, any letter case, CRLF, or no newline.
+Writing an optional field creates it, and
+.B mkdir
+makes a structure.
+Secrets are owner-only.
+Below, a star marks what can be written.
+.SH FILES
+"""
+NAMES = [(r"^(ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
+         (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT)$", "SIGNATURE")]
+HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64}
+
+
+def samples():
+    """For each part of the tree, the arguments that show all that it can have."""
+    sh(f"cp -r --no-preserve=mode {TOP}/images/* .; fwfsctl new nvdimm set --size 16M --ways 2")
+    dimms = ["-o", "nfit=set.nfit", "set.0", "set.1"]
+    ctl("set", *dimms, "nvdimm/namespaces/db/size=16M")
+    ctl("set", "ibft.bin", *(f"ibft/{it}=192.0.2.1" for it in [
+        *(f"initiator/{it}-server" for it in ("isns", "slp", "pri-radius", "sec-radius")), "ethernet0/primary-dns", "ethernet0/secondary-dns",
+        "ethernet0/dhcp", "ethernet0/hostname", "target0/chap-name", "target0/chap-secret", "target0/rev-chap-name", "target0/rev-chap-name-secret"]))
+    ctl("mkdir", "ibft.bin", "ibft/extensions")
+    ctl("set", "handoff.bin", "tl/total_size=16K")
+    for name in "dt_overlay optee_pageable entry_point64 entry_point32 memory_layout64 gpt_error uboot_video".split():
+        ctl("mkdir", "handoff.bin", f"tl/entries/{name}")
+    for name, data in {"hob_list": b"".join(struct.pack("<HH", *it).ljust(it[1], b"\0") for it in HOBS.items()), "acpi_parking": bytes(4096),
+                       "tpm_log": struct.pack("<III20sI", 0, 0, 5, b"x", 0), "acpi.1": b"RSD PTR ".ljust(15) + b"\2\0\0\0\0\x24".ljust(21, b"\0")}.items():
+        ctl("set", "handoff.bin", f"tl/by-tag/{name}=@-", input=data)
+    Path("ata").write_bytes(b" " * 20 + b"x" * 74 + bytes(418))
+    Path("nvme").write_bytes(bytes(4) + b"x" * 68 + bytes(4024))
+    sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk; dd if=ibft.bin of=disk bs=1M seek=1 conv=notrunc status=none")
+    return [["ibft.bin"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["nvme"], ["disk"]]
+
+
+def general(name, help):
+    if help.startswith(("A property's", "A node of")):
+        return "NODE" if "node" in help else "PROPERTY"
+    if help in ("An entry", "A hand-off block") or help.startswith("An entry's payload"):
+        return "NAME" if "payload" in help else "NNN-NAME" if help == "An entry" else "NNN-TYPE"
+    for pattern, replacement in NAMES:
+        name = re.sub(pattern, replacement, name)
+    return name
+
+
+def walk(sources, path, title, sections, seen):
+    """A row is listed where it first turns up."""
+    for line in ctl("ls", "-l", *sources, path or ".").splitlines():
+        mode, name, help = re.fullmatch(r"(\S+) +\d+ (\S+) +(?:-> \S+ )?(.*)", line).groups()
+        shown = general(name, help)
+        is_common = title.startswith("tl/") and (shown, help) in seen and ("NNN-" in title or shown == "NODE") and title.count("/") != 1
+        if (title, shown) not in seen and not (is_common and help in seen[shown, help]):
+            sections.setdefault(title, []).append((shown + "/" * (mode[0] == "d") + " *" * (mode[0] == "-" and mode[2] == "w"), help))
+        seen[title, shown] = None
+        if title in ("tl/entries/NNN-fdt/", "tl/entries/NNN-fdt/tree/") or title.endswith("NNN-handoff/") and shown in ("type", "size", "raw"):
+            seen[shown, help] = [help]
+        if mode[0] == "d" and not (title and shown in ("ibft", "NODE")):
+            walk(sources, f"{path}{name}/", title + (re.sub(r"^\d+", "NNN", name) if shown.startswith("NNN-") else shown) + "/", sections, seen)
+
+
+def manual():
+    sections, seen, text = {}, {}, INTRODUCTION
+    for sources in samples():
+        walk(sources, "", "", sections, seen)
+    for title, rows in sections.items():
+        text += f".SS {title or '/'}\n".replace("-", r"\-") + "".join(f'.TP 24\n.B "{name}"\n{help}\n'.replace("-", r"\-") for name, help in rows)
+    return text + ".SH SEE ALSO\n.BR fwfs (1),\n.BR fwfsctl (1)\n"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as work:
+        os.chdir(work)
+        print(manual(), end="")
