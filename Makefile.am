@@ -89,8 +89,12 @@ libfw_a_SOURCES = \
 	src/formats/partitions.c \
 	src/formats/partitions.h \
 	src/formats/probe.c \
-	src/formats/rebuild.c \
-	src/formats/rebuild.h \
+	src/formats/rebuild/dimm.c \
+	src/formats/rebuild/ibft.c \
+	src/formats/rebuild/kinds.h \
+	src/formats/rebuild/list.c \
+	src/formats/rebuild/rebuild.c \
+	src/formats/rebuild/rebuild.h \
 	src/formats/root.c \
 	src/formats/scan.c \
 	src/formats/scan.h \
@@ -121,6 +125,8 @@ libfw_a_SOURCES = \
 	src/store/journal_file.c \
 	src/store/memory.c \
 	src/store/memory.h \
+	src/store/overlay.c \
+	src/store/overlay.h \
 	src/store/special.c \
 	src/store/special.h \
 	src/store/store.c \

@@ -37,7 +37,10 @@ static int run_ls(struct call *call)
 {
 	struct fw_node *node;
 	size_t name_width = 0;
-	int rc = call->count > 1 ? open_path(call, false, 0, &node) : open_sources(call, 1, false);
+	/* So that the modes are those that a change would meet. */
+	bool has_modes = call->options.rehearsal = option_of(call, "long");
+	int rc = call->count > 1 ? open_path(call, has_modes, 0, &node)
+				 : open_sources(call, 1, has_modes);
 
 	if (!rc && call->count == 1)
 		rc = fw_tree_root(&call->image->tree, &node);

@@ -1,7 +1,7 @@
 #include "ctl/new.h"
 
 #include "formats/ibft/ibft.h"
-#include "formats/rebuild.h"
+#include "formats/rebuild/rebuild.h"
 #include "formats/tl/tl.h"
 #include "store/file.h"
 #include "util/parse.h"

@@ -6,6 +6,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 struct move {
 	const char *target;
@@ -55,6 +56,28 @@ static int write_new_file(const struct move *move, bool force)
 	return rc;
 }
 
+/* Zeros may be part of a disk, or the free space of another list. */
+static int check_unowned(const struct fw_source *target, uint64_t offset, uint64_t size)
+{
+	int rc = fw_image_probe(target->image);
+
+	if (rc < 0)
+		return rc == -EMEDIUMTYPE ? 0 : rc;
+	for (const struct fw_source *source = target; source; source = source->next) {
+		fw_for_each_structure(it, source->root) {
+			uint64_t start = source->start + it->offset,
+				 end = source->taken ? source->start + source->store->size
+						     : start + it->size;
+
+			if (it->source == source && start < offset + size && offset < end)
+				return fw_fail(EEXIST,
+					       "the region belongs to %s; --force overwrites it",
+					       it->path);
+		}
+	}
+	return 0;
+}
+
 static int write_region(const struct move *move, struct fw_source *target, bool force)
 {
 	FW_AUTO_BUF(before);
@@ -72,6 +95,8 @@ static int write_region(const struct move *move, struct fw_source *target, bool 
 
 	if (!rc)
 		return fw_fail(EEXIST, "the region is not blank; --force overwrites it");
+	if (rc > 0)
+		rc = force ? 0 : check_unowned(target, offset, total_of(move));
 	rc = rc < 0 ? rc : fw_store_append_to(store, offset, move->list.len, &before);
 	return rc < 0 ? rc
 		      : fw_journal_commit(target->journal, store,
@@ -93,6 +118,7 @@ static int write_into_file(struct call *call, const struct move *move, bool forc
 static int run_relocate(struct call *call)
 {
 	struct move move = { call->operands[1], .size = FW_UNSET };
+	struct stat status;
 	bool force = option_of(call, "force"), read_only = call->options.read_only;
 	int rc = number_option(call, "at", INT64_MAX, &move.at);
 
@@ -103,7 +129,12 @@ static int run_relocate(struct call *call)
 		rc = number_option(call, "size", UINT32_MAX, &move.size);
 	if (!rc)
 		rc = copy_list(call, &move);
+	fw_options_free(&call->options);
+	fw_options_init(&call->options);
 	call->options.read_only = read_only;
+	/* The list may hold secrets, so its copy is no more open than it. */
+	if (!stat(call->operands[0], &status))
+		umask(umask(077) | (~status.st_mode & 077));
 	if (!rc)
 		rc = option_of(call, "at") ? write_into_file(call, &move, force)
 					   : write_new_file(&move, force);

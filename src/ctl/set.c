@@ -7,6 +7,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
+
+struct assignment {
+	const char *path, *text;
+	const char *file; /* after an @ */
+	struct fw_buf contents;
+	bool is_read;
+	bool waits; /* until its draft is a namespace */
+};
 
 static int check_fits(const struct fw_store *store, uint64_t size)
 {
@@ -19,11 +28,8 @@ static int check_fits(const struct fw_store *store, uint64_t size)
 static int copy_stream(FILE *file, struct fw_store *store)
 {
 	FW_AUTO_FREE uint8_t *chunk = malloc(FW_MIB);
-	struct stat status;
 	int rc = chunk ? 0 : fw_no_memory();
 
-	if (!rc && !fstat(fileno(file), &status))
-		rc = check_fits(store, (uint64_t)status.st_size);
 	for (uint64_t offset = 0, len; !rc && (len = fread(chunk, 1, FW_MIB, file));
 	     offset += len) {
 		rc = check_fits(store, offset + len);
@@ -33,25 +39,31 @@ static int copy_stream(FILE *file, struct fw_store *store)
 	return !rc && ferror(file) ? fw_fail_errno("cannot read the value") : rc;
 }
 
-static int set_block(struct fw_node *node, const char *path)
+static int set_block(const struct call *call, struct fw_store *store, const char *path)
 {
-	int rc = fw_node_check_writable(node);
+	struct stat status;
 
-	if (rc < 0)
-		return rc;
 	if (!path)
-		return fw_node_blame(
-			fw_fail(EINVAL, "a block file takes its value from a file: PATH=@FILE"),
-			node);
+		return fw_fail(EINVAL, "a block file takes its value from a file: PATH=@FILE");
 
-	FILE *file = strcmp(path, "-") ? fopen(path, "rbe") : stdin;
+	bool is_input = !strcmp(path, "-");
+
+	if (is_input ? fstat(STDIN_FILENO, &status) : stat(path, &status) || access(path, R_OK))
+		return fw_fail_errno("cannot open %s", path);
+
+	int rc = check_fits(store, (uint64_t)status.st_size);
+
+	if (rc < 0 || call->options.rehearsal)
+		return rc;
+
+	FILE *file = is_input ? stdin : fopen(path, "rbe");
 
 	if (!file)
 		return fw_fail_errno("cannot open %s", path);
-	rc = copy_stream(file, node->store);
-	if (file != stdin)
+	rc = copy_stream(file, store);
+	if (!is_input)
 		fclose(file);
-	return fw_node_blame(rc, node);
+	return rc;
 }
 
 /* Starts a draft where the path leads through a name that is new, and tells if it is in a draft. */
@@ -76,64 +88,89 @@ static int enter_draft(struct fw_tree *tree, const char *path, bool *is_draft)
 	return fw_node_mkdir(node, slash + 1);
 }
 
-static int assign(struct fw_tree *tree, const char *path, const char *value)
+static int assign(struct call *call, struct assignment *it)
 {
-	FW_AUTO_BUF(contents);
 	struct fw_node *node;
-	const char *file = value[0] == '@' && value[1] != '@' ? value + 1 : NULL;
-	int rc = fw_tree_resolve(tree, path, FW_MAY_BE_ABSENT, &node);
+	int rc = fw_tree_resolve(&call->image->tree, it->path, FW_MAY_BE_ABSENT, &node);
 
-	if (rc < 0 || node->row->kind == FW_BLOCK)
-		return rc < 0 ? rc : set_block(node, file);
-	if (!file)
-		return fw_node_write(node, fw_span_of(value + (value[0] == '@')));
-	rc = fw_read_file(file, FW_MAX_TABLE, &contents);
-	return rc < 0 ? rc : fw_node_write(node, fw_buf_span(&contents));
+	if (!rc)
+		rc = fw_node_check_writable(node);
+	if (rc < 0)
+		return rc;
+	if (node->row->kind == FW_BLOCK)
+		return fw_node_blame(set_block(call, node->store, it->file), node);
+	if (!it->file && node->row->kind == FW_BLOB && !access(it->text, F_OK))
+		return fw_node_blame(fw_fail(EINVAL, "%s is a file; write @%s for its contents",
+					     it->text, it->text),
+				     node);
+	if (it->file && !it->is_read)
+		rc = fw_read_file(it->file, FW_MAX_TABLE, &it->contents);
+	it->is_read = true;
+	return rc < 0 ? rc
+		      : fw_node_write(node,
+				      it->file ? fw_buf_span(&it->contents) : fw_span_of(it->text));
 }
 
-/* Returns 1 for what must wait until its draft is a namespace. */
-static int assign_in_batch(struct fw_tree *tree, char *assignment)
+static int assign_all(struct call *call, size_t sources, struct assignment *assignments)
 {
-	char *value = strchr(assignment, '=');
-	bool is_draft;
+	int rc = open_sources(call, sources, true);
+
+	if (rc < 0)
+		return rc;
+	call->image->batching = true;
+	for (struct assignment *it = assignments; !rc && it->path; it++) {
+		const char *name = strrchr(it->path, '/');
+
+		rc = enter_draft(&call->image->tree, it->path, &it->waits);
+		it->waits &= name && (!strcmp(name, "/disk") || !strcmp(name, "/raw"));
+		if (!rc && !it->waits)
+			rc = assign(call, it);
+	}
+	if (!rc)
+		rc = fw_image_sync(call->image);
+	for (struct assignment *it = assignments; !rc && it->path; it++)
+		if (it->waits)
+			rc = assign(call, it);
+	return rc < 0 ? rc : fw_image_sync(call->image);
+}
+
+static int parse_assignment(char *word, struct assignment *it)
+{
+	char *value = strchr(word, '=');
 
 	if (!value)
-		return fw_fail(EINVAL, "'%s' is not of the form PATH=VALUE", assignment);
+		return fw_fail(EINVAL, "'%s' is not of the form PATH=VALUE", word);
 	*value++ = '\0';
-
-	const char *name = strrchr(assignment, '/');
-	int rc = enter_draft(tree, assignment, &is_draft);
-
-	if (!rc && is_draft && (!strcmp(name, "/disk") || !strcmp(name, "/raw")))
-		return 1;
-	return rc < 0 ? rc : assign(tree, assignment, value);
+	*it = (struct assignment){ word, value + (value[0] == '@'),
+				   value[0] == '@' && value[1] != '@' ? value + 1 : NULL };
+	return 0;
 }
 
 static int run_set(struct call *call)
 {
-	FW_AUTO_FREE char **waiting = calloc(call->count, sizeof(char *));
-	size_t sources = 1, waiting_count = 0;
+	FW_AUTO_FREE struct assignment *assignments = calloc(call->count + 1, sizeof(*assignments));
+	size_t sources = 1;
+	int rc = assignments ? 0 : fw_no_memory();
 
 	while (sources < call->count && !strchr(call->operands[sources], '='))
 		sources++;
 	if (sources == call->count)
 		return fw_fail(EINVAL, "nothing to set: give PATH=VALUE after the source");
-
-	int rc = waiting ? open_sources(call, sources, true) : fw_no_memory();
-
-	if (rc < 0)
-		return rc;
-	call->image->batching = true;
-	for (size_t i = sources; rc >= 0 && i < call->count; i++) {
-		rc = assign_in_batch(&call->image->tree, call->operands[i]);
-		if (rc > 0)
-			waiting[waiting_count++] = call->operands[i];
+	for (size_t i = sources; !rc && i < call->count; i++)
+		rc = parse_assignment(call->operands[i], &assignments[i - sources]);
+	/* Changes to labels and disks go one by one, so a late refusal must be found first. */
+	if (!rc && call->count - sources > 1) {
+		call->options.rehearsal = true;
+		rc = assign_all(call, sources, assignments);
+		call->options.rehearsal = false;
+		fw_image_close(call->image);
+		call->image = NULL;
 	}
-	if (rc >= 0)
-		rc = fw_image_sync(call->image);
-	for (size_t i = 0; !rc && i < waiting_count; i++)
-		rc = assign(&call->image->tree, waiting[i], waiting[i] + strlen(waiting[i]) + 1);
-	return rc < 0 ? rc : fw_image_sync(call->image);
+	if (!rc)
+		rc = assign_all(call, sources, assignments);
+	for (size_t i = 0; assignments && i < call->count; i++)
+		fw_buf_free(&assignments[i].contents);
+	return rc;
 }
 
 const struct command set_command = {

@@ -2,10 +2,12 @@
 
 #include "store/file.h"
 #include "store/memory.h"
+#include "store/overlay.h"
 #include "store/special.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 int fw_image_new(const struct fw_options *options, struct fw_image **out)
 {
@@ -56,12 +58,35 @@ static const char *excuse_device(const char *path, int rc)
 					     : NULL;
 }
 
+static int rehearse_on(struct fw_source *source)
+{
+	struct fw_store *below = source->store;
+
+	if (source->image->options->read_only)
+		return 0;
+	if (access(source->name, W_OK)) {
+		below->frozen = "the source may not be written";
+		return 0;
+	}
+
+	int rc = fw_overlay_new(below, &source->store);
+
+	if (!rc) {
+		fw_store_unref(below);
+		source->journal->ops->close(source->journal);
+		source->journal = NULL;
+	}
+	return rc;
+}
+
 int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out)
 {
 	struct fw_store *store;
 	int special = fw_special_open(path, &store);
 	int rc = special ? FW_MIN(special, 0)
-			 : fw_file_open(path, !image->options->read_only, &store);
+			 : fw_file_open(path,
+					!image->options->read_only && !image->options->rehearsal,
+					&store);
 	const char *fault = excuse_device(path, rc);
 
 	if (fault)
@@ -79,7 +104,9 @@ int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source
 	if (special || fault)
 		return 0;
 	rc = fw_journal_for(path, store->size, &(*out)->journal);
-	return rc < 0 ? rc : fw_journal_recover((*out)->journal, &(*out)->store);
+	if (!rc)
+		rc = fw_journal_recover((*out)->journal, &(*out)->store);
+	return rc < 0 || !image->options->rehearsal ? rc : rehearse_on(*out);
 }
 
 int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,

@@ -7,6 +7,7 @@
 
 struct fw_options {
 	bool read_only, allow_delete, sync, scan;
+	bool rehearsal; /* changes stay in memory, and a source is only locked for reading */
 	uint64_t at, label_size, qemu_slot, interleave, base;
 	int tl_checksum; /* 0 for sum, 1 for xor, or -1 */
 	const char *type;

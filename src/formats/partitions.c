@@ -87,14 +87,15 @@ static int add_partition(struct fw_source *disk, blkid_partition partition)
 /* The table may be that of a namespace which starts where its DIMM does. */
 static bool belongs_to_namespace(struct fw_source *source, blkid_partlist list)
 {
-	uint64_t labels;
+	uint64_t end;
 
-	if (!nvdimm_fills(source, &labels))
+	if (!nvdimm_fills(source, &end))
 		return false;
-	for (int i = 0; labels && i < blkid_partlist_numof_partitions(list); i++) {
+	/* Unless the labels are those of a DIMM image that fills a partition. */
+	for (int i = 0; end && i < blkid_partlist_numof_partitions(list); i++) {
 		blkid_partition partition = blkid_partlist_get_partition(list, i);
 
-		if (labels - start_of(partition) < size_of(partition))
+		if (end - start_of(partition) == size_of(partition))
 			return false;
 	}
 	return true;

@@ -40,7 +40,7 @@ static struct fw_span text_of(struct json_object *value)
 static int decode(struct json_object *value, struct fw_buf *out)
 {
 	if (unwrap(value, "masked"))
-		return fw_fail(EINVAL, "it is masked; dump with --show-secrets, or take it out");
+		return fw_fail(EINVAL, "it is masked; dump with --show-secrets");
 	if (unwrap(value, "hex"))
 		return fw_parse_hex(text_of(unwrap(value, "hex")), out);
 	if (!value || json_object_is_type(value, json_type_object) ||

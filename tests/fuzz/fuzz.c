@@ -8,7 +8,7 @@
 #include "formats/image.h"
 #include "formats/nvdimm/nfit.h"
 #include "formats/nvdimm/nvdimm.h"
-#include "formats/rebuild.h"
+#include "formats/rebuild/rebuild.h"
 #include "formats/tl/list.h"
 #include "store/file.h"
 #include "store/memory.h"

@@ -81,6 +81,9 @@ def test_mounted_directory(mount):
 def test_files_are_grouped_into_drives():
     one, other = scsi(), scsi("sdb", b"S2")
     assert der(*sorted(one.iterdir()), *sorted(other.iterdir())) == der(one, other)
+    (bare := scsi("bare", inquiry=INQUIRY.replace(b"ACME", b"BARE")) / "vpd_pg80").unlink()
+    assert der(bare.with_name("inquiry"), other / "vpd_pg80", other / "inquiry").count(b":S2") == 1 == field(
+        bare.with_name("inquiry"), other / "vpd_pg80", other / "inquiry", "drive.1/serial").count("S2")
     assert sh("fwfsctl get <(cat sda/inquiry) - drive/serial <sda/vpd_pg80") == ":S1\n"
     (one / "vpd_pg80").write_bytes(INQUIRY)
     assert field(one, "drive/serial") == field(*sorted(one.iterdir()), "drive/serial") == "000000001:"

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import labels
-from harness import M, complaint, ctl, each_in_corpus, field, get, sh, write_at
+from harness import M, TOP, complaint, ctl, each_in_corpus, field, get, sh, write_at
 
-LAYOUT = re.compile(r"[-+](ibft/(offset|control/(slots|length)|acpi_header/(checksum|length))|tl/(offset|checksum|entries/[^/]*/align))=")
+LAYOUT = re.compile(r"[-+](ibft/(offset|control/(slots|length)|acpi_header/(checksum|length))|tl/checksum)=")
 
 
 def dump(*sources):
@@ -33,7 +33,7 @@ def test_corpus_tables_are_rebuilt(case):
         assert complaint("fwfsctl", "dump", "--json", case)
         return
     fields = dump(case)
-    is_foreign = kind == "tl" and (fields["tl"]["header_size"] != "24" or fields["tl"]["version"] == "3")
+    is_foreign = kind == "tl" and (fields["tl"]["header_size"] != "24" or fields["tl"]["offset"] != "0x0")
     if is_foreign or any("warning" not in line or "ignores" in line for line in fields["problems"]):
         assert fields[kind]
     else:
@@ -68,7 +68,7 @@ def test_json_as_editors_save_it(ibft, encoding):
 def test_written_by_hand():
     built = rebuild("ibft", {"ibft": {"target1": {"port": 860, "lun": "5", "chap-secret": "s", "chap-name": "n", "valid": False}}})
     assert [field(built, f"ibft/target1/{it}") for it in ("port", "lun-number", "chap-secret", "valid")] == ["860", "5", "s", "0"]
-    built = rebuild("nvdimm", {"nvdimm": {"dimm0": {"capacity": "64M", "qemu_slot": 1}, "namespaces": {"db": {"size": "32M"}}}})
+    built = rebuild("nvdimm", {"nvdimm": {"dimm0": {"capacity": "64M", "qemu_slot": 1}, "namespaces": {"all": {"size": "max"}, "db": {"size": "32M"}}}})
     assert [field(built, f"nvdimm/{it}") for it in ("dimm0/qemu_slot", "namespaces/db/mode")] == ["1", "sector"]
 
 
@@ -79,6 +79,20 @@ def test_edited_device_tree():
     assert tree == {"bootargs": "old\0"}
     tree.update(bootargs="much longer than it was", node={"cell": {"hex": "00000001"}})
     assert [get(rebuild("tl", fields), f"tl/entries/fdt/tree/{it}") for it in ("bootargs", "node/cell")] == [b"much longer than it was\0", b"\0\0\0\1"]
+
+
+def test_edited_list():
+    fields = dump(TOP / "images/handoff.bin")
+    entries = fields["tl"]["entries"]
+    entries["000-fdt"]["tree"]["chosen"]["bootargs"] = "longer by no multiple of 16"
+    entries["smbios"] = {"data": {"hex": "01"}, "align": "8"}
+    entries["entry_point64"] = {"pc": "0x80"}
+    built = rebuild("tl", fields)
+    assert [field(built, f"tl/entries/{it}") for it in ("smbios/align", "entry_point64/pc")] == ["8", "0x80"]
+    assert int(field(built, "tl/entries/acpi/data_offset"), 0) % 16 == 0
+    entries["002-tpm_crb"]["data"]["hex"] = "00" * 12
+    Path("bad").write_text(json.dumps(fields))
+    assert "002-tpm_crb: its data was changed" in complaint("fwfsctl", "new", "tl", "other", "--from", "bad")
 
 
 def test_refusals(ibft):

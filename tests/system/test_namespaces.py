@@ -309,3 +309,38 @@ def test_pmdk_takes_a_new_pool(size):
     ctl("set", "pool", "btt/disk=@data")
     run("pmempool", "check", "pool")
     assert run("pmempool", "dump", "-b", "-r", "0", "pool").stdout == b"x" * size
+
+
+def test_set_refuses_before_it_changes_anything(dimm):
+    for words in [["db/mode=raw", "db/sector_size=7"], ["new/size=16M", "new/disk=@missing"], ["a/mode=raw", "a/size=4K", "b/size=1G"]]:
+        with unchanged(dimm):
+            complaint("fwfsctl", "set", "-o", "allow_delete", dimm, *(f"{NS}/{it}" for it in words))
+    assert "no namespace 'scrach'" in complaint("fwfsctl", "set", dimm, f"{NS}/scrach/name=x")
+
+
+def test_an_open_disk_keeps_its_place_in_the_nfit(mount):
+    words = ctl("new", "nvdimm", "s", "--size", "16M", "--ways", "2").split()
+    create(*words, name="db", size="max")
+    mnt = mount(*words[2:], o=words[1])
+    with open(mnt / NS / "db/disk"), mnt.refusal("EBUSY", "is open"):
+        echo(mnt / "nvdimm/dimm0/cookie", "0x1234")
+
+
+def test_a_blank_dimm_in_the_nfits_place_costs_no_data():
+    ctl("new", "nvdimm", "s", "--size", "2M", "--ways", "2")
+    half = labels.label("db", 0, M, flags=labels.UPDATING, nlabel=2, cookie=int(field("s.0", "nvdimm/dimm0/cookie"), 0))
+    dimms = labels.make_dimm(Path("a"), 2 * M, [half]), new("stranger", "2M")
+    assert ctl("ls", "-o", "nfit=s.nfit", *dimms, NS) == ""
+    write_at("a", 0, b"data")
+    assert ctl("ls", "-o", "nfit=s.nfit", *dimms, NS) == "db\n"
+
+
+def test_what_a_raw_namespace_holds_does_not_mislead():
+    sh("fwfsctl new btt data --size 32M; dd if=/dev/urandom of=data bs=8K count=1 conv=notrunc status=none")
+    create(image := new(), name="db", mode="raw", size="32M", disk="@data")
+    with unchanged(image):
+        assert field(image, f"{NS}/db/mode") == "raw" and ctl("check", "--repair", image) == "clean\n"
+    words = ctl("new", "nvdimm", "s", "--size", "8M", "--ways", "2").split()
+    sh("rm data; truncate -s 16M data; echo start=1M | sfdisk -q data")
+    create(*words, name="db", mode="raw", size="max", disk="@data")
+    assert field(*words, f"{NS}/db/state") == "active"

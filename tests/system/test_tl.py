@@ -224,3 +224,16 @@ def test_a_list_in_an_entry_is_not_found(tl):
     ctl("set", "outer", f"tl/by-tag/smbios=@{tl}")
     Path("dump").write_bytes(b"\xff" * 808 + Path("outer").read_bytes() + tl.read_bytes())
     assert ctl("ls", "dump").split() == ["problems", "last-error", "tl", "tl.1"] and field("dump", "tl.1/offset") == hex(808 + 8192)
+
+
+def test_slips_change_nothing(tl, dimm, mount):
+    with unchanged(tl, dimm):
+        assert "write @board.dtb" in complaint("fwfsctl", "set", tl, "tl/by-tag/smbios=board.dtb")
+        assert "belongs to nvdimm" in complaint("fwfsctl", "relocate", tl, dimm, "--at", "1M")
+        assert "belongs to tl" in complaint("fwfsctl", "relocate", tl, tl, "--at", "2K", "--size", "1K")
+        with mount(tl) as mnt:
+            run("sed", "-i", "s/quiet/loud/", mnt / "tl/entries/fdt/tree/chosen/bootargs", status=4)
+        assert [ctl("ls", "-l", *options, tl, "tl/total_size")[:3] for options in ([], ["-o", "ro"])] == ["-rw", "-r-"]
+    tl.chmod(0o600)
+    ctl("relocate", tl, "copy")
+    assert os.stat("copy").st_mode & 0o777 == 0o600

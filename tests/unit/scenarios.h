@@ -27,7 +27,7 @@ struct scenario {
 	const char *update;
 	const char *halfway; /* makes a third state that is allowed */
 	long damage;	     /* a byte to change at the start; from the end if negative */
-	unsigned spare_flushes;
+	size_t spare_flushes;
 };
 
 extern const struct scenario scenarios[];

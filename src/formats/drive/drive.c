@@ -110,8 +110,10 @@ static bool are_neighbours(const char *a, const char *b)
 			fw_span(b, (size_t)(file_name(b) - b)));
 }
 
-static bool belongs_to(const struct drive *drive, const char *path, const struct pages *pages)
+static bool belongs_to(const struct drive *drive, const struct fw_source *source,
+		       const struct pages *pages)
 {
+	const char *path = source->name;
 	const struct pages *own = &drive->pages;
 
 	if (!drive->takes_more || pages_conflict(own, pages))
@@ -126,9 +128,9 @@ static bool belongs_to(const struct drive *drive, const char *path, const struct
 	     !strcmp(file_name(drive->inquiry_file), file_name(path))) ||
 	    (pages->of[PAGE_PCI_CLASS].len && own->of[PAGE_PCI_CLASS].len))
 		return false;
-	return pages_have(own, PAGE_IDENTIFY, PAGE_LOG_5) ==
-		       pages_have(pages, PAGE_IDENTIFY, PAGE_LOG_5) ||
-	       are_neighbours(drive->base.source->name, path);
+	/* A pipe, a file of sysfs or a class has no directory that would tell its drive. */
+	return are_neighbours(drive->base.source->name, path) || source->is_special ||
+	       drive->base.source->is_special || pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS);
 }
 
 static int add_file(struct fw_source *source)
@@ -148,8 +150,7 @@ static int add_file(struct fw_source *source)
 	fw_for_each_structure(structure, source->root)
 		if (structure->format == &drive_format)
 			drive = (struct drive *)structure;
-	rc = drive && belongs_to(drive, source->name, &pages) ? 0
-							      : add_drive(source, &pages, &drive);
+	rc = drive && belongs_to(drive, source, &pages) ? 0 : add_drive(source, &pages, &drive);
 	if (rc < 0)
 		return rc;
 	pages_merge(&drive->pages, &pages);

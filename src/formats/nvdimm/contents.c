@@ -49,6 +49,10 @@ static int find_btt(const struct namespace *ns, struct fw_store *extent, enum cl
 	if (info.major != (version == CLAIM_BTT_2 ? 2 : 1) ||
 	    info.minor != (version == CLAIM_BTT_2 ? 0 : 1))
 		return BTT_NO_COPY;
+	/* A backup that nothing ties to this label may be left from an image that was copied in. */
+	if (copy == BTT_BACKUP && ns->label_count && claim_of(ns) == CLAIM_NONE &&
+	    !is_parent(ns, info.parent_uuid))
+		return BTT_NO_COPY;
 	return any_parent || is_parent(ns, info.parent_uuid) || fw_is_zero(info.parent_uuid, 16)
 		       ? copy
 		       : BTT_NO_COPY;

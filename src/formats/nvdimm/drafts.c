@@ -1,6 +1,7 @@
 /* A draft is a namespace that is only in memory, until it gets a size. */
 #include "formats/nvdimm/internal.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <uuid.h>
 
@@ -34,6 +35,7 @@ int draft_new(struct nvdimm *nvdimm, const char *name)
 	};
 	draft->is_due = nvdimm->base.source->image->batching;
 	*end = draft;
+	snprintf(draft->first_name, sizeof(draft->first_name), "%s", name);
 	return namespace_rename(&draft->ns, fw_span_of(is_uuid ? "" : name));
 }
 
@@ -70,7 +72,7 @@ int drafts_create(struct nvdimm *nvdimm)
 		if (draft->is_due && !draft->ns.size)
 			return fw_fail(ENOENT,
 				       "there is no namespace '%s'; to make it, set its size too",
-				       draft->ns.dir_name);
+				       draft->first_name);
 	while (!rc && nvdimm->drafts && nvdimm->drafts->is_due) {
 		struct namespace *ns = &nvdimm->drafts->ns;
 

@@ -66,6 +66,7 @@ struct draft {
 	struct label label;
 	struct contents contents;
 	bool is_due; /* at the end of the batch */
+	char first_name[LABEL_NAME_SIZE + 1];
 };
 
 /* The DIMMs that a namespace spans, by position. */

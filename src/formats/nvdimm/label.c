@@ -104,7 +104,9 @@ void label_set_flag(struct label *label, uint32_t flag, bool value)
 void label_set_type(struct label *label, bool is_block)
 {
 	label_set_flag(label, FLAG_LOCAL, is_block);
-	memcpy(label->bytes + LABEL_TYPE_GUID, is_block ? block_type_guid : pmem_type_guid, 16);
+	for (size_t i = 0; i < sizeof(pmem_type_guid); i++)
+		label->bytes[LABEL_TYPE_GUID + i] =
+			(is_block ? block_type_guid : pmem_type_guid)[i];
 }
 
 void label_count_extents(struct label *label, size_t index, size_t count)

@@ -135,10 +135,18 @@ static int establish(struct namespace *ns, enum mode mode, uint32_t sector_size,
 				   &(struct label_change){ .drop = replaced->labels,
 							   .drop_count = replaced->label_count });
 	}
+
+	bool is_gone = !rc && replaced;
+
 	if (!rc)
 		rc = write_contents(ns, extent, mode, sector_size);
 	fw_store_unref(extent);
-	return nvdimm_reassemble(ns->nvdimm, rc < 0 ? rc : labels_commit(ns->nvdimm, &change));
+	if (!rc)
+		rc = labels_commit(ns->nvdimm, &change);
+	if (rc < 0 && is_gone)
+		fw_set_error("%s; the namespace was deleted by then, so create it again",
+			     fw_error());
+	return nvdimm_reassemble(ns->nvdimm, rc);
 }
 
 /* Which space is free is known only if every live label can be read. */

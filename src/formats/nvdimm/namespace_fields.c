@@ -186,17 +186,22 @@ static int store_rolabel(struct fw_node *node, struct fw_span text)
 		       : namespace_update(node->owner, set_rolabel, &value);
 }
 
+#define CHOSEN_ONCE(uuid, type, dimm)                                                              \
+	{ "uuid", "The UUID in its labels, or empty; a draft's can be written", .show = show_uuid, \
+	  .store = (uuid) },                                                                       \
+		{ "type", "pmem, or block for extents on one DIMM; a draft's can be written",      \
+		  .show = show_type, .store = (type) },                                            \
+		{ "dimm", "The DIMM of its first label; a draft takes a number, or any",           \
+		  .flags = FW_DERIVED, .show = show_dimm, .store = (dimm) },                       \
+	{                                                                                          \
+		0                                                                                  \
+	}
+
 void add_namespace_fields(struct fw_node *dir)
 {
-	static const struct fw_row draft_rows[] = {
-		{ "uuid", "The UUID in its labels; empty if it has none", .show = show_uuid,
-		  .store = store_uuid },
-		{ "type", "pmem, or block for one that lies on one DIMM in any number of extents",
-		  .show = show_type, .store = store_type },
-		{ "dimm", "The DIMM of its first label; a draft may say any", .flags = FW_DERIVED,
-		  .show = show_dimm, .store = store_dimm },
-		{ 0 },
-	};
+	static const struct fw_row draft_rows[] = { CHOSEN_ONCE(store_uuid, store_type,
+								store_dimm) };
+	static const struct fw_row settled_rows[] = { CHOSEN_ONCE(NULL, NULL, NULL) };
 	static const struct fw_row rows[] = {
 		{ "name", "Up to 63 bytes; writing it renames the directory too", .show = show_name,
 		  .store = store_name },
@@ -214,9 +219,6 @@ void add_namespace_fields(struct fw_node *dir)
 		{ 0 },
 	};
 
-	for (const struct fw_row *row = draft_rows; row->name; row++)
-		fw_add(dir, row)->frozen =
-			is_draft(dir) ? dir->frozen
-				      : "it is chosen before the namespace gets its size";
+	fw_add_rows(dir, is_draft(dir) ? draft_rows : settled_rows);
 	fw_add_rows(dir, rows);
 }

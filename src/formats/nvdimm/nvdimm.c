@@ -53,7 +53,7 @@ static int add_dimms(struct fw_source *source, struct fw_store *store)
 	return rc;
 }
 
-bool nvdimm_fills(struct fw_source *source, uint64_t *labels)
+bool nvdimm_fills(struct fw_source *source, uint64_t *end)
 {
 	struct fw_options options = *source->image->options;
 	struct dimm_extent extent = { 0 };
@@ -63,7 +63,7 @@ bool nvdimm_fills(struct fw_source *source, uint64_t *labels)
 
 	bool found = dimm_find(source->store, &options, &extent) > 0;
 
-	*labels = extent.area_size ? extent.area_offset : 0;
+	*end = extent.area_offset + extent.area_size;
 	return found;
 }
 

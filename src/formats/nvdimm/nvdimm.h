@@ -7,8 +7,8 @@
 extern const struct fw_format nvdimm_format;
 extern const char *const label_versions[];
 
-/* Whether the source as a whole is a DIMM. *labels is its label area's offset, or 0. */
-bool nvdimm_fills(struct fw_source *source, uint64_t *labels);
+/* Whether the source as a whole is a DIMM. *end is where its label area ends, or 0. */
+bool nvdimm_fills(struct fw_source *source, uint64_t *end);
 
 /* A new DIMM, or a set of like ones. */
 struct nvdimm_plan {

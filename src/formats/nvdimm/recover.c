@@ -30,14 +30,27 @@ static struct traces find_traces(struct dimm *dimm, const struct namespace *ns)
 	return traces;
 }
 
+static bool is_blank(const struct namespace *ns)
+{
+	for (const struct label *label = ns->labels; label < ns->labels + ns->label_count; label++)
+		if (!label->dimm->data ||
+		    fw_store_is_blank(label->dimm->data,
+				      label_get(label, LABEL_DPA) - label->dimm->first_dpa,
+				      label_get(label, LABEL_RAWSIZE)) <= 0)
+			return false;
+	return true;
+}
+
 /*
  * A label that is missing proves a broken-off create or delete only if the
  * right DIMM is here and sound. An older copy of that DIMM has the right seat
  * too; so if the namespace was ever whole, each DIMM must show a trace of it.
+ * One that has its seat only by the order of the sources may be any blank DIMM,
+ * which is good enough only if there is nothing to lose.
  */
 static bool is_abandoned(const struct namespace *ns)
 {
-	bool was_whole = false, all_have_traces = true;
+	bool was_whole = false, all_have_traces = true, all_are_known = true;
 	struct set set;
 
 	if (set_of(ns->nvdimm, ns->dimm, &set) < 0 ||
@@ -53,8 +66,9 @@ static bool is_abandoned(const struct namespace *ns)
 
 		was_whole |= traces.settled;
 		all_have_traces &= traces.any;
+		all_are_known &= set.dimms[i]->seat.is_known;
 	}
-	return all_have_traces || !was_whole;
+	return all_have_traces || (!was_whole && (all_are_known || is_blank(ns)));
 }
 
 enum recovery recovery_for(const struct namespace *ns)

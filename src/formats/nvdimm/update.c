@@ -220,6 +220,10 @@ static int collect_for_move(struct nvdimm *nvdimm, const struct set *set, struct
 {
 	int rc = 0;
 
+	/* With another cookie, the NFIT may give the data another place. */
+	for_each_namespace(ns, nvdimm)
+		if (!rc && nvdimm->nfit.count)
+			rc = fw_blame(check_not_busy(ns), ns->dir_name);
 	for (unsigned i = 0; i < set->ways; i++) {
 		for_each_namespace(ns, nvdimm) {
 			for (size_t j = 0; !rc && !namespace_is_block(ns) && j < ns->label_count;

@@ -326,7 +326,7 @@ int tl_remove(const struct list *list, size_t offset, struct fw_buf *out)
 	AUTO_PLAN(plan);
 	int rc = start_plan(&plan, list, offset);
 
-	if (rc < 0)
+	if (rc < 0 || !plan.target)
 		return rc;
 
 	size_t following = (size_t)(plan.items + --plan.count - plan.target);

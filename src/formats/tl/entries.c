@@ -1,5 +1,6 @@
 /* entries/ and by-tag/. An entry's nodes have its payload as their bytes and as their table. */
 #include "formats/tl/internal.h"
+#include "util/checksum.h"
 #include "util/parse.h"
 
 #include <ctype.h>
@@ -108,6 +109,15 @@ static int store_alignment(struct fw_node *node, struct fw_span text)
 	return tl_commit(node->owner, &edited, rc);
 }
 
+static int show_digest(const struct fw_node *node, struct fw_buf *out)
+{
+	uint8_t digest[FW_SHA256_SIZE];
+
+	fw_sha256(node->bytes, digest);
+	fw_buf_add_hex(out, fw_span(digest, sizeof(digest)));
+	return 0;
+}
+
 static bool is_secret(const struct entry *entry)
 {
 	return (entry->tag == TAG_ACPI || entry->tag == TAG_VOID) &&
@@ -131,6 +141,8 @@ static int fill_entry(struct fw_node *dir)
 	};
 	static const struct fw_row data = { "data", "The payload; writing it replaces it",
 					    .kind = FW_BLOB, .store = store_data };
+	static const struct fw_row digest = { "sha256", "The payload's digest",
+					      .show = show_digest };
 	const struct entry *entry = &payload_of(dir)->entry;
 	const struct tag *tag = tag_of(entry->tag);
 
@@ -138,6 +150,7 @@ static int fill_entry(struct fw_node *dir)
 		dir->frozen = "a void is only free space";
 	fw_add_rows(dir, rows);
 	fw_add(dir, &data)->secret = is_secret(entry);
+	fw_add(dir, &digest)->secret = is_secret(entry);
 	fw_add_rows(dir, tag->rows);
 	return tag->fill ? tag->fill(dir) : 0;
 }
@@ -296,8 +309,7 @@ static int make_entry(struct fw_node *dir, const char *name)
 
 	if (rc < 0)
 		return rc == -ENOENT ? -EINVAL : rc;
-	if (!dir->tree->restoring)
-		rc = blank_payload(tag_of(entry.tag), &data);
+	rc = blank_payload(tag_of(entry.tag), &data);
 	if (!rc)
 		rc = (is_last ? tl_append : tl_add)(&list, entry.tag, fw_buf_span(&data), &edited);
 	return tl_commit(dir->owner, &edited, rc);

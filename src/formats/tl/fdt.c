@@ -7,6 +7,7 @@
 #include "util/limits.h"
 #include "util/text.h"
 
+#include <fnmatch.h>
 #include <libfdt.h>
 #include <stdlib.h>
 
@@ -179,6 +180,10 @@ static int check_name(const char *name)
 	static const char allowed[] =
 		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789,._+*#?@-";
 
+	/* Its rename would fail, and leave the file behind as a property. */
+	if (!fnmatch("sed??????", name, 0))
+		return fw_fail(ENOENT,
+			       "sed -i cannot work here; write the new value to the property");
 	if (name[0] == '.' || name[strspn(name, allowed)])
 		return fw_fail(ENOENT,
 			       "'%.64s' is no name for a device tree, which takes letters, digits "

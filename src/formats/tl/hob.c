@@ -112,6 +112,17 @@ static int fill_hob(struct fw_node *dir)
 	return 0;
 }
 
+/* Takes the first HOB off *rest; empty if there is none. */
+static struct fw_span take_hob(struct fw_span *rest)
+{
+	struct fw_span hob = fw_slice(*rest, 0, fw_le(*rest, 2, 2));
+
+	if (hob.len < HOB_HEADER)
+		return fw_span(NULL, 0);
+	*rest = fw_tail(*rest, fw_le(hob, 0, 2) == HOB_END ? rest->len : hob.len);
+	return hob;
+}
+
 int fill_hobs(struct fw_node *entry)
 {
 	static const struct fw_row rows[] = {
@@ -125,16 +136,29 @@ int fill_hobs(struct fw_node *entry)
 	struct fw_span rest = entry->bytes;
 
 	for (unsigned i = 0; i < FW_MAX_ENTRIES; i++) {
-		struct fw_span hob = fw_slice(rest, 0, fw_le(rest, 2, 2));
+		struct fw_span hob = take_hob(&rest);
 		const struct hob_type *type = type_of(hob);
 		unsigned number = (unsigned)fw_le(hob, 0, 2);
 
-		if (hob.len < HOB_HEADER)
+		if (!hob.len)
 			break;
 		(type ? fw_add_named(entry, &row, "%03u-%s", i, type->name)
 		      : fw_add_named(entry, &row, "%03u-0x%04x", i, number))
 			->bytes = hob;
-		rest = fw_tail(rest, number == HOB_END ? rest.len : hob.len);
 	}
+	return 0;
+}
+
+int check_hobs(struct fw_span data, const char *place, struct fw_check *check)
+{
+	size_t count = 0;
+
+	while (take_hob(&data).len)
+		count++;
+	if (count > FW_MAX_ENTRIES)
+		fw_problem(check, place, FW_WARNING, "HOBs past the limit of %d are not shown",
+			   FW_MAX_ENTRIES);
+	else if (!fw_is_zero(data.data, data.len))
+		fw_problem(check, place, FW_WARNING, "HOB %zu has a wrong length", count);
 	return 0;
 }

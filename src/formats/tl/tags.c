@@ -12,8 +12,8 @@
 static const struct tag tags[] = {
 	{ 0x0, "void" },
 	{ 0x1, "fdt", DEVICE_TREE(validate_fdt) },
-	{ 0x2, "hob_block", .fill = fill_hobs },
-	{ 0x3, "hob_list", .fill = fill_hobs },
+	{ 0x2, "hob_block", .fill = fill_hobs, .check = check_hobs },
+	{ 0x3, "hob_list", .fill = fill_hobs, .check = check_hobs },
 	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
 	{ 0x5, "tpm_log", .fill = fill_flagged_log },
 	{ 0x6, "tpm_crb", tpm_crb_rows },

@@ -52,6 +52,7 @@ int parse_property(struct fw_span old, struct fw_span written, struct fw_buf *ou
 
 /* hob.c */
 int fill_hobs(struct fw_node *entry);
+int check_hobs(struct fw_span data, const char *place, struct fw_check *check);
 
 /* acpi.c */
 int fill_acpi(struct fw_node *entry);

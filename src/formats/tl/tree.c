@@ -91,7 +91,7 @@ static int store_total(struct fw_node *node, struct fw_span text)
 	uint64_t total;
 	int rc = fw_parse_number(text, UINT32_MAX, &total);
 
-	if (!rc && total % TL_GRANULE && !node->tree->restoring)
+	if (!rc && total % TL_GRANULE && total >= node->bytes.len && !node->tree->restoring)
 		rc = fw_fail(EINVAL, "total_size is a multiple of 8, such as %ju",
 			     (uintmax_t)fw_round_up(total, TL_GRANULE));
 	return rc < 0 ? rc : tl_set_total(node->owner, total);

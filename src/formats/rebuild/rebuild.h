@@ -6,5 +6,5 @@
 
 #define FW_DUMP_VERSION 1
 
-/* Fills an empty, resizable store. `kind` is ibft, tl or nvdimm. */
-int fw_rebuild(const char *kind, struct json_object *dump, struct fw_store *store);
+/* Fills an empty, resizable store. `name` is ibft, tl or nvdimm. */
+int fw_rebuild(const char *name, struct json_object *dump, struct fw_store *store);
