@@ -1,7 +1,6 @@
 """Failing media, signals, load, and damage at random."""
 import concurrent.futures
 import errno
-import mmap
 import os
 import random
 import resource
@@ -161,12 +160,11 @@ def spoil(path, chance):
     size = path.stat().st_size
     if chance.random() < 0.3:
         return os.truncate(path, chance.randrange(size))
-    with open(path, "r+b") as file, mmap.mmap(file.fileno(), 0) as data:
-        marks = [at for start in {0, max(size - 256 * K, 0)} for word in (b"BTT_ARENA", b"NAMESPACE_INDEX", b"iBFT")
-                 if (at := data.find(word, start, start + M)) >= 0]
-        for _ in range(chance.choice([1, 3, 20])):
-            start = chance.choice([0, *marks])
-            data[start + chance.randrange(min(size - start, chance.choice([64, 1024])))] = chance.choice([0, 255, chance.randrange(256)])
+    marks = [start + at for start in (0, max(size - 256 * K, 0)) for word in (b"BTT_ARENA", b"NAMESPACE_INDEX", b"iBFT")
+             if (at := read_at(path, start, M).find(word)) >= 0]
+    for _ in range(chance.choice([1, 3, 20])):
+        start = chance.choice([0, *marks])
+        write_at(path, start + chance.randrange(min(size - start, chance.choice([64, 1024]))), bytes([chance.choice([0, 255, chance.randrange(256)])]))
 
 
 def test_damaged_corpus_gets_an_answer(unpack):
