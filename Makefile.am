@@ -101,6 +101,7 @@ libfw_a_SOURCES = \
 	src/formats/table.c \
 	src/formats/table.h \
 	src/formats/tl/acpi.c \
+	src/formats/tl/check.c \
 	src/formats/tl/edit.c \
 	src/formats/tl/entries.c \
 	src/formats/tl/eventlog.c \
@@ -111,6 +112,7 @@ libfw_a_SOURCES = \
 	src/formats/tl/internal.h \
 	src/formats/tl/list.c \
 	src/formats/tl/list.h \
+	src/formats/tl/new.c \
 	src/formats/tl/property.c \
 	src/formats/tl/tags.c \
 	src/formats/tl/tags.h \
@@ -179,6 +181,7 @@ fwfsctl_SOURCES = \
 	src/ctl/check.c \
 	src/ctl/ctl.h \
 	src/ctl/diff.c \
+	src/ctl/drives.c \
 	src/ctl/drives.h \
 	src/ctl/dump.c \
 	src/ctl/get.c \

@@ -3,6 +3,7 @@
 
 #include "util/parse.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 const char *option_of(const struct call *call, const char *name)
@@ -47,4 +48,26 @@ void print_escaped(struct fw_span bytes)
 
 	fw_buf_add_escaped(&text, bytes);
 	print_bytes(text.failed ? fw_span_of("(out of memory)") : fw_buf_span(&text));
+}
+
+int print_value(const struct fw_node *node, bool show_secrets)
+{
+	FW_AUTO_BUF(contents);
+	uint64_t size = 0;
+	int rc = 0;
+
+	if (node->row->kind == FW_LINK) {
+		printf(" -> %s", node->target);
+	} else if (node->row->kind != FW_FIELD) {
+		rc = fw_node_size(node, &size);
+		printf("=(%" PRIu64 " bytes)", size);
+	} else if (node->secret && !show_secrets) {
+		printf("=(masked)");
+	} else {
+		rc = fw_node_value(node, &contents);
+		putchar('=');
+		print_escaped(fw_buf_span(&contents));
+	}
+	putchar('\n');
+	return rc;
 }

@@ -47,5 +47,5 @@ int open_path(struct call *call, bool writable, unsigned flags, struct fw_node *
 void print_bytes(struct fw_span bytes);
 /* With unprintable bytes as \xHH. */
 void print_escaped(struct fw_span bytes);
-/* dump.c: what follows a path on its line. */
+/* What follows a path on its line of a dump. */
 int print_value(const struct fw_node *node, bool show_secrets);

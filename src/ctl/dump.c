@@ -4,30 +4,7 @@
 #include "tree/json.h"
 #include "util/text.h"
 
-#include <inttypes.h>
 #include <stdio.h>
-
-int print_value(const struct fw_node *node, bool show_secrets)
-{
-	FW_AUTO_BUF(contents);
-	uint64_t size = 0;
-	int rc = 0;
-
-	if (node->row->kind == FW_LINK) {
-		printf(" -> %s", node->target);
-	} else if (node->row->kind != FW_FIELD) {
-		rc = fw_node_size(node, &size);
-		printf("=(%" PRIu64 " bytes)", size);
-	} else if (node->secret && !show_secrets) {
-		printf("=(masked)");
-	} else {
-		rc = fw_node_value(node, &contents);
-		putchar('=');
-		print_escaped(fw_buf_span(&contents));
-	}
-	putchar('\n');
-	return rc;
-}
 
 static int print_directory(const struct call *call, struct fw_node *dir, struct fw_buf *path)
 {

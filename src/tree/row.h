@@ -67,6 +67,7 @@ struct fw_row {
 
 #define FW_AT(type_, offset_, size_) .type = &(type_), .offset = (offset_), .size = (size_)
 #define FW_BIT(offset_, size_, mask_) FW_AT(fw_flag, offset_, size_), .mask = (mask_)
+#define FW_EDIT(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE
 #define FW_COMPUTED(type_, function) .type = &(type_), .number = (function)
 
 /* Little-endian numbers. */

@@ -99,6 +99,16 @@ static void exercise(struct fw_image *image)
 	fw_image_sync(image);
 }
 
+/* A payload is the user's bytes, damaged or not. */
+static bool has_damage(struct fw_span lines)
+{
+	for (struct fw_span line; fw_next_line(&lines, &line);)
+		if (!fw_starts_with(line, "tl/entries/") &&
+		    memmem(line.data, line.len, fw_restore, strlen(fw_restore)))
+			return true;
+	return false;
+}
+
 /* Returns 1 if it opens without damage that only a backup would mend. */
 static int visit(struct fw_store *store, const char *settings, bool with_edits)
 {
@@ -114,7 +124,7 @@ static int visit(struct fw_store *store, const char *settings, bool with_edits)
 
 	bool opens = !fw_image_add(image, "input", store, &source) && !fw_image_probe(image) &&
 		     !fw_image_check(image, &check);
-	bool is_sound = opens && !strstr(fw_buf_text(&check.lines), fw_restore);
+	bool is_sound = opens && !has_damage(fw_buf_span(&check.lines));
 
 	if (opens && with_edits)
 		exercise(image);

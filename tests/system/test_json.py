@@ -49,6 +49,15 @@ def test_corpus_namespaces_are_rebuilt(case, unpack):
     assert essence(dump(rebuild("nvdimm", fields))["nvdimm"]) == essence(fields["nvdimm"])
 
 
+@pytest.mark.parametrize("kind", ["ibft", "tl", "nvdimm"])
+def test_dumps_of_version_1_keep_their_meaning(kind):
+    """These files stand for what users have stored: never write them anew."""
+    def covers(now, then):
+        return all(key in now and covers(now[key], value) for key, value in then.items()) if isinstance(then, dict) else now == then
+    stored = json.loads((TOP / f"tests/system/dumps/1-{kind}.json").read_text())
+    assert covers(dump(rebuild(kind, stored)), stored)
+
+
 def test_any_bytes_and_no_numbers():
     image = labels.make_dimm(Path("d"), M, [labels.label(b'\xff"\\\n', 0, 4096), labels.label("\x9b\x7f/é", 4096, 4096)])
     text = ctl("dump", "--json", image)
@@ -93,6 +102,12 @@ def test_edited_list():
     entries["002-tpm_crb"]["data"]["hex"] = "00" * 12
     Path("bad").write_text(json.dumps(fields))
     assert "002-tpm_crb: its data was changed" in complaint("fwfsctl", "new", "tl", "other", "--from", "bad")
+
+
+def test_a_damaged_payload_is_built_as_given_and_reported(ibft):
+    table = ibft.read_bytes()[:58] + b"\xff\xff" + ibft.read_bytes()[60:]
+    built = rebuild("tl", {"tl": {"entries": {"acpi": {"data": {"hex": table.hex()}}}}})
+    assert get(built, "tl/by-tag/acpi") == table and "acpi/ibft: the checksum is wrong" in ctl("check", built, status=4)
 
 
 def test_refusals(ibft):

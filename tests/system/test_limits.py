@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import labels
-from harness import M, complaint, ctl, field, sh, write_at
+from harness import M, complaint, ctl, field, need_tools, sh, write_at
 
 
 def transfer_list(body, used=None):
@@ -26,6 +26,7 @@ def test_entries():
 
 
 def test_nesting():
+    need_tools("dtc")
     sh("dtc -q -o deep", input=b"/dts-v1/; / {" + b"n {" * 70 + b"};" * 71)
     ctl("new", "tl", "list")
     assert "limit of 64 levels" in complaint("fwfsctl", "set", "list", "tl/by-tag/fdt=@deep")

@@ -80,8 +80,8 @@ int pages_from_file(struct fw_span contents, struct pages *out)
 	fw_buf_free(&reader.run);
 	if (!rc && reader.strange)
 		return fw_fail(EUCLEAN,
-			       "it has a hex dump of %zu bytes that is no page of a drive; are "
-			       "lines missing?",
+			       "nothing recognised in its hex dump of %zu bytes, which is no iBFT "
+			       "and no page of a drive; are lines missing?",
 			       reader.strange);
 	return rc < 0 ? rc : reader.is_known;
 }

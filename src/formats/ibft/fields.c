@@ -112,10 +112,10 @@ static int show_slots(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-#define EDIT(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE
 #define ALIAS(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE | FW_ALIAS
 #define FLAG(mask_) FW_BIT(STRUCTURE_FLAGS, 1, mask_), .flags = FW_WRITABLE | FW_ALIAS
-#define ADDRESS(offset_) EDIT(ibft_address, offset_, 16), .present = address_is_set, .remove = clear
+#define ADDRESS(offset_)                                                                           \
+	FW_EDIT(ibft_address, offset_, 16), .present = address_is_set, .remove = clear
 #define HEAP(offset_, max_, present_)                                                              \
 	.offset = (offset_), .size = 4, .max = (max_), .present = (present_),                      \
 	.remove = remove_string
@@ -129,24 +129,24 @@ static int show_slots(const struct fw_node *node, struct fw_buf *out)
 						.flags = FW_WRITABLE | FW_SECRET
 
 const struct fw_row ibft_header_rows[] = {
-	{ "signature", "iBFT, IBFT or BIFT", EDIT(fw_text, 0, 4) },
+	{ "signature", "iBFT, IBFT or BIFT", FW_EDIT(fw_text, 0, 4) },
 	{ "length", "Bytes in the table", FW_AT(fw_decimal, HEADER_LENGTH, 4) },
-	{ "revision", "Linux takes only 1", EDIT(fw_decimal, HEADER_REVISION, 1) },
+	{ "revision", "Linux takes only 1", FW_EDIT(fw_decimal, HEADER_REVISION, 1) },
 	{ "checksum", "Makes the bytes sum to zero; follows every edit",
 	  FW_AT(fw_hex, HEADER_CHECKSUM, 1) },
-	{ "oem_id", "The maker, in up to 6 bytes", EDIT(fw_text, HEADER_OEM_ID, 6) },
+	{ "oem_id", "The maker, in up to 6 bytes", FW_EDIT(fw_text, HEADER_OEM_ID, 6) },
 	{ "oem_table_id", "The maker's model, in up to 8 bytes",
-	  EDIT(fw_text, HEADER_OEM_TABLE_ID, 8) },
+	  FW_EDIT(fw_text, HEADER_OEM_TABLE_ID, 8) },
 	{ "reserved", "The rest of the header, in hex",
-	  EDIT(fw_bytes, HEADER_RESERVED, HEADER_SIZE - HEADER_RESERVED) },
+	  FW_EDIT(fw_bytes, HEADER_RESERVED, HEADER_SIZE - HEADER_RESERVED) },
 	{ 0 },
 };
 
 const struct fw_row ibft_common_rows[] = {
 	{ "index", "Its number among structures of its kind",
-	  EDIT(fw_decimal, STRUCTURE_INDEX, 1) },
-	{ "flags", "All flag bits, as a decimal number", EDIT(fw_decimal, STRUCTURE_FLAGS, 1) },
-	{ "version", "The structure's version: 1", EDIT(fw_decimal, STRUCTURE_VERSION, 1) },
+	  FW_EDIT(fw_decimal, STRUCTURE_INDEX, 1) },
+	{ "flags", "All flag bits, as a decimal number", FW_EDIT(fw_decimal, STRUCTURE_FLAGS, 1) },
+	{ "version", "The structure's version: 1", FW_EDIT(fw_decimal, STRUCTURE_VERSION, 1) },
 	{ "length", "Bytes in the structure", FW_AT(fw_decimal, STRUCTURE_LENGTH, 2) },
 	{ 0 },
 };
@@ -178,20 +178,20 @@ const struct fw_row ibft_nic_rows[] = {
 	{ "boot-selected", "Flag: firmware booted with it", FLAG(FLAG_BOOT_SELECTED) },
 	{ "global", "Flag: the address is global, not link-local", FLAG(FLAG_GLOBAL) },
 	{ "ip-addr", "The NIC's address", ADDRESS(NIC_ADDRESS) },
-	{ "prefix-len", "Bits in the network prefix", EDIT(ibft_prefix, NIC_PREFIX, 1), .max = 128,
-	  .present = is_not_zero, .remove = clear },
+	{ "prefix-len", "Bits in the network prefix", FW_EDIT(ibft_prefix, NIC_PREFIX, 1),
+	  .max = 128, .present = is_not_zero, .remove = clear },
 	{ "subnet-mask", "The prefix as an IPv4 mask; as in sysfs, without a newline",
 	  FW_AT(ibft_mask, NIC_PREFIX, 1), .flags = FW_WRITABLE | FW_ALIAS | FW_NO_NEWLINE,
 	  .present = is_not_zero, .remove = clear },
 	{ "origin", "0 other, 1 manual, 2 well-known, 3 dhcp, 4 router",
-	  EDIT(fw_named_decimal, 23, 1), .words = origins },
+	  FW_EDIT(fw_named_decimal, 23, 1), .words = origins },
 	{ "gateway", "Gateway address", ADDRESS(24) },
 	{ "primary-dns", "Primary DNS server address", ADDRESS(40) },
 	{ "secondary-dns", "Secondary DNS server address", ADDRESS(56) },
 	{ "dhcp", "DHCP server address", ADDRESS(72) },
-	{ "vlan", "VLAN tag, or 0", EDIT(fw_decimal, 88, 2) },
-	{ "mac", "MAC address", EDIT(ibft_mac, 90, 6) },
-	{ "pci-address", "PCI bus, device and function", EDIT(ibft_pci, 96, 2) },
+	{ "vlan", "VLAN tag, or 0", FW_EDIT(fw_decimal, 88, 2) },
+	{ "mac", "MAC address", FW_EDIT(ibft_mac, 90, 6) },
+	{ "pci-address", "PCI bus, device and function", FW_EDIT(ibft_pci, 96, 2) },
 	{ "hostname", "This machine's host name", STRING(NIC_HOSTNAME, MAX_STRING, has_offset) },
 	{ 0 },
 };
@@ -201,16 +201,16 @@ const struct fw_row ibft_target_rows[] = {
 	{ "boot-selected", "Flag: firmware booted with it", FLAG(FLAG_BOOT_SELECTED) },
 	{ "radius-chap", "Flag: use RADIUS for CHAP", FLAG(FLAG_RADIUS_CHAP) },
 	{ "radius-rev-chap", "Flag: use RADIUS for reverse CHAP", FLAG(FLAG_RADIUS_REVERSE) },
-	{ "ip-addr", "The target's address", EDIT(ibft_address, 6, 16) },
-	{ "port", "The target's TCP port", EDIT(fw_decimal, TARGET_PORT, 2) },
+	{ "ip-addr", "The target's address", FW_EDIT(ibft_address, 6, 16) },
+	{ "port", "The target's TCP port", FW_EDIT(fw_decimal, TARGET_PORT, 2) },
 	{ "lun", "The LUN as Linux prints it, which loses zeros; takes a number too",
 	  ALIAS(ibft_lun, TARGET_LUN, 8) },
 	{ "lun-number", "The LUN as people say it; 0x and its bytes if it has no such number",
 	  ALIAS(ibft_lun_number, TARGET_LUN, 8) },
-	{ "lun-bytes", "The LUN's 8 bytes, in hex", EDIT(fw_bytes, TARGET_LUN, 8) },
-	{ "chap-type", "0 none, 1 chap, 2 mutual", EDIT(fw_named_decimal, TARGET_CHAP_TYPE, 1),
+	{ "lun-bytes", "The LUN's 8 bytes, in hex", FW_EDIT(fw_bytes, TARGET_LUN, 8) },
+	{ "chap-type", "0 none, 1 chap, 2 mutual", FW_EDIT(fw_named_decimal, TARGET_CHAP_TYPE, 1),
 	  .words = chap_types, .max = 2 },
-	{ "nic-assoc", "The index of the NIC that reaches it", EDIT(fw_decimal, TARGET_NIC, 1) },
+	{ "nic-assoc", "The index of the NIC that reaches it", FW_EDIT(fw_decimal, TARGET_NIC, 1) },
 	{ "target-name", "The target's iSCSI name",
 	  STRING(TARGET_NAME, MAX_ISCSI_NAME, has_length) },
 	{ "chap-name", "The name that the initiator sends",

@@ -16,7 +16,7 @@ struct sighting {
 
 static int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen)
 {
-	uint8_t header[INDEX_FREE];
+	uint8_t header[INDEX_FREE] = { 0 };
 	struct fw_span bytes = fw_span(header, sizeof(header));
 
 	if (!fw_fits(offset, sizeof(header), store->size))

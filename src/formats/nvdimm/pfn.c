@@ -28,7 +28,7 @@ enum pfn_offset {
 
 int pfn_read(struct fw_store *namespace, struct pfn_info *info)
 {
-	uint8_t block[PFN_SIZE];
+	uint8_t block[PFN_SIZE] = { 0 };
 	struct fw_span bytes = fw_span(block, sizeof(block));
 
 	if (!fw_fits(PFN_OFFSET, PFN_SIZE, namespace->size))

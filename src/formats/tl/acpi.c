@@ -97,22 +97,17 @@ static int replace_member(struct fw_table *table, struct fw_span bytes)
 			     : fw_table_splice(aggregate, place, fw_buf_span(&sealed));
 }
 
-#define FIELD(name, help, type, offset, size)                                                      \
-	{                                                                                          \
-		name, help, .flags = FW_WRITABLE, FW_AT(type, offset, size)                        \
-	}
-
 static int fill_table(struct fw_node *dir)
 {
 	static const struct fw_row header_rows[] = {
 		{ "revision", "The table's revision", FW_AT(fw_decimal, 8, 1) },
 		{ "checksum", "What makes the table sum to zero",
 		  FW_AT(fw_hex, TABLE_CHECKSUM, 1) },
-		FIELD("oem_id", "Who made the platform", fw_text, 10, 6),
-		FIELD("oem_table_id", "Their name for the table", fw_text, 16, 8),
-		FIELD("oem_revision", "Their revision of it", fw_hex, 24, 4),
-		FIELD("creator_id", "The tool that made the table", fw_text, 28, 4),
-		FIELD("creator_revision", "That tool's revision", fw_hex, 32, 4),
+		{ "oem_id", "Who made the platform", FW_EDIT(fw_text, 10, 6) },
+		{ "oem_table_id", "Their name for the table", FW_EDIT(fw_text, 16, 8) },
+		{ "oem_revision", "Their revision of it", FW_EDIT(fw_hex, 24, 4) },
+		{ "creator_id", "The tool that made the table", FW_EDIT(fw_text, 28, 4) },
+		{ "creator_revision", "That tool's revision", FW_EDIT(fw_hex, 32, 4) },
 		{ 0 },
 	};
 	static const struct fw_row table_rows[] = {

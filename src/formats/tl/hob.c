@@ -6,32 +6,33 @@
 #define HOB_HEADER 8
 #define HOB_END 0xffff
 
-#define FIELD(name, help, type, offset, size)                                                      \
+#define GUID(name, help, offset)                                                                   \
 	{                                                                                          \
-		name, help, .flags = FW_WRITABLE, FW_AT(type, offset, size)                        \
+		name, help, FW_EDIT(fw_guid, offset, 16)                                           \
 	}
-#define GUID(name, help, offset) FIELD(name, help, fw_guid, offset, 16)
 #define REGION(offset)                                                                             \
-	FIELD("base", "Where the region starts", fw_hex, offset, 8),                               \
-		FIELD("length", "The region's length in bytes", fw_decimal, (offset) + 8, 8)
+	{ "base", "Where the region starts", FW_EDIT(fw_hex, offset, 8) },                         \
+	{                                                                                          \
+		"length", "The region's length in bytes", FW_EDIT(fw_decimal, (offset) + 8, 8)     \
+	}
 
 static const struct fw_row handoff_rows[] = {
-	FIELD("version", "The version of the HOB list", fw_decimal, 8, 4),
-	FIELD("boot_mode", "The EFI boot mode", fw_hex, 12, 4),
-	FIELD("memory_top", "The top of the HOB producer's memory", fw_hex, 16, 8),
-	FIELD("memory_bottom", "The bottom of that memory", fw_hex, 24, 8),
-	FIELD("free_top", "The top of its free part", fw_hex, 32, 8),
-	FIELD("free_bottom", "The bottom of its free part", fw_hex, 40, 8),
-	FIELD("end_of_list", "The address of the last HOB", fw_hex, 48, 8),
+	{ "version", "The version of the HOB list", FW_EDIT(fw_decimal, 8, 4) },
+	{ "boot_mode", "The EFI boot mode", FW_EDIT(fw_hex, 12, 4) },
+	{ "memory_top", "The top of the HOB producer's memory", FW_EDIT(fw_hex, 16, 8) },
+	{ "memory_bottom", "The bottom of that memory", FW_EDIT(fw_hex, 24, 8) },
+	{ "free_top", "The top of its free part", FW_EDIT(fw_hex, 32, 8) },
+	{ "free_bottom", "The bottom of its free part", FW_EDIT(fw_hex, 40, 8) },
+	{ "end_of_list", "The address of the last HOB", FW_EDIT(fw_hex, 48, 8) },
 	{ 0 },
 };
 
 static const struct fw_row allocation_rows[] = {
 	GUID("guid", "What the memory is for", 8),
 	REGION(24),
-	FIELD("memory_type", "The EFI memory type", fw_decimal, 40, 4),
+	{ "memory_type", "The EFI memory type", FW_EDIT(fw_decimal, 40, 4) },
 	GUID("module", "The module that lies there", 48),
-	FIELD("entry_point", "Where that module starts to run", fw_hex, 64, 8),
+	{ "entry_point", "Where that module starts to run", FW_EDIT(fw_hex, 64, 8) },
 	{ 0 },
 };
 
@@ -43,7 +44,7 @@ static const struct fw_row resource_rows[] = {
 	GUID("owner", "Who owns the resource", 8),
 	{ "resource_type", "The kind of resource", .flags = FW_WRITABLE, FW_AT(fw_choice, 24, 4),
 	  .words = resource_types },
-	FIELD("attributes", "1 present, 2 initialised, 4 tested, and more", fw_hex, 28, 4),
+	{ "attributes", "1 present, 2 initialised, 4 tested, and more", FW_EDIT(fw_hex, 28, 4) },
 	REGION(32),
 	{ 0 },
 };
@@ -56,8 +57,8 @@ static const struct fw_row extension_rows[] = {
 static const struct fw_row region_rows[] = { REGION(8), { 0 } };
 
 static const struct fw_row cpu_rows[] = {
-	FIELD("memory_bits", "The width of a memory address", fw_decimal, 8, 1),
-	FIELD("io_bits", "The width of an I/O address", fw_decimal, 9, 1),
+	{ "memory_bits", "The width of a memory address", FW_EDIT(fw_decimal, 8, 1) },
+	{ "io_bits", "The width of an I/O address", FW_EDIT(fw_decimal, 9, 1) },
 	{ 0 },
 };
 
@@ -70,8 +71,8 @@ static const struct fw_row volume2_rows[] = {
 
 static const struct fw_row volume3_rows[] = {
 	REGION(8),
-	FIELD("authentication", "The volume's authentication status", fw_hex, 24, 4),
-	FIELD("extracted", "Whether it was extracted from a file", fw_decimal, 28, 1),
+	{ "authentication", "The volume's authentication status", FW_EDIT(fw_hex, 24, 4) },
+	{ "extracted", "Whether it was extracted from a file", FW_EDIT(fw_decimal, 28, 1) },
 	GUID("volume", "The firmware volume's name", 32),
 	GUID("file", "The file that it came from", 48),
 	{ 0 },

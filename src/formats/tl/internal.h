@@ -20,6 +20,10 @@ static inline struct list list_of(const struct fw_node *node)
 int tl_commit(struct tl *tl, struct fw_buf *edited, int rc);
 int tl_set_total(struct tl *tl, uint64_t total);
 
+/* check.c */
+int tl_check(struct fw_structure *structure, struct fw_check *findings);
+int tl_repair(struct fw_structure *structure);
+
 /* tree.c */
 void tl_attach(struct fw_structure *structure, struct fw_node *root, const char *name);
 

@@ -1,11 +1,10 @@
-/* Finding, checking and storing lists. */
+/* Finding and storing lists. */
 #include "formats/image.h"
 #include "formats/scan.h"
 #include "formats/tl/internal.h"
 #include "util/text.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #define BLOBLIST_MAGIC 0xb00757a3
 
@@ -48,7 +47,7 @@ static void settle(struct tl *tl, uint64_t room)
 
 static int try_list(struct fw_source *source, uint64_t offset, bool expected)
 {
-	uint8_t start[LIST_HEADER];
+	uint8_t start[LIST_HEADER] = { 0 };
 	uint64_t room = fw_unclaimed_end(source, offset) - offset;
 	struct fw_span header = fw_span(start, FW_MIN(sizeof(start), room));
 	struct fw_stored_table *table;
@@ -137,88 +136,6 @@ int tl_set_total(struct tl *tl, uint64_t total)
 	return rc;
 }
 
-/* Both kinds were in use under version 1, and a wrong checksum does not say which was meant. */
-static bool knows_checksum_kind(const struct fw_structure *structure)
-{
-	return tl_list(structure).bytes.data[LIST_VERSION] > 1 ||
-	       structure->source->image->options->tl_checksum >= 0;
-}
-
-static int check_entry(const struct list *list, const struct entry *entry, const char *place,
-		       bool is_editable, struct fw_check *findings)
-{
-	const struct tag *tag = tag_of(entry->tag);
-	int rc = tag->validate ? tag->validate(entry->data) : 0;
-
-	if (rc == -ENOMEM)
-		return rc;
-	if (rc < 0)
-		fw_problem(findings, place, FW_WARNING, "%s", fw_error());
-	if (tl_is_uboots(list) && entry->tag &&
-	    tl_alignment_of(list, entry) < list->bytes.data[LIST_ALIGNMENT])
-		fw_problem(findings, place, FW_WARNING,
-			   "U-Boot misses it, because it lacks the list's alignment");
-
-	unsigned repairable = findings->repairable;
-
-	rc = tag->check ? tag->check(entry->data, place, findings) : 0;
-	if (!is_editable)
-		findings->repairable = repairable;
-	return rc;
-}
-
-static int check(struct fw_structure *structure, struct fw_check *findings)
-{
-	struct list list = tl_list(structure);
-	bool is_whole = !tl_validate(list.bytes);
-	struct entry entry = { 0 };
-	int rc = 0;
-
-	if (!is_whole)
-		fw_problem(findings, structure->path, fw_restore, "%s", fw_error());
-
-	bool is_editable = is_whole && !tl_why_foreign(list.bytes);
-
-	if (!tl_checksum_holds(&list) && list.bytes.len == tl_used(list.bytes))
-		fw_problem(findings, structure->path,
-			   !is_editable ? fw_restore
-			   : knows_checksum_kind(structure)
-				   ? fw_run_repair
-				   : "run fwfsctl check --repair with -o tl_checksum=sum or xor",
-			   "the checksum is wrong, so firmware refuses the list");
-	if (list.checksum == CHECKSUM_XOR && list.bytes.data[LIST_VERSION] > 1)
-		fw_problem(findings, structure->path, FW_WARNING,
-			   "its checksum is an XOR, but readers of version 2 expect a sum");
-	for (size_t i = 0; !rc && tl_next(list.bytes, &entry) > 0; i++) {
-		char place[128];
-
-		snprintf(place, sizeof(place), "%s/entries/%03zu-%s", structure->path, i,
-			 tag_name(entry.tag, 0).text);
-		rc = check_entry(&list, &entry, place, is_editable, findings);
-	}
-	return rc;
-}
-
-static int repair(struct fw_structure *structure)
-{
-	FW_AUTO_BUF(edited);
-	struct list list = tl_list(structure);
-
-	if (tl_validate(list.bytes) < 0 || tl_why_foreign(list.bytes) ||
-	    (!tl_checksum_holds(&list) && !knows_checksum_kind(structure)))
-		return 0;
-	fw_buf_add(&edited, list.bytes);
-
-	int rc = fw_buf_status(&edited);
-
-	for (struct entry entry = { 0 }; !rc && tl_next(list.bytes, &entry) > 0;)
-		if (entry.tag == TAG_ACPI)
-			rc = repair_acpi(edited.data + entry.end - entry.data.len, entry.data.len);
-	if (rc < 0 || (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited))))
-		return rc;
-	return tl_commit((struct tl *)structure, &edited, 0);
-}
-
 static int map_list(struct fw_structure *structure, struct fw_map *map)
 {
 	struct fw_span list = tl_list(structure).bytes;
@@ -233,65 +150,13 @@ static int map_list(struct fw_structure *structure, struct fw_map *map)
 			  tl_validate(list) ? "unreadable or free" : "free", "%s", structure->path);
 }
 
-int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsigned alignment,
-	   struct fw_buf *out)
-{
-	if (total < LIST_HEADER || total % TL_GRANULE)
-		return fw_fail(EINVAL,
-			       "the size of a transfer list is a multiple of 8, from 24 up");
-	if (version != 1 && version != 2)
-		return fw_fail(EINVAL, "the version of a transfer list is 1 or 2");
-	if (!fw_buf_grow(out, LIST_HEADER))
-		return fw_no_memory();
-	fw_put_le(out->data, 4, TL_SIGNATURE);
-	out->data[LIST_VERSION] = (uint8_t)version;
-	out->data[LIST_HEADER_SIZE] = LIST_HEADER;
-	out->data[LIST_ALIGNMENT] = (uint8_t)alignment;
-	fw_put_le(out->data + LIST_USED, 4, LIST_HEADER);
-	fw_put_le(out->data + LIST_TOTAL, 4, total);
-	out->data[LIST_FLAGS] = checksum == CHECKSUM_NONE ? 0 : TL_HAS_CHECKSUM;
-	tl_seal(out, checksum);
-	return 0;
-}
-
-int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size, uint64_t *shift,
-		struct fw_buf *out)
-{
-	struct list list = tl_list(structure);
-	unsigned alignment = FW_MIN(FW_MAX(list.bytes.data[LIST_ALIGNMENT], 3), TL_MAX_ALIGNMENT);
-	int rc = tl_validate(list.bytes);
-
-	if (rc < 0 || !tl_checksum_holds(&list))
-		return fw_fail(EUCLEAN, "the list is damaged; see fwfsctl check");
-	for (struct entry entry = { 0 }; tl_next(list.bytes, &entry) > 0;)
-		if (entry.tag != TAG_VOID)
-			alignment = FW_MAX(alignment, tl_alignment_of(&list, &entry));
-	*shift = (list.base - address) & ((UINT64_C(1) << alignment) - 1);
-
-	uint64_t needed = *shift + fw_round_up(list.bytes.len, TL_GRANULE);
-
-	if (size == FW_UNSET)
-		size = FW_MAX(*shift + tl_total(list.bytes), needed);
-	if (size < needed)
-		return fw_fail(ENOSPC,
-			       "%" PRIu64 " bytes are missing: the list needs %" PRIu64 " there",
-			       needed - size, needed);
-	fw_buf_add(out, list.bytes);
-	if (out->failed)
-		return fw_no_memory();
-	fw_put_le(out->data + LIST_TOTAL, 4,
-		  fw_round_down(FW_MIN(size - *shift, UINT32_MAX), TL_GRANULE));
-	tl_seal(out, list.checksum);
-	return 0;
-}
-
 const struct fw_format tl_format = {
 	.name = "tl",
 	.description = "a transfer list",
 	.probe = probe,
 	.attach = tl_attach,
-	.check = check,
-	.repair = repair,
+	.check = tl_check,
+	.repair = tl_repair,
 	.map = map_list,
 	.sync = fw_table_sync,
 	.close = fw_table_close,

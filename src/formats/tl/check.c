@@ -1,0 +1,87 @@
+/* What is wrong with a list, and mending its checksums. */
+#include "formats/image.h"
+#include "formats/tl/internal.h"
+
+#include <stdio.h>
+
+/* Both kinds were in use under version 1, and a wrong checksum does not say which was meant. */
+static bool knows_checksum_kind(const struct fw_structure *structure)
+{
+	return tl_list(structure).bytes.data[LIST_VERSION] > 1 ||
+	       structure->source->image->options->tl_checksum >= 0;
+}
+
+static int check_entry(const struct list *list, const struct entry *entry, const char *place,
+		       bool is_editable, struct fw_check *findings)
+{
+	const struct tag *tag = tag_of(entry->tag);
+	int rc = tag->validate ? tag->validate(entry->data) : 0;
+
+	if (rc == -ENOMEM)
+		return rc;
+	if (rc < 0)
+		fw_problem(findings, place, FW_WARNING, "%s", fw_error());
+	if (tl_is_uboots(list) && entry->tag &&
+	    tl_alignment_of(list, entry) < list->bytes.data[LIST_ALIGNMENT])
+		fw_problem(findings, place, FW_WARNING,
+			   "U-Boot misses it, because it lacks the list's alignment");
+
+	unsigned repairable = findings->repairable;
+
+	rc = tag->check ? tag->check(entry->data, place, findings) : 0;
+	if (!is_editable)
+		findings->repairable = repairable;
+	return rc;
+}
+
+int tl_check(struct fw_structure *structure, struct fw_check *findings)
+{
+	struct list list = tl_list(structure);
+	bool is_whole = !tl_validate(list.bytes);
+	struct entry entry = { 0 };
+	int rc = 0;
+
+	if (!is_whole)
+		fw_problem(findings, structure->path, fw_restore, "%s", fw_error());
+
+	bool is_editable = is_whole && !tl_why_foreign(list.bytes);
+
+	if (!tl_checksum_holds(&list) && list.bytes.len == tl_used(list.bytes))
+		fw_problem(findings, structure->path,
+			   !is_editable ? fw_restore
+			   : knows_checksum_kind(structure)
+				   ? fw_run_repair
+				   : "run fwfsctl check --repair with -o tl_checksum=sum or xor",
+			   "the checksum is wrong, so firmware refuses the list");
+	if (list.checksum == CHECKSUM_XOR && list.bytes.data[LIST_VERSION] > 1)
+		fw_problem(findings, structure->path, FW_WARNING,
+			   "its checksum is an XOR, but readers of version 2 expect a sum");
+	for (size_t i = 0; !rc && tl_next(list.bytes, &entry) > 0; i++) {
+		char place[128];
+
+		snprintf(place, sizeof(place), "%s/entries/%03zu-%s", structure->path, i,
+			 tag_name(entry.tag, 0).text);
+		rc = check_entry(&list, &entry, place, is_editable, findings);
+	}
+	return rc;
+}
+
+int tl_repair(struct fw_structure *structure)
+{
+	FW_AUTO_BUF(edited);
+	struct list list = tl_list(structure);
+
+	if (tl_validate(list.bytes) < 0 || tl_why_foreign(list.bytes) ||
+	    (!tl_checksum_holds(&list) && !knows_checksum_kind(structure)))
+		return 0;
+	fw_buf_add(&edited, list.bytes);
+
+	int rc = fw_buf_status(&edited);
+
+	for (struct entry entry = { 0 }; !rc && tl_next(list.bytes, &entry) > 0;)
+		if (entry.tag == TAG_ACPI)
+			rc = repair_acpi(edited.data + entry.end - entry.data.len, entry.data.len);
+	if (rc < 0 || (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited))))
+		return rc;
+	return tl_commit((struct tl *)structure, &edited, 0);
+}

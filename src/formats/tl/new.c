@@ -1,0 +1,56 @@
+/* New lists: empty ones, and copies for another place. */
+#include "formats/tl/tl.h"
+
+#include <inttypes.h>
+
+int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsigned alignment,
+	   struct fw_buf *out)
+{
+	if (total < LIST_HEADER || total % TL_GRANULE)
+		return fw_fail(EINVAL,
+			       "the size of a transfer list is a multiple of 8, from 24 up");
+	if (version != 1 && version != 2)
+		return fw_fail(EINVAL, "the version of a transfer list is 1 or 2");
+	if (!fw_buf_grow(out, LIST_HEADER))
+		return fw_no_memory();
+	fw_put_le(out->data, 4, TL_SIGNATURE);
+	out->data[LIST_VERSION] = (uint8_t)version;
+	out->data[LIST_HEADER_SIZE] = LIST_HEADER;
+	out->data[LIST_ALIGNMENT] = (uint8_t)alignment;
+	fw_put_le(out->data + LIST_USED, 4, LIST_HEADER);
+	fw_put_le(out->data + LIST_TOTAL, 4, total);
+	out->data[LIST_FLAGS] = checksum == CHECKSUM_NONE ? 0 : TL_HAS_CHECKSUM;
+	tl_seal(out, checksum);
+	return 0;
+}
+
+int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size, uint64_t *shift,
+		struct fw_buf *out)
+{
+	struct list list = tl_list(structure);
+	unsigned alignment = FW_MIN(FW_MAX(list.bytes.data[LIST_ALIGNMENT], 3), TL_MAX_ALIGNMENT);
+	int rc = tl_validate(list.bytes);
+
+	if (rc < 0 || !tl_checksum_holds(&list))
+		return fw_fail(EUCLEAN, "the list is damaged; see fwfsctl check");
+	for (struct entry entry = { 0 }; tl_next(list.bytes, &entry) > 0;)
+		if (entry.tag != TAG_VOID)
+			alignment = FW_MAX(alignment, tl_alignment_of(&list, &entry));
+	*shift = (list.base - address) & ((UINT64_C(1) << alignment) - 1);
+
+	uint64_t needed = *shift + fw_round_up(list.bytes.len, TL_GRANULE);
+
+	if (size == FW_UNSET)
+		size = FW_MAX(*shift + tl_total(list.bytes), needed);
+	if (size < needed)
+		return fw_fail(ENOSPC,
+			       "%" PRIu64 " bytes are missing: the list needs %" PRIu64 " there",
+			       needed - size, needed);
+	fw_buf_add(out, list.bytes);
+	if (out->failed)
+		return fw_no_memory();
+	fw_put_le(out->data + LIST_TOTAL, 4,
+		  fw_round_down(FW_MIN(size - *shift, UINT32_MAX), TL_GRANULE));
+	tl_seal(out, list.checksum);
+	return 0;
+}
