@@ -55,6 +55,7 @@ static int new_from_json(struct call *call, const char *kind)
 		rc = fw_blame(fw_json_parse(fw_buf_span(&text), &dump), path);
 	if (rc < 0)
 		return rc;
+	output_inherit_privacy(path);
 	rc = output_open(&output, call->operands[1], option_of(call, "force"), 0);
 	if (!rc)
 		rc = fw_blame(fw_rebuild(kind, dump, output.store), path);

@@ -93,3 +93,11 @@ int output_write(const char *path, bool force, struct fw_span bytes)
 	output_close(&output);
 	return rc;
 }
+
+void output_inherit_privacy(const char *path)
+{
+	struct stat status;
+
+	if (!stat(path, &status) && S_ISREG(status.st_mode))
+		umask(umask(077) | (~status.st_mode & 077));
+}

@@ -19,3 +19,5 @@ int output_publish(struct output *output);
 void output_close(struct output *output);
 /* All three, for a file of these bytes. */
 int output_write(const char *path, bool force, struct fw_span bytes);
+/* Makes new files no more open than this one, whose secrets they may get. */
+void output_inherit_privacy(const char *path);

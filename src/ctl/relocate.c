@@ -6,7 +6,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <sys/stat.h>
 
 struct move {
 	const char *target;
@@ -112,13 +111,14 @@ static int write_into_file(struct call *call, const struct move *move, bool forc
 
 	if (!rc)
 		rc = fw_image_add_path(call->image, move->target, &target);
+	call->options.scan = true;
 	return fw_blame(rc < 0 ? rc : write_region(move, target, force), move->target);
 }
 
 static int run_relocate(struct call *call)
 {
 	struct move move = { call->operands[1], .size = FW_UNSET };
-	struct stat status;
+
 	bool force = option_of(call, "force"), read_only = call->options.read_only;
 	int rc = number_option(call, "at", INT64_MAX, &move.at);
 
@@ -132,9 +132,7 @@ static int run_relocate(struct call *call)
 	fw_options_free(&call->options);
 	fw_options_init(&call->options);
 	call->options.read_only = read_only;
-	/* The list may hold secrets, so its copy is no more open than it. */
-	if (!stat(call->operands[0], &status))
-		umask(umask(077) | (~status.st_mode & 077));
+	output_inherit_privacy(call->operands[0]);
 	if (!rc)
 		rc = option_of(call, "at") ? write_into_file(call, &move, force)
 					   : write_new_file(&move, force);

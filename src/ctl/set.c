@@ -32,9 +32,10 @@ static int copy_stream(FILE *file, struct fw_store *store)
 
 	for (uint64_t offset = 0, len; !rc && (len = fread(chunk, 1, FW_MIB, file));
 	     offset += len) {
-		rc = check_fits(store, offset + len);
-		if (!rc)
-			rc = fw_store_write(store, offset, chunk, len);
+		if (check_fits(store, offset + len) < 0)
+			return fw_fail(ENOSPC, "%s; its first %" PRIu64 " were written", fw_error(),
+				       offset);
+		rc = fw_store_write(store, offset, chunk, len);
 	}
 	return !rc && ferror(file) ? fw_fail_errno("cannot read the value") : rc;
 }
@@ -51,7 +52,8 @@ static int set_block(const struct call *call, struct fw_store *store, const char
 	if (is_input ? fstat(STDIN_FILENO, &status) : stat(path, &status) || access(path, R_OK))
 		return fw_fail_errno("cannot open %s", path);
 
-	int rc = check_fits(store, (uint64_t)status.st_size);
+	int rc = S_ISDIR(status.st_mode) ? fw_fail(EISDIR, "%s is a directory", path)
+					 : check_fits(store, (uint64_t)status.st_size);
 
 	if (rc < 0 || call->options.rehearsal)
 		return rc;

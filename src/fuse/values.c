@@ -42,9 +42,16 @@ static int write_field(struct handle *handle, struct fw_node *node, uint64_t off
 	if (!offset)
 		fw_buf_free(&handle->written);
 	fw_buf_add(&handle->written, data);
+	/* A value of any length may come in pieces that mean nothing alone, so it commits as a blob
+	 * does. */
+	handle->is_dirty |= node->row->flags & FW_VERBATIM && data.len >= SHORTEST_PIECE;
 
-	int rc = handle->written.failed ? fw_no_memory()
-					: fw_node_write(node, fw_buf_span(&handle->written));
+	int rc = handle->written.len > FW_MAX_TABLE
+			 ? fw_fail(ENOSPC, "it passes the limit of %s bytes", FW_SIZE(FW_MAX_TABLE))
+			 : fw_buf_status(&handle->written);
+
+	if (!rc && !handle->is_dirty)
+		rc = fw_node_write(node, fw_buf_span(&handle->written));
 
 	if (rc < 0)
 		fw_buf_truncate(&handle->written, offset);
@@ -87,7 +94,7 @@ int value_write(struct daemon *daemon, struct handle *handle, uint64_t offset, s
 	if (node->row->kind == FW_FIELD) {
 		rc = write_field(handle, node, offset, data);
 		/* Or the last piece of a refused value would be taken for a value of its own. */
-		handle->failure = data.len >= SHORTEST_PIECE ? rc : 0;
+		handle->failure = data.len >= SHORTEST_PIECE || handle->is_dirty ? rc : 0;
 		return rc;
 	}
 	handle->failure = edit_blob(handle, node, offset + data.len);

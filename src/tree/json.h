@@ -12,3 +12,5 @@
 int fw_dump_json(struct fw_node *dir, bool show_secrets, struct json_object *object);
 /* restore.c: writes and makes what the object lists in the directory at `path`. */
 int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object);
+/* Appends the value of a file. */
+int fw_json_bytes(struct json_object *value, struct fw_buf *out);

@@ -37,7 +37,7 @@ static struct fw_span text_of(struct json_object *value)
 				     : strlen(text ? text : ""));
 }
 
-static int decode(struct json_object *value, struct fw_buf *out)
+int fw_json_bytes(struct json_object *value, struct fw_buf *out)
 {
 	if (unwrap(value, "masked"))
 		return fw_fail(EINVAL, "it is masked; dump with --show-secrets");
@@ -58,7 +58,7 @@ static int restore_file(struct fw_node *node, struct json_object *value)
 	if (!node->row->store && !(node->row->flags & FW_WRITABLE))
 		return 0;
 
-	int rc = decode(value, &wanted);
+	int rc = fw_json_bytes(value, &wanted);
 
 	if (!rc && !node->absent)
 		rc = fw_node_value(node, &present);
@@ -66,7 +66,16 @@ static int restore_file(struct fw_node *node, struct json_object *value)
 		return fw_node_blame(rc, node);
 	if (node->row->kind == FW_FIELD && !(node->row->flags & FW_VERBATIM))
 		fw_buf_puts(&wanted, "\r\n");
-	return wanted.failed ? fw_no_memory() : fw_node_write(node, fw_buf_span(&wanted));
+
+	/* A dump gives exact bytes as hex or with their NULs; any other string was typed. */
+	struct fw_tree *tree = node->tree;
+	bool was_restoring = tree->restoring;
+
+	tree->restoring &= !(node->row->flags & FW_VERBATIM) || unwrap(value, "hex") ||
+			   fw_until_nul(fw_buf_span(&wanted)).len < wanted.len;
+	rc = wanted.failed ? fw_no_memory() : fw_node_write(node, fw_buf_span(&wanted));
+	tree->restoring = was_restoring;
+	return rc;
 }
 
 static int find(struct fw_tree *tree, const char *dir, const char *name, struct fw_node **out)

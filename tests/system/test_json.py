@@ -86,8 +86,9 @@ def test_edited_device_tree():
     fields = dump("list")
     tree = fields["tl"]["entries"]["000-fdt"]["tree"]
     assert tree == {"bootargs": "old\0"}
-    tree.update(bootargs="much longer than it was", node={"cell": {"hex": "00000001"}})
-    assert [get(rebuild("tl", fields), f"tl/entries/fdt/tree/{it}") for it in ("bootargs", "node/cell")] == [b"much longer than it was\0", b"\0\0\0\1"]
+    tree.update(bootargs="much longer than it was", node={"cell": "<1>", "text": "hi", "bytes": {"hex": "6869"}})
+    assert [get(rebuild("tl", fields), f"tl/entries/fdt/tree/{it}") for it in ("bootargs", "node/cell", "node/text", "node/bytes")] == [
+        b"much longer than it was\0", b"\0\0\0\1", b"hi\0", b"hi"]
 
 
 def test_edited_list():

@@ -234,6 +234,16 @@ def test_slips_change_nothing(tl, dimm, mount):
         with mount(tl) as mnt:
             run("sed", "-i", "s/quiet/loud/", mnt / "tl/entries/fdt/tree/chosen/bootargs", status=4)
         assert [ctl("ls", "-l", *options, tl, "tl/total_size")[:3] for options in ([], ["-o", "ro"])] == ["-rw", "-r-"]
+    sh("truncate -s 65M big; fwfsctl relocate list.bin big --at 1M")
+    assert "belongs to tl" in complaint("fwfsctl", "relocate", tl, "big", "--at", "1026K", "--size", "1K")
     tl.chmod(0o600)
     ctl("relocate", tl, "copy")
     assert os.stat("copy").st_mode & 0o777 == 0o600
+
+
+def test_a_long_property_is_parsed_whole(tl, mount):
+    ctl("set", tl, "tl/total_size=64K")
+    tree = mount(tl) / "tl/entries/fdt/tree"
+    sh(f'echo "<$(seq -s " " 2000)>" | tee {tree}/new >/dev/null; echo "<$(seq -s " " 2000)>" >{tree}/clock; seq 3000 >{tree}/lines')
+    assert (tree / "new").read_bytes() == (tree / "clock").read_bytes() == struct.pack(">2000I", *range(1, 2001))
+    assert (tree / "lines").read_bytes() == b"".join(b"%d\0" % i for i in range(1, 3001))

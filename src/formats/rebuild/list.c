@@ -3,27 +3,13 @@
 #include "formats/rebuild/kinds.h"
 #include "formats/tl/tags.h"
 #include "formats/tl/tl.h"
+#include "util/parse.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-int start_list(struct json_object *list, struct fw_store *store)
-{
-	FW_AUTO_BUF(table);
-	uint64_t signature = TL_SIGNATURE, header = LIST_HEADER;
-	int rc = number_at(list, "signature", UINT32_MAX, &signature);
-
-	if (!rc)
-		rc = number_at(list, "header_size", UINT8_MAX, &header);
-	if (!rc && (signature != TL_SIGNATURE || header != LIST_HEADER))
-		rc = fw_fail(EINVAL, "only a list with today's signature and header_size can be "
-				     "built; take them out to convert it");
-	if (!rc)
-		rc = tl_new(4096, 2, CHECKSUM_SUM, 3, &table);
-	fw_buf_grow(&table, 4096 - table.len);
-	return put_bytes(store, &table, rc);
-}
+#define DEFAULT_TOTAL 4096
 
 static bool is_numbered(const char *name)
 {
@@ -58,40 +44,66 @@ static int read_field(struct fw_tree *tree, const char *dir, const char *name, s
 	return rc < 0 ? rc : fw_node_value(node, out);
 }
 
-static int keep_alignment(struct fw_tree *tree, const char *path, struct json_object *fields)
+static int append_entry(struct fw_buf *list, const struct ranked *entry)
 {
+	FW_AUTO_BUF(data);
+	uint32_t tag = TAG_VOID;
+	int rc = tag_in(entry, &tag);
+
+	if (!rc)
+		rc = member_at(entry->value, "data")
+			     ? fw_json_bytes(member_at(entry->value, "data"), &data)
+			     : blank_payload(tag_of(tag), &data);
+	tl_put_entry(list, tag, fw_buf_span(&data));
+	return fw_blame(rc, entry->name);
+}
+
+int start_list(struct json_object *list, struct fw_store *store)
+{
+	FW_AUTO_BUF(table);
+	FW_AUTO_FREE struct ranked *entries = NULL;
+	uint64_t signature = TL_SIGNATURE, header = LIST_HEADER;
+	int rc = number_at(list, "signature", UINT32_MAX, &signature);
+
+	if (!rc)
+		rc = number_at(list, "header_size", UINT8_MAX, &header);
+	if (!rc && (signature != TL_SIGNATURE || header != LIST_HEADER))
+		rc = fw_fail(EINVAL, "only a list with today's signature and header_size can be "
+				     "built; take them out to convert it");
+	if (!rc)
+		rc = rank_members(member_at(list, "entries"), number_of, NULL, &entries);
+	if (!rc)
+		rc = tl_new(LIST_HEADER, 2, CHECKSUM_SUM, 3, &table);
+	for (const struct ranked *entry = entries; !rc && entry->name; entry++)
+		rc = append_entry(&table, entry);
+	if (rc < 0 || table.failed)
+		return rc < 0 ? rc : fw_no_memory();
+
+	size_t total = fw_round_up(table.len, DEFAULT_TOTAL);
+
+	fw_put_le(table.data + LIST_USED, 4, table.len);
+	fw_put_le(table.data + LIST_TOTAL, 4, total);
+	tl_seal(&table, CHECKSUM_SUM);
+	fw_buf_grow(&table, total - table.len);
+	return put_bytes(store, &table, 0);
+}
+
+static int keep_alignment(struct fw_tree *tree, const char *path, struct json_object *fields,
+			  uint32_t tag)
+{
+	const char *text = member_at(fields, "align") ? text_at(fields, "align")
+			   : tag == TAG_ACPI	      ? "4"
+						      : "3";
 	struct fw_node *node;
-	uint64_t wanted = 0;
-	int rc = number_at(fields, "align", UINT32_MAX, &wanted);
+	uint64_t wanted;
+	int rc = fw_blame(fw_parse_number(fw_span_of(text), UINT32_MAX, &wanted), "align");
 
 	if (!rc)
 		rc = fw_tree_resolve(tree, path, 0, &node);
 	if (!rc)
 		rc = fw_node_lookup(node, "align", &node);
-	return rc < 0 || wanted <= node->row->number(node)
-		       ? rc
-		       : fw_node_write(node, fw_span_of(text_at(fields, "align")));
-}
-
-static int append_entry(struct fw_tree *tree, const struct ranked *entry)
-{
-	char path[96];
-	struct fw_node *dir;
-	uint32_t tag;
-	int rc = tag_in(entry, &tag);
-
-	if (!rc)
-		rc = fw_tree_resolve(tree, "tl/entries", 0, &dir);
-	if (!rc)
-		rc = fw_node_fill(dir);
-	if (rc < 0)
-		return rc;
-	snprintf(path, sizeof(path), "tl/entries/%03zu-%s", dir->sorted_count,
-		 tag_name(tag, 0).text);
-	rc = fw_node_mkdir(dir, strrchr(path, '/') + 1);
-	if (!rc)
-		rc = restore_some(tree, path, entry->value, " data ", true);
-	return rc < 0 || tag == TAG_VOID ? rc : keep_alignment(tree, path, entry->value);
+	return rc < 0 || wanted <= node->row->number(node) ? rc
+							   : fw_node_write(node, fw_span_of(text));
 }
 
 /* The digest tells which was edited: the data, or the fields that were decoded from it. */
@@ -113,25 +125,33 @@ static int edit_entry(struct fw_tree *tree, const char *path, struct json_object
 	return rc;
 }
 
-static int edit_entries(struct fw_tree *tree, const struct ranked *entries)
+/* Counts each tag's entries. Their names, unlike their numbers, outlast an edit. */
+static int next_name(struct json_object *counts, uint32_t tag, struct tag_name *name)
 {
-	FW_AUTO_BUF(seen);
+	struct json_object *count = member_at(counts, tag_name(tag, 0).text);
+	int earlier = json_object_get_int(count);
+
+	*name = tag_name(tag, (size_t)earlier);
+	return fw_json_add(counts, tag_name(tag, 0).text, json_object_new_int(earlier + 1));
+}
+
+static int visit_entries(struct fw_tree *tree, const struct ranked *entries, bool for_alignment)
+{
+	FW_AUTO_JSON struct json_object *counts = json_object_new_object();
 	int rc = 0;
 
 	for (const struct ranked *entry = entries; !rc && entry->name; entry++) {
 		char path[96];
+		struct tag_name name;
 		uint32_t tag = TAG_VOID;
-		size_t earlier = 0;
 
 		tag_in(entry, &tag);
-		for (size_t at = 0; at < seen.len; at += 3)
-			earlier += fw_le(fw_buf_span(&seen), at, 3) == tag;
-		fw_buf_add_le(&seen, 3, tag);
-		snprintf(path, sizeof(path), "tl/entries/%s", tag_name(tag, earlier).text);
-		rc = seen.failed ? fw_no_memory()
-		     : tag == TAG_VOID
-			     ? 0
-			     : fw_blame(edit_entry(tree, path, entry->value), entry->name);
+		rc = next_name(counts, tag, &name);
+		snprintf(path, sizeof(path), "tl/entries/%s", name.text);
+		if (!rc && tag != TAG_VOID)
+			rc = fw_blame(for_alignment ? keep_alignment(tree, path, entry->value, tag)
+						    : edit_entry(tree, path, entry->value),
+				      entry->name);
 	}
 	return rc;
 }
@@ -142,11 +162,12 @@ int fill_list(struct fw_image *image, struct json_object *list)
 	struct fw_tree *tree = &image->tree;
 	int rc = rank_members(member_at(list, "entries"), number_of, NULL, &entries);
 
+	/* A size that is no multiple of 8 may leave no room for the last padding. */
+	if (!rc)
+		rc = restore_some(tree, "tl", list, " used_size ", true);
 	if (!rc)
 		rc = restore_some(tree, "tl", list, " entries used_size ", false);
-	for (const struct ranked *entry = entries; !rc && entry->name; entry++)
-		rc = fw_blame(append_entry(tree, entry), entry->name);
 	if (!rc)
-		rc = edit_entries(tree, entries);
-	return rc < 0 ? rc : restore_some(tree, "tl", list, " used_size ", true);
+		rc = visit_entries(tree, entries, true);
+	return rc < 0 ? rc : visit_entries(tree, entries, false);
 }

@@ -71,7 +71,7 @@ static bool is_pinned(const struct item *item)
 	return item->tag == TAG_ACPI && !item->is_changed && fw_starts_with(item->data, "RSD PTR ");
 }
 
-/* Lists the entries, without voids but for the one at `target`, and with room for one more. */
+/* Lists the entries, without voids but for one at `target`, and with room for one more. */
 static int start_plan(struct plan *plan, const struct list *list, size_t target)
 {
 	size_t count = 1;
@@ -136,6 +136,13 @@ static void add_header(struct fw_buf *out, uint32_t tag, uint64_t size)
 static void pad(struct fw_buf *out)
 {
 	fw_buf_grow(out, align8(out->len) - out->len);
+}
+
+void tl_put_entry(struct fw_buf *list, uint32_t tag, struct fw_span data)
+{
+	add_header(list, tag, data.len);
+	fw_buf_add(list, data);
+	pad(list);
 }
 
 /* Whether the old list has nothing but voids from `from` to `to`, and no more of them. */
@@ -277,21 +284,6 @@ int tl_add(const struct list *list, uint32_t tag, struct fw_span data, struct fw
 	int rc = common > needed ? add_aligned(list, fresh, common, out) : -ENOSPC;
 
 	return rc == -ENOSPC ? add_aligned(list, fresh, needed, out) : rc;
-}
-
-int tl_append(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out)
-{
-	AUTO_PLAN(plan);
-	int rc = start_plan(&plan, list, 0);
-
-	if (rc < 0)
-		return rc;
-	/* Its old offset, so that the voids before it count as untouched. */
-	uint64_t offset = align8(list->bytes.len);
-
-	plan.items[plan.count++] =
-		(struct item){ { .offset = offset }, tag, data, true, TL_GRANULE, offset };
-	return finish(&plan, out);
 }
 
 int tl_set_data(const struct list *list, size_t offset, struct fw_span data, struct fw_buf *out)

@@ -3,7 +3,6 @@
 #include "util/checksum.h"
 #include "util/parse.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 
 struct payload {
@@ -11,6 +10,7 @@ struct payload {
 	struct tl *tl;
 	const struct fw_tree *tree;
 	struct entry entry; /* with an offset of 0 if writing would add it */
+	size_t number;	    /* among all entries */
 	size_t earlier;	    /* entries with the same tag */
 };
 
@@ -146,7 +146,7 @@ static int fill_entry(struct fw_node *dir)
 	const struct entry *entry = &payload_of(dir)->entry;
 	const struct tag *tag = tag_of(entry->tag);
 
-	if (!dir->frozen && entry->tag == TAG_VOID && !dir->tree->restoring)
+	if (!dir->frozen && entry->tag == TAG_VOID)
 		dir->frozen = "a void is only free space";
 	fw_add_rows(dir, rows);
 	fw_add(dir, &data)->secret = is_secret(entry);
@@ -181,22 +181,24 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 	return node;
 }
 
-static int by_offset(const void *a, const void *b)
-{
-	return FW_ORDER(((const struct payload *)a)->entry.offset,
-			((const struct payload *)b)->entry.offset);
-}
-
 static int by_tag(const void *a, const void *b)
 {
 	int order = FW_ORDER(((const struct payload *)a)->entry.tag,
 			     ((const struct payload *)b)->entry.tag);
 
-	return order ? order : by_offset(a, b);
+	return order ? order
+		     : FW_ORDER(((const struct payload *)a)->number,
+				((const struct payload *)b)->number);
 }
 
-/* The entries in order, and then a zeroed one. */
-static struct payload *list_payloads(struct fw_node *dir)
+/* The entries by tag, which is how they are looked up. */
+struct catalogue {
+	struct fw_table table; /* only so that it can be the directory's */
+	size_t count;
+	struct payload payloads[];
+};
+
+static struct payload **list_payloads(struct fw_node *dir)
 {
 	struct entry entry = { 0 };
 	size_t count = 0;
@@ -204,51 +206,76 @@ static struct payload *list_payloads(struct fw_node *dir)
 	while (tl_next(dir->bytes, &entry) > 0)
 		count++;
 
-	struct payload *payloads = fw_node_alloc(dir, (count + 1) * sizeof(*payloads));
+	struct catalogue *catalogue =
+		fw_node_alloc(dir, sizeof(*catalogue) + count * sizeof(struct payload));
+	struct payload **ordered = fw_node_alloc(dir, (count + 1) * sizeof(struct payload *));
 
-	if (!payloads)
+	if (!catalogue || !ordered)
 		return NULL;
-	entry = (struct entry){ 0 };
-	for (size_t i = 0; tl_next(dir->bytes, &entry) > 0; i++)
-		payloads[i] = new_payload(dir, entry);
+
+	struct payload *payloads = catalogue->payloads;
+
+	dir->table = &catalogue->table;
+	for (entry = (struct entry){ 0 }; tl_next(dir->bytes, &entry) > 0; catalogue->count++) {
+		payloads[catalogue->count] = new_payload(dir, entry);
+		payloads[catalogue->count].number = catalogue->count;
+	}
 	qsort(payloads, count, sizeof(*payloads), by_tag);
-	for (size_t i = 1; i < count; i++)
-		if (payloads[i].entry.tag == payloads[i - 1].entry.tag)
+	for (size_t i = 0; i < count; i++) {
+		if (i && payloads[i].entry.tag == payloads[i - 1].entry.tag)
 			payloads[i].earlier = payloads[i - 1].earlier + 1;
-	qsort(payloads, count, sizeof(*payloads), by_offset);
-	return payloads;
+		ordered[payloads[i].number] = &payloads[i];
+	}
+	return ordered;
 }
 
 static int fill_entries(struct fw_node *dir)
 {
-	struct payload *payloads = list_payloads(dir);
+	struct payload **it = list_payloads(dir);
 
-	for (size_t i = 0; payloads && payloads[i].entry.offset; i++) {
-		uint32_t tag = payloads[i].entry.tag;
-		const char *name = fw_node_printf(dir, "%03zu-%s", i, tag_name(tag, 0).text);
+	for (; it && *it; it++) {
+		uint32_t tag = (*it)->entry.tag;
+		const char *name =
+			fw_node_printf(dir, "%03zu-%s", (*it)->number, tag_name(tag, 0).text);
 
 		/* Its number changes when a void comes or goes before it. */
-		add_node(dir, &entry_row, &payloads[i], name)->key =
-			fw_node_printf(dir, "/%s", tag_name(tag, payloads[i].earlier).text);
+		add_node(dir, &entry_row, *it, name)->key =
+			fw_node_printf(dir, "/%s", tag_name(tag, (*it)->earlier).text);
 	}
-	return payloads ? 0 : fw_no_memory();
+	return it ? 0 : fw_no_memory();
 }
 
 static int fill_by_tag(struct fw_node *dir)
 {
-	struct payload *payload = list_payloads(dir);
+	struct payload **it = list_payloads(dir);
 
-	for (; payload && payload->entry.offset; payload++)
-		if (payload->entry.tag != TAG_VOID)
-			add_node(dir, &payload_row, payload,
-				 tag_name(payload->entry.tag, payload->earlier).text);
-	return payload ? 0 : fw_no_memory();
+	for (; it && *it; it++)
+		if ((*it)->entry.tag != TAG_VOID)
+			add_node(dir, &payload_row, *it,
+				 tag_name((*it)->entry.tag, (*it)->earlier).text);
+	return it ? 0 : fw_no_memory();
+}
+
+static int by_name(const void *left, const void *right)
+{
+	const struct payload *a = left, *b = right;
+
+	return a->entry.tag != b->entry.tag ? FW_ORDER(a->entry.tag, b->entry.tag)
+					    : FW_ORDER(a->earlier, b->earlier);
+}
+
+static struct payload *look_up(const struct fw_node *dir, uint32_t tag, size_t earlier)
+{
+	const struct catalogue *catalogue = (const struct catalogue *)dir->table;
+	struct payload wanted = { .entry.tag = tag, .earlier = earlier };
+
+	return bsearch(&wanted, catalogue->payloads, catalogue->count, sizeof(wanted), by_name);
 }
 
 /* Finds the entry that NAME or NAME.N means, or makes one up if it would be the next. */
-static int find_entry(struct fw_node *dir, const char *name, struct entry *out)
+static int find_entry(struct fw_node *dir, const char *name, struct payload **out)
 {
-	size_t wanted, seen = 0;
+	size_t wanted, count = 0;
 	uint32_t tag;
 	int rc = parse_tag_name(name, &tag, &wanted);
 
@@ -256,46 +283,32 @@ static int find_entry(struct fw_node *dir, const char *name, struct entry *out)
 		return rc;
 	if (tag == TAG_VOID)
 		return fw_fail(ENOENT, "voids come and go by themselves, as other entries do");
-	for (*out = (struct entry){ 0 }; tl_next(dir->bytes, out) > 0;)
-		if (out->tag == tag && seen++ == wanted)
-			return 0;
-	*out = (struct entry){ tag, .data = fw_span(NULL, 0) };
-	return seen == wanted
-		       ? 0
-		       : fw_fail(ENOENT, "there is no %.64s; the next of that tag would be %s",
-				 name, tag_name(tag, seen).text);
+	*out = look_up(dir, tag, wanted);
+	if (*out)
+		return 0;
+	while (look_up(dir, tag, count))
+		count++;
+	if (count != wanted)
+		return fw_fail(ENOENT, "there is no %.64s; the next of that tag would be %s", name,
+			       tag_name(tag, count).text);
+	*out = fw_node_alloc(dir, sizeof(**out));
+	if (!*out)
+		return fw_no_memory();
+	**out = new_payload(dir, (struct entry){ tag, .data = fw_span(NULL, 0) });
+	return 0;
 }
 
 static int invent(struct fw_node *dir, const char *name, struct fw_node **out)
 {
 	bool is_by_tag = dir->row == &tl_by_tag_row;
-	struct entry entry;
-	int rc = find_entry(dir, name, &entry);
+	struct payload *payload;
+	int rc = find_entry(dir, name, &payload);
 
-	if (!is_by_tag && (rc < 0 || !entry.offset))
+	if (!is_by_tag && (rc == -ENOENT || (!rc && !payload->entry.offset)))
 		return fw_no_such_child(dir, name);
-	if (rc < 0)
-		return rc;
-
-	struct payload *payload = fw_node_alloc(dir, sizeof(*payload));
-
-	if (!payload)
-		return fw_no_memory();
-	*payload = new_payload(dir, entry);
-	*out = add_node(dir, is_by_tag ? &payload_row : &entry_row, payload, name);
-	return 0;
-}
-
-/* NNN-NAME, with the next number. */
-static int parse_appended(struct fw_node *dir, const char *name, uint32_t *tag)
-{
-	const char *number = fw_node_printf(dir, "%03zu-", dir->sorted_count);
-	size_t earlier;
-
-	if (!fw_starts_with(fw_span_of(name), number) || strchr(name, '.'))
-		return fw_fail(EINVAL, "a new entry is called NAME, or %sNAME to put it last",
-			       number);
-	return parse_tag_name(name + strlen(number), tag, &earlier);
+	if (!rc)
+		*out = add_node(dir, is_by_tag ? &payload_row : &entry_row, payload, name);
+	return rc;
 }
 
 static int make_entry(struct fw_node *dir, const char *name)
@@ -303,15 +316,14 @@ static int make_entry(struct fw_node *dir, const char *name)
 	FW_AUTO_BUF(data);
 	FW_AUTO_BUF(edited);
 	struct list list = list_of(dir);
-	struct entry entry;
-	bool is_last = isdigit((uint8_t)name[0]) && strchr(name, '-');
-	int rc = is_last ? parse_appended(dir, name, &entry.tag) : find_entry(dir, name, &entry);
+	struct payload *payload;
+	int rc = find_entry(dir, name, &payload);
 
 	if (rc < 0)
 		return rc == -ENOENT ? -EINVAL : rc;
-	rc = blank_payload(tag_of(entry.tag), &data);
+	rc = blank_payload(tag_of(payload->entry.tag), &data);
 	if (!rc)
-		rc = (is_last ? tl_append : tl_add)(&list, entry.tag, fw_buf_span(&data), &edited);
+		rc = tl_add(&list, payload->entry.tag, fw_buf_span(&data), &edited);
 	return tl_commit(dir->owner, &edited, rc);
 }
 

@@ -144,7 +144,7 @@ static int store_property(struct fw_node *node, struct fw_span written)
 	int rc = 0, result;
 	void *to;
 
-	if (node->tree->restoring && !(is_string_property(node->bytes) && fw_is_text(written)))
+	if (node->tree->restoring)
 		fw_buf_add(&value, written);
 	else
 		rc = parse_property(node->bytes, written, &value);
@@ -207,8 +207,7 @@ static int show_property(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-/* A field commits in write, so that echo sees a refusal; a long value must commit whole. */
-static const struct fw_row short_property = {
+static const struct fw_row property_row = {
 	"PROPERTY",
 	"A property's bytes; it also takes lines of text, <cells> and [bytes]",
 	.flags = FW_VERBATIM,
@@ -216,11 +215,6 @@ static const struct fw_row short_property = {
 	.store = store_property,
 	.remove = remove_member
 };
-static const struct fw_row long_property = {
-	"PROPERTY", "A property's bytes; it also takes lines of text, <cells> and [bytes]",
-	.kind = FW_BLOB, .store = store_property, .remove = remove_member
-};
-#define LONGEST_SHORT_PROPERTY 4096
 
 static int invent_property(struct fw_node *dir, const char *name, struct fw_node **out)
 {
@@ -228,7 +222,7 @@ static int invent_property(struct fw_node *dir, const char *name, struct fw_node
 
 	if (rc < 0)
 		return rc;
-	*out = fw_add_named(dir, &short_property, "%s", name);
+	*out = fw_add_named(dir, &property_row, "%s", name);
 	(*out)->bytes = fw_span(NULL, 0);
 	(*out)->absent = true;
 	return 0;
@@ -263,10 +257,8 @@ static int fill_node(struct fw_node *dir)
 		const void *value = fdt_getprop_by_offset(fdt, offset, &name, &len);
 
 		if (value && len >= 0)
-			add_member(dir,
-				   len > LONGEST_SHORT_PROPERTY ? &long_property : &short_property,
-				   name, offset)
-				->bytes = fw_span(value, (size_t)len);
+			add_member(dir, &property_row, name, offset)->bytes =
+				fw_span(value, (size_t)len);
 	}
 	fdt_for_each_subnode(offset, fdt, (int)dir->index)
 		add_member(dir, &node_row, fdt_get_name(fdt, offset, NULL), offset)->index =

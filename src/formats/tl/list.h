@@ -89,8 +89,9 @@ void tl_seal(struct fw_buf *list, enum checksum_kind kind);
 unsigned tl_alignment_of(const struct list *list, const struct entry *entry);
 /* In the first void that fits and follows all entries with this tag, or else at the end. */
 int tl_add(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out);
-/* Directly after the last entry, void or not. */
-int tl_append(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out);
+
 int tl_set_data(const struct list *list, size_t offset, struct fw_span data, struct fw_buf *out);
 int tl_realign(const struct list *list, size_t offset, unsigned alignment, struct fw_buf *out);
 int tl_remove(const struct list *list, size_t offset, struct fw_buf *out);
+/* Appends an entry and its padding, and leaves the header to the caller. */
+void tl_put_entry(struct fw_buf *list, uint32_t tag, struct fw_span data);

@@ -6,7 +6,7 @@
 #include <ctype.h>
 
 /* One or more strings, each with its NUL. */
-bool is_string_property(struct fw_span value)
+static bool is_string_property(struct fw_span value)
 {
 	if (!value.len || value.data[value.len - 1])
 		return false;
@@ -59,7 +59,7 @@ static int parse_typed(struct fw_span old, struct fw_span text, struct fw_buf *o
 		return add_cells(inner, out);
 	if (!is_string && is_between(word, '[', ']'))
 		return fw_parse_hex(inner, out);
-	if (!is_string && old.len) {
+	if (!is_string && (old.len || fw_starts_with(word, "<") || fw_starts_with(word, "["))) {
 		if ((old.len == 4 || old.len == 8) && word.len && isdigit(word.data[0]))
 			return add_number(word, old.len, out);
 		return fw_fail(EINVAL, "the property is no string: write cells as <1 0x20>, bytes "

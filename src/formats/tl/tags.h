@@ -47,7 +47,7 @@ int blank_fdt(struct fw_buf *out);
 int blank_overlay(struct fw_buf *out);
 
 /* property.c: turns what was written to a device-tree property into its next value. */
-bool is_string_property(struct fw_span value);
+
 int parse_property(struct fw_span old, struct fw_span written, struct fw_buf *out);
 
 /* hob.c */
