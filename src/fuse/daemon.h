@@ -27,7 +27,7 @@ struct daemon {
 	int pipe[2];
 
 	struct handle *handles; /* of files, the latest first */
-	int64_t commit_due;	/* in monotonic milliseconds; 0 if no write is waiting */
+	int64_t commit_due;	/* in monotonic microseconds; 0 if no write is waiting */
 };
 
 /* An open file. */

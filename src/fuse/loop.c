@@ -2,47 +2,74 @@
 #include "fuse/daemon.h"
 
 #include <poll.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <time.h>
 
-#define COMMIT_DELAY_MS 100
+#define COMMIT_DELAY_US 100000
+/* Going to sleep and being woken costs more than a small request does. */
+#define SPIN_US INT64_C(50)
 
-static int64_t now_ms(void)
+static int64_t now_us(void)
 {
 	struct timespec now;
 
 	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+	return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
 void schedule_commit(struct daemon *daemon)
 {
 	if (!daemon->commit_due)
-		daemon->commit_due = now_ms() + COMMIT_DELAY_MS;
+		daemon->commit_due = now_us() + COMMIT_DELAY_US;
 }
 
-static bool request_comes_first(const struct daemon *daemon, struct fuse_session *session)
+static bool has_several_cpus(void)
+{
+	cpu_set_t cpus;
+
+	return !sched_getaffinity(0, sizeof(cpus), &cpus) && CPU_COUNT(&cpus) > 1;
+}
+
+/* False if a commit is due first. */
+static bool await_request(const struct daemon *daemon, struct fuse_session *session,
+			  int64_t spin_until)
 {
 	struct pollfd device = { fuse_session_fd(session), POLLIN, 0 };
-	int64_t wait = daemon->commit_due - now_ms();
 
-	return wait > 0 && poll(&device, 1, (int)wait) > 0;
+	if (daemon->commit_due && daemon->commit_due <= now_us())
+		return false;
+	for (; now_us() < spin_until; sched_yield())
+		if (poll(&device, 1, 0) > 0)
+			return true;
+
+	int64_t left = daemon->commit_due - now_us();
+
+	return !daemon->commit_due || (left > 0 && poll(&device, 1, (int)(left / 1000)) > 0);
 }
 
 int serve(struct daemon *daemon, struct fuse_session *session)
 {
 	struct fuse_buf request = { 0 };
+	bool may_spin = has_several_cpus(), is_busy = false;
 	int rc = 0;
 
 	while (!rc && !fuse_session_exited(session)) {
-		if (daemon->commit_due && !request_comes_first(daemon, session)) {
+		int64_t idle_since = now_us();
+
+		if (!await_request(daemon, session, is_busy ? idle_since + SPIN_US : 0)) {
 			daemon->commit_due = 0;
 			blocks_commit(daemon);
 			continue;
 		}
+		/* A signal during the spin would not interrupt the read. */
+		if (fuse_session_exited(session))
+			break;
 
 		int size = fuse_session_receive_buf(session, &request);
 
+		/* Spin only for a caller that has just come back at once. */
+		is_busy = may_spin && now_us() - idle_since < 2 * SPIN_US;
 		if (size > 0)
 			fuse_session_process_buf(session, &request);
 		else if (size < 0 && size != -EINTR)

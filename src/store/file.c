@@ -13,6 +13,9 @@
 /* Long enough for a daemon that was just unmounted to finish. */
 #define LOCK_WAIT_MS 2000
 #define LOCK_RETRY_MS 10
+/* The page cache takes its unit from the size of a write, and a later small one costs the whole
+ * unit. */
+#define LONGEST_WRITE (64 * FW_KIB)
 
 struct file {
 	struct fw_store store;
@@ -62,8 +65,8 @@ static int file_write(struct fw_store *store, uint64_t offset, const void *data,
 	int rc = check_length(store);
 
 	for (size_t done = 0; !rc && done < len;) {
-		ssize_t put = pwrite(fd_of(store), (const char *)data + done, len - done,
-				     (off_t)(offset + done));
+		ssize_t put = pwrite(fd_of(store), (const char *)data + done,
+				     FW_MIN(len - done, LONGEST_WRITE), (off_t)(offset + done));
 
 		if (put > 0)
 			done += (size_t)put;
@@ -87,6 +90,11 @@ static int file_zero(struct fw_store *store, uint64_t offset, uint64_t len)
 static int file_flush(struct fw_store *store)
 {
 	return fdatasync(fd_of(store)) ? fw_fail_errno("cannot flush") : check_length(store);
+}
+
+static void file_start_flush(struct fw_store *store)
+{
+	sync_file_range(fd_of(store), 0, 0, SYNC_FILE_RANGE_WRITE);
 }
 
 static int file_resize(struct fw_store *store, uint64_t size)
@@ -126,7 +134,8 @@ static void file_close(struct fw_store *store)
 
 #define SHARED_OPS                                                                                 \
 	.read = file_read, .write = file_write, .zero = file_zero, .flush = file_flush,            \
-	.find_in_file = file_find, .close = file_close, .is_medium = true
+	.start_flush = file_start_flush, .find_in_file = file_find, .close = file_close,           \
+	.is_medium = true
 
 static const struct fw_store_ops device_ops = { SHARED_OPS };
 static const struct fw_store_ops file_ops = { SHARED_OPS, .resize = file_resize,

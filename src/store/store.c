@@ -131,6 +131,12 @@ int fw_store_flush_whole_sectors(struct fw_store *store)
 					       : fw_store_flush(store);
 }
 
+void fw_store_start_flush(struct fw_store *store)
+{
+	if (store->ops->start_flush)
+		store->ops->start_flush(store);
+}
+
 int fw_store_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 {
 	int rc = check_range(store, offset, *len);

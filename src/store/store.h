@@ -26,6 +26,7 @@ struct fw_store_ops {
 	int (*zero)(struct fw_store *store, uint64_t offset, uint64_t len);
 	int (*flush)(struct fw_store *store);
 	int (*flush_whole_sectors)(struct fw_store *store);
+	void (*start_flush)(struct fw_store *store);
 	int (*resize)(struct fw_store *store, uint64_t size);
 	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
 	const char *(*frozen)(const struct fw_store *store);
@@ -59,6 +60,8 @@ int fw_store_zero(struct fw_store *store, uint64_t offset, uint64_t len);
 int fw_store_flush(struct fw_store *store);
 /* A flush that may leave out sectors whose other part is still to come. */
 int fw_store_flush_whole_sectors(struct fw_store *store);
+/* A hint that a flush will come. It promises nothing, and that flush reports any error. */
+void fw_store_start_flush(struct fw_store *store);
 int fw_store_resize(struct fw_store *store, uint64_t size);
 
 /*

@@ -87,6 +87,14 @@ static int view_flush(struct fw_store *store)
 	return rc;
 }
 
+static void view_start_flush(struct fw_store *store)
+{
+	struct view *view = (struct view *)store;
+
+	for (size_t i = 0; i < view->count; i++)
+		fw_store_start_flush(view->extents[i].store);
+}
+
 static const char *view_frozen(const struct fw_store *store)
 {
 	const struct view *view = (const struct view *)store;
@@ -107,8 +115,9 @@ static void view_close(struct fw_store *store)
 }
 
 #define SHARED_OPS                                                                                 \
-	.read = view_read, .write = view_write, .flush = view_flush, .frozen = view_frozen,        \
-	.find_in_file = view_find, .close = view_close
+	.read = view_read, .write = view_write, .flush = view_flush,                               \
+	.start_flush = view_start_flush, .frozen = view_frozen, .find_in_file = view_find,         \
+	.close = view_close
 
 static const struct fw_store_ops view_ops = { SHARED_OPS, .zero = view_zero,
 					      .is_hole = view_is_hole };

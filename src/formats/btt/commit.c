@@ -37,8 +37,10 @@ int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data)
 	uint32_t local = lba - arena->first_lba, entry;
 
 	*data = batch_find(btt, lba);
-	if (*data)
+	if (*data) {
+		batch->has_begun = false;
 		return 0;
+	}
 
 	int rc = batch->count == batch->capacity ? batch_commit(btt) : 0;
 
@@ -175,6 +177,30 @@ static int compare_lbas(const void *a, const void *b)
 			((const struct staged_sector *)b)->lba);
 }
 
+/* The same batch always gets the same lanes, until it commits. */
+static void arrange(struct btt *btt, struct staged_sector *sectors)
+{
+	memcpy(sectors, btt->batch.sectors, btt->batch.count * sizeof(*sectors));
+	qsort(sectors, btt->batch.count, sizeof(*sectors), compare_lbas);
+	for_each_group(btt, sectors, assign_lanes);
+}
+
+int batch_begin(struct btt *btt)
+{
+	struct batch *batch = &btt->batch;
+	struct staged_sector sectors[BTT_LANES];
+
+	if (batch->count < batch->capacity || batch->has_begun || btt->unwritten || btt->io_fault)
+		return 0;
+	arrange(btt, sectors);
+
+	int rc = for_each_group(btt, sectors, write_data);
+
+	batch->has_begun = !rc;
+	fw_store_start_flush(btt->medium);
+	return rc;
+}
+
 /* On failure the batch stays, for reads and for another try. */
 int batch_commit(struct btt *btt)
 {
@@ -185,13 +211,11 @@ int batch_commit(struct btt *btt)
 		return 0;
 	if (btt->io_fault)
 		return fw_fail(EIO, "%s", btt->io_fault);
-	memcpy(sectors, batch->sectors, batch->count * sizeof(*sectors));
-	qsort(sectors, batch->count, sizeof(*sectors), compare_lbas);
-	for_each_group(btt, sectors, assign_lanes);
+	arrange(btt, sectors);
 
 	int rc = btt->unwritten ? btt_write_layout(btt) : 0;
 
-	if (!rc)
+	if (!rc && !batch->has_begun)
 		rc = for_each_group(btt, sectors, write_data);
 	if (!rc)
 		rc = for_each_group(btt, sectors, write_intents);
@@ -210,6 +234,7 @@ int batch_commit(struct btt *btt)
 		return rc;
 	}
 	batch->count = 0;
+	batch->has_begun = false;
 	memset(batch->buckets, 0, sizeof(batch->buckets));
 	return 0;
 }

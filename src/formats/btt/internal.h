@@ -68,6 +68,7 @@ struct staged_sector {
 
 struct batch {
 	size_t count, capacity;
+	bool has_begun; /* step 1 is done, and no sector has changed since */
 	struct staged_sector sectors[BTT_LANES];
 	uint16_t buckets[BATCH_BUCKETS]; /* index in sectors + 1, or 0 */
 	uint8_t *data;
@@ -166,6 +167,8 @@ uint8_t *batch_find(const struct btt *btt, uint64_t lba);
 /* The place for a sector's next contents, which the caller fills. May commit to make room. */
 int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data);
 int batch_commit(struct btt *btt);
+/* If the batch is full, has the medium start on its data while the next write comes in. */
+int batch_begin(struct btt *btt);
 
 /* read.c */
 int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len);

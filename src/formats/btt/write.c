@@ -105,7 +105,9 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 		else
 			rc = write_part(btt, offset, from, part, data && done);
 	}
-	return rc;
+	/* Only after a long write: rewriting one sector of a full batch must not write all of them.
+	 */
+	return rc < 0 || len < btt->batch.capacity / 4 * btt->sector_size ? rc : batch_begin(btt);
 }
 
 /* Sets the zero flag on up to *count sectors. An entry changes at once, so no flog is needed. */
