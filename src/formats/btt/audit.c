@@ -11,7 +11,7 @@ struct audit {
 	const struct arena *arena;
 	uint8_t *claimed; /* a bit for each block that a lane or a written sector names */
 	uint8_t *written; /* a bit for each sector */
-bool has_claims[(UINT32_C(1) << 30) / GROUP];
+	bool has_claims[(UINT32_C(1) << 30) / GROUP];
 	struct tally {
 		uint32_t count, first;
 	} beyond, shared, bad;
@@ -28,7 +28,7 @@ static void claim(struct audit *audit, uint32_t block)
 	if (audit->claimed[block / 8] & 1 << block % 8)
 		note(&audit->shared, block);
 	audit->claimed[block / 8] |= 1 << block % 8;
-audit->has_claims[block / GROUP] = true;
+	audit->has_claims[block / GROUP] = true;
 }
 
 static void visit(struct audit *audit, uint32_t lba, uint32_t entry)
@@ -61,8 +61,7 @@ static int visit_map(struct btt *btt, struct audit *audit, const char *place,
 			continue;
 		rc = map_entries(btt, arena, lba, &entries, &count);
 		for (uint32_t i = 0; !rc && i < count; i++)
-			visit(audit, lba + i,
-			      map_entry_at(entries, i));
+			visit(audit, lba + i, map_entry_at(entries, i));
 	}
 	if (check->progress)
 		check->progress(place, sectors, sectors);

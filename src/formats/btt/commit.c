@@ -133,26 +133,31 @@ static int write_seqs(struct btt *btt, const struct group *group)
 	return flog_write(btt, group->arena, group->count);
 }
 
-/* One write for each page of the map. */
+/* One write for each run of pages. */
 static int write_map(struct btt *btt, const struct group *group)
 {
+	bool is_open = false;
+	uint32_t first = 0, last = 0, available;
 	int rc = 0;
 
-	for (uint32_t i = 0; !rc && i < group->count;) {
-		uint32_t first = local_lba(&group->sectors[i]), changed = 0, available;
-		uint8_t *entries;
+	for (uint32_t i = 0; i < group->count; i++) {
+		uint32_t lba = local_lba(&group->sectors[i]);
+		uint8_t *entry;
 
-		rc = map_entries(btt, group->arena, first, &entries, &available);
-		for (; !rc && i < group->count && local_lba(&group->sectors[i]) - first < available;
-		     i++) {
-			changed = local_lba(&group->sectors[i]) - first;
-			fw_put_le(entries + (size_t)changed * BTT_ENTRY_SIZE, BTT_ENTRY_SIZE,
-				  group->sectors[i].block | MAP_NORMAL);
+		if (is_open && !map_continues(btt, group->arena, last, lba)) {
+			rc = map_write(btt, group->arena, first, last - first + 1);
+			is_open = false;
 		}
 		if (!rc)
-			rc = map_write(btt, group->arena, first, changed + 1);
+			rc = map_entries(btt, group->arena, lba, &entry, &available);
+		if (rc < 0)
+			return rc;
+		fw_put_le(entry, BTT_ENTRY_SIZE, group->sectors[i].block | MAP_NORMAL);
+		first = is_open ? first : lba;
+		is_open = true;
+		last = lba;
 	}
-	return rc;
+	return map_write(btt, group->arena, first, last - first + 1);
 }
 
 static int for_each_group(struct btt *btt, struct staged_sector *sectors,

@@ -12,6 +12,7 @@
 #define MAP_BLOCK (~MAP_NORMAL)
 
 #define MAP_PAGE_ENTRIES 1024
+#define MAP_PAGE_SIZE ((size_t)MAP_PAGE_ENTRIES * BTT_ENTRY_SIZE)
 #define MAP_CACHE_PAGES 256
 #define BATCH_BUCKETS 1024
 #define HELD_SECTORS 16
@@ -54,7 +55,7 @@ struct arena {
 struct map_page {
 	const struct arena *arena; /* NULL while unused */
 	uint32_t number;
-	uint8_t entries[MAP_PAGE_ENTRIES * BTT_ENTRY_SIZE];
+	uint8_t *entries; /* neighbours in the cache are neighbours in memory */
 };
 
 /* A sector that waits for the next commit. */
@@ -96,6 +97,7 @@ struct btt {
 	const char *io_fault;
 
 	struct map_page *map_cache;
+	uint8_t *map_data;
 	size_t map_cache_pages;
 	struct batch batch;
 	struct held_sector held[HELD_SECTORS]; /* oldest first */
@@ -157,7 +159,10 @@ int flog_write(struct btt *btt, const struct arena *arena, uint32_t lanes);
 int map_entries(struct btt *btt, const struct arena *arena, uint32_t lba, uint8_t **entries,
 		uint32_t *count);
 int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *entry);
-/* Writes out entries that were changed through map_entries(). */
+/* Whether the later entry is in the same page, or in the next one both on the medium and in memory.
+ */
+bool map_continues(const struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t next);
+/* Writes out entries that were changed through map_entries(), and lie together in memory. */
 int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count);
 /* How many entries from lba on are known never to have been written. */
 int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count);

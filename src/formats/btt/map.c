@@ -26,7 +26,7 @@ static int load_page(struct btt *btt, const struct arena *arena, uint32_t number
 
 	page->arena = NULL;
 	if (btt->unwritten)
-		memset(page->entries, 0, sizeof(page->entries));
+		memset(page->entries, 0, MAP_PAGE_SIZE);
 	else
 		rc = fw_store_read(btt->medium, entry_offset(arena, first), page->entries,
 				   (size_t)rest_of_page(arena, first) * BTT_ENTRY_SIZE);
@@ -63,6 +63,13 @@ int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *
 	return rc;
 }
 
+bool map_continues(const struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t next)
+{
+	uint32_t pages = next / MAP_PAGE_ENTRIES - lba / MAP_PAGE_ENTRIES;
+
+	return pages <= 1 && cache_slot(btt, arena, next) == cache_slot(btt, arena, lba) + pages;
+}
+
 int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count)
 {
 	uint8_t *entries;
@@ -72,8 +79,9 @@ int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t
 	if (!rc)
 		rc = fw_store_write(btt->medium, entry_offset(arena, lba), entries,
 				    (size_t)count * BTT_ENTRY_SIZE);
-	if (rc < 0)
-		cache_slot(btt, arena, lba)->arena = NULL;
+	for (uint32_t at = lba - lba % MAP_PAGE_ENTRIES; rc < 0 && at < lba + count;
+	     at += MAP_PAGE_ENTRIES)
+		cache_slot(btt, arena, at)->arena = NULL;
 	return rc;
 }
 

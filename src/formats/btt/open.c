@@ -26,6 +26,7 @@ static void disk_close(struct fw_store *store)
 	fw_store_unref(btt->medium);
 	free(btt->arenas);
 	free(btt->map_cache);
+	free(btt->map_data);
 	free(btt->batch.data);
 	free(btt->held_data);
 	free(btt);
@@ -99,10 +100,13 @@ int btt_get_ready(struct btt *btt)
 
 	/* Now, because writeback from a loop device must never wait for our allocations. */
 	btt->map_cache = calloc(btt->map_cache_pages, sizeof(*btt->map_cache));
+	btt->map_data = calloc(btt->map_cache_pages, MAP_PAGE_SIZE);
 	batch->data = calloc(batch->capacity, btt->block_size);
 	btt->held_data = calloc(HELD_SECTORS, btt->sector_size);
-	if (!btt->map_cache || !batch->data || !btt->held_data)
+	if (!btt->map_cache || !btt->map_data || !batch->data || !btt->held_data)
 		return fw_no_memory();
+	for (size_t i = 0; i < btt->map_cache_pages; i++)
+		btt->map_cache[i].entries = btt->map_data + i * MAP_PAGE_SIZE;
 	for (size_t i = 0; i < HELD_SECTORS; i++)
 		btt->held[i].data = btt->held_data + i * btt->sector_size;
 	return 0;
