@@ -14,6 +14,7 @@
 #include "store/memory.h"
 #include "tree/json.h"
 #include "util/checksum.h"
+#include "util/text.h"
 
 #include <stdio.h>
 #include <stdlib.h>
