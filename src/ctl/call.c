@@ -28,6 +28,12 @@ int open_sources(struct call *call, size_t count, bool writable)
 	return fw_image_open(&call->options, call->operands, count, &call->image);
 }
 
+void close_sources(struct call *call)
+{
+	fw_image_close(call->image);
+	call->image = NULL;
+}
+
 int open_path(struct call *call, bool writable, unsigned flags, struct fw_node **out)
 {
 	int rc = open_sources(call, call->count - 1, writable);

@@ -48,8 +48,7 @@ static int run_check(struct call *call)
 		return found.errors ? ERRORS_LEFT : CLEAN;
 	}
 
-	fw_image_close(call->image);
-	call->image = NULL;
+	close_sources(call);
 	call->options.read_only = read_only;
 	rc = open_sources(call, call->count, true);
 	if (!rc)

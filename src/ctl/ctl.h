@@ -41,6 +41,7 @@ const char *option_of(const struct call *call, const char *name);
 int number_option(const struct call *call, const char *name, uint64_t max, uint64_t *value);
 /* Opens the first `count` operands. */
 int open_sources(struct call *call, size_t count, bool writable);
+void close_sources(struct call *call);
 /* Opens all operands but the last, and finds the last in them. */
 int open_path(struct call *call, bool writable, unsigned flags, struct fw_node **out);
 

@@ -130,7 +130,7 @@ int main(int argc, char **argv)
 		fprintf(stderr, "fwfsctl: %s\n", fw_error());
 		rc = call.command && call.command->trouble ? call.command->trouble : failure;
 	}
-	fw_image_close(call.image);
+	close_sources(&call);
 	fw_options_free(&call.options);
 	return rc;
 }

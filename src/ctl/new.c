@@ -59,10 +59,7 @@ static int new_from_json(struct call *call, const char *kind)
 	rc = output_open(&output, call->operands[1], option_of(call, "force"), 0);
 	if (!rc)
 		rc = fw_blame(fw_rebuild(kind, dump, output.store), path);
-	if (!rc)
-		rc = output_publish(&output);
-	output_close(&output);
-	return rc;
+	return output_finish(&output, rc);
 }
 
 static const struct kind {

@@ -55,10 +55,7 @@ static int new_translated(struct call *call,
 	rc = output_open(&output, call->operands[1], option_of(call, "force"), size);
 	if (!rc)
 		rc = format(call, output.store, (uint32_t)sector_size);
-	if (!rc)
-		rc = output_publish(&output);
-	output_close(&output);
-	return rc;
+	return output_finish(&output, rc);
 }
 
 int new_btt(struct call *call)

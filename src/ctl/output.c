@@ -81,6 +81,14 @@ void output_close(struct output *output)
 	fw_store_unref(output->replaced);
 }
 
+int output_finish(struct output *output, int rc)
+{
+	if (!rc)
+		rc = output_publish(output);
+	output_close(output);
+	return rc;
+}
+
 int output_write(const char *path, bool force, struct fw_span bytes)
 {
 	struct output output;
@@ -88,10 +96,7 @@ int output_write(const char *path, bool force, struct fw_span bytes)
 
 	if (!rc)
 		rc = fw_blame(fw_store_write(output.store, 0, bytes.data, bytes.len), path);
-	if (!rc)
-		rc = output_publish(&output);
-	output_close(&output);
-	return rc;
+	return output_finish(&output, rc);
 }
 
 void output_inherit_privacy(const char *path)

@@ -17,7 +17,9 @@ int output_open(struct output *output, const char *path, bool force, uint64_t si
 int output_publish(struct output *output);
 /* Removes it, unless it was published. */
 void output_close(struct output *output);
-/* All three, for a file of these bytes. */
+/* Publishes it unless `rc` is an error, which is passed on, and closes it. */
+int output_finish(struct output *output, int rc);
+/* All of that, for a file of these bytes. */
 int output_write(const char *path, bool force, struct fw_span bytes);
 /* Makes new files no more open than this one, whose secrets they may get. */
 void output_inherit_privacy(const char *path);

@@ -32,8 +32,7 @@ static int copy_list(struct call *call, struct move *move)
 			call->operands[0]);
 	rc = tl_relocate(list, move->address, move->size, &move->shift, &move->list);
 	/* The target may be the same file. */
-	fw_image_close(call->image);
-	call->image = NULL;
+	close_sources(call);
 	return rc;
 }
 
@@ -49,10 +48,7 @@ static int write_new_file(const struct move *move, bool force)
 
 	if (!rc)
 		rc = fw_store_write(output.store, move->shift, move->list.data, move->list.len);
-	if (!rc)
-		rc = output_publish(&output);
-	output_close(&output);
-	return rc;
+	return output_finish(&output, rc);
 }
 
 /* Zeros may be part of a disk, or the free space of another list. */
@@ -77,6 +73,15 @@ static int check_unowned(const struct fw_source *target, uint64_t offset, uint64
 	return 0;
 }
 
+static int check_free(const struct fw_source *target, uint64_t offset, uint64_t size)
+{
+	int blank = fw_store_is_blank(target->store, offset, size);
+
+	if (!blank)
+		return fw_fail(EEXIST, "the region is not blank; --force overwrites it");
+	return blank < 0 ? blank : check_unowned(target, offset, size);
+}
+
 static int write_region(const struct move *move, struct fw_source *target, bool force)
 {
 	FW_AUTO_BUF(before);
@@ -90,13 +95,10 @@ static int write_region(const struct move *move, struct fw_source *target, bool 
 			       "the region passes its end, at %#" PRIx64 "; give a smaller --size",
 			       store->size);
 
-	int rc = force ? 1 : fw_store_is_blank(store, offset, total_of(move));
+	int rc = force ? 0 : check_free(target, offset, total_of(move));
 
 	if (!rc)
-		return fw_fail(EEXIST, "the region is not blank; --force overwrites it");
-	if (rc > 0)
-		rc = force ? 0 : check_unowned(target, offset, total_of(move));
-	rc = rc < 0 ? rc : fw_store_append_to(store, offset, move->list.len, &before);
+		rc = fw_store_append_to(store, offset, move->list.len, &before);
 	return rc < 0 ? rc
 		      : fw_journal_commit(target->journal, store,
 					  &(struct fw_update){ offset, fw_buf_span(&before),

@@ -165,8 +165,7 @@ static int run_set(struct call *call)
 		call->options.rehearsal = true;
 		rc = assign_all(call, sources, assignments);
 		call->options.rehearsal = false;
-		fw_image_close(call->image);
-		call->image = NULL;
+		close_sources(call);
 	}
 	if (!rc)
 		rc = assign_all(call, sources, assignments);

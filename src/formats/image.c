@@ -87,7 +87,7 @@ int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source
 			 : fw_file_open(path,
 					!image->options->read_only && !image->options->rehearsal,
 					&store);
-	const char *fault = excuse_device(path, rc);
+	const char *fault = rc < 0 ? excuse_device(path, rc) : NULL;
 
 	if (fault)
 		rc = fw_memory_new(fw_span(NULL, 0), &store);

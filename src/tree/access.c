@@ -5,7 +5,7 @@
 
 #include <sys/stat.h>
 
-static struct fw_span field_bytes(const struct fw_node *node)
+struct fw_span fw_field_bytes(const struct fw_node *node)
 {
 	return fw_slice(node->bytes, node->row->offset, node->row->size);
 }
@@ -23,7 +23,7 @@ int fw_node_value(const struct fw_node *node, struct fw_buf *out)
 		fw_put_le(bytes, sizeof(bytes), row->number(node));
 		row->type->show(row, fw_span(bytes, sizeof(bytes)), out);
 	} else if (row->type) {
-		row->type->show(row, field_bytes(node), out);
+		row->type->show(row, fw_field_bytes(node), out);
 	} else {
 		fw_buf_add(out, node->bytes);
 	}
@@ -138,7 +138,7 @@ static int store_value(struct fw_node *node, struct fw_span value)
 		return row->store(node, value);
 	if (!row->type)
 		return fw_table_splice(node->table, node->bytes, value);
-	fw_buf_add(&bytes, field_bytes(node));
+	fw_buf_add(&bytes, fw_field_bytes(node));
 
 	int rc = bytes.failed ? fw_no_memory() : row->type->parse(row, value, bytes.data);
 
@@ -147,7 +147,8 @@ static int store_value(struct fw_node *node, struct fw_span value)
 		rc = fw_fail(ERANGE, "%.*s is too large; the range is 0 to %u",
 			     FW_QUOTE(fw_trim(value)), row->max);
 
-	return rc < 0 ? rc : fw_table_splice(node->table, field_bytes(node), fw_buf_span(&bytes));
+	return rc < 0 ? rc
+		      : fw_table_splice(node->table, fw_field_bytes(node), fw_buf_span(&bytes));
 }
 
 static int write_contents(struct fw_node *node, struct fw_span contents)

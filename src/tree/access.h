@@ -5,6 +5,8 @@
 
 #include <sys/types.h>
 
+/* The bytes that a row with an offset and a size stands for. */
+struct fw_span fw_field_bytes(const struct fw_node *node);
 /* Appends the contents of a field or blob. */
 int fw_node_read(const struct fw_node *node, struct fw_buf *out);
 /* The same, without the newline that a field is shown with. */

@@ -37,8 +37,6 @@ struct fw_store *btt_disk(struct btt *btt);
 /* The bytes of each sector that the disk shows. */
 uint32_t btt_sector_size(const struct btt *btt);
 const struct btt_info *btt_first_info(const struct btt *btt);
-/* The offset in the medium at which the last arena ends. */
-uint64_t btt_end(const struct btt *btt);
 
 int btt_check(struct btt *btt, const char *place, struct fw_check *check);
 /* Copies a sound info block over its damaged twin, and finishes interrupted writes. */

@@ -272,10 +272,3 @@ const struct btt_info *btt_first_info(const struct btt *btt)
 {
 	return &btt->arenas[0].info;
 }
-
-uint64_t btt_end(const struct btt *btt)
-{
-	const struct arena *last = &btt->arenas[btt->arena_count - 1];
-
-	return last->offset + last->info.infooff + BTT_INFO_SIZE;
-}

@@ -99,34 +99,50 @@ static int count_followers(struct btt *btt, uint64_t lba, uint64_t most)
 	return count ? (int)FW_MIN(count, distance_to_staged(btt, lba) - 1) : 0;
 }
 
+/* Where the byte at offset is. Cuts *len down to what follows it there. */
+static int locate_bytes(struct btt *btt, uint64_t offset, uint64_t *len, struct place *place)
+{
+	uint64_t lba = offset / btt->sector_size, skip = offset % btt->sector_size;
+	int rc = locate(btt, lba, place);
+
+	if (!rc && place->on_medium)
+		rc = count_followers(btt, lba, (skip + *len - 1) / btt->sector_size);
+	if (rc < 0)
+		return rc;
+	*len = FW_MIN(*len, (uint64_t)btt->sector_size * (1 + (unsigned)rc) - skip);
+	if (place->memory)
+		place->memory += skip;
+	else
+		place->offset += skip;
+	return 0;
+}
+
 int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
 {
 	struct btt *btt = (struct btt *)store;
 	struct run run = { .to = data };
 	uint8_t *to = data;
 
-	for (size_t part; len; offset += part, to += part, len -= part) {
-		size_t skip = offset % btt->sector_size;
+	for (uint64_t part; len; offset += part, to += part, len -= part) {
 		struct place place;
-		int rc = locate(btt, offset / btt->sector_size, &place);
 
-		if (!rc && place.on_medium)
-			rc = count_followers(btt, offset / btt->sector_size,
-					     (skip + len - 1) / btt->sector_size);
+		part = len;
+
+		int rc = locate_bytes(btt, offset, &part, &place);
+
 		if (rc < 0)
 			return rc;
-		part = FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)rc) - skip);
 		if (place.memory) {
-			memcpy(to, place.memory + skip, part);
+			memcpy(to, place.memory, part);
 		} else if (!place.on_medium) {
 			memset(to, 0, part);
-		} else if (run.to + run.len == to && run.offset + run.len == place.offset + skip) {
+		} else if (run.to + run.len == to && run.offset + run.len == place.offset) {
 			run.len += part;
 		} else {
 			rc = read_run(btt, &run);
 			if (rc < 0)
 				return rc;
-			run = (struct run){ place.offset + skip, to, part };
+			run = (struct run){ place.offset, to, part };
 		}
 	}
 	return read_run(btt, &run);
@@ -136,19 +152,10 @@ bool disk_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
 		       struct fw_file_range *out)
 {
 	struct btt *btt = (struct btt *)store;
-	uint64_t lba = offset / btt->sector_size, skip = offset % btt->sector_size;
 	struct place place;
 
-	if (locate(btt, lba, &place) < 0 || !place.on_medium)
-		return false;
-
-	int followers = count_followers(btt, lba, (skip + len - 1) / btt->sector_size);
-
-	return followers >= 0 &&
-	       fw_store_find_in_file(
-		       btt->medium, place.offset + skip,
-		       FW_MIN(len, (uint64_t)btt->sector_size * (1 + (unsigned)followers) - skip),
-		       out);
+	return !locate_bytes(btt, offset, &len, &place) && place.on_medium &&
+	       fw_store_find_in_file(btt->medium, place.offset, len, out);
 }
 
 static int unwritten_is_hole(struct btt *btt, const struct arena *arena, uint32_t lba,

@@ -6,31 +6,27 @@
 
 #include "formats/ibft/layout.h"
 #include "formats/ibft/values.h"
+#include "tree/access.h"
 #include "util/parse.h"
 
 #define MAX_ISCSI_NAME 223 /* RFC 3720 */
 #define MAX_STRING 255	   /* DNS, and open-iscsi's limit for CHAP */
 
-static struct fw_span own_bytes(const struct fw_node *node)
-{
-	return fw_slice(node->bytes, node->row->offset, node->row->size);
-}
-
 static bool address_is_set(const struct fw_node *node)
 {
-	return ibft_address_is_set(own_bytes(node));
+	return ibft_address_is_set(fw_field_bytes(node));
 }
 
 static bool is_not_zero(const struct fw_node *node)
 {
-	return !fw_is_zero(own_bytes(node).data, node->row->size);
+	return !fw_is_zero(fw_field_bytes(node).data, node->row->size);
 }
 
 static int clear(struct fw_node *node)
 {
 	static const uint8_t zeros[16];
 
-	return fw_table_splice(node->table, own_bytes(node), fw_span(zeros, node->row->size));
+	return fw_table_splice(node->table, fw_field_bytes(node), fw_span(zeros, node->row->size));
 }
 
 static struct fw_span string_of(const struct fw_node *node)

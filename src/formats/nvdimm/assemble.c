@@ -6,19 +6,14 @@
 const char *const state_names[] = { "active",	 "damaged", "incomplete",
 				    "no-stripe", "no-data", "draft" };
 
-static bool spans_dimms(const struct label *label)
-{
-	return !label_is_block(label) && label_get(label, LABEL_NLABEL) > 1;
-}
-
 /* Two copies of one image are two namespaces, so the UUID alone does not group. */
 static int compare_owners(const struct label *a, const struct label *b)
 {
 	int order = memcmp(a->bytes + LABEL_UUID, b->bytes + LABEL_UUID, 16);
 
 	return order ? order
-		     : FW_ORDER(spans_dimms(a) ? 0 : a->dimm->number + 1,
-				spans_dimms(b) ? 0 : b->dimm->number + 1);
+		     : FW_ORDER(label_spans_dimms(a) ? 0 : a->dimm->number + 1,
+				label_spans_dimms(b) ? 0 : b->dimm->number + 1);
 }
 
 /* The extents of a block namespace mostly have no positions, and go by address. */
@@ -87,8 +82,7 @@ static const char *mismatch(const struct namespace *ns, size_t index)
 	if (label_get(label, LABEL_NLABEL) != label_get(ns->labels, LABEL_NLABEL))
 		return "its labels disagree on their number";
 	/* During an update, the first label counts. */
-	if (!(label_get(ns->labels, LABEL_FLAGS) & FLAG_UPDATING) &&
-	    !(label_get(label, LABEL_FLAGS) & FLAG_UPDATING) &&
+	if (!label_is_updating(ns->labels) && !label_is_updating(label) &&
 	    (label_get(label, LABEL_RAWSIZE) != label_get(ns->labels, LABEL_RAWSIZE) ||
 	     label_get(label, LABEL_COOKIE) != label_get(ns->labels, LABEL_COOKIE)))
 		return "its labels disagree on its size or on their set";
@@ -115,7 +109,7 @@ static void judge(struct namespace *ns)
 		ns->state = STATE_INCOMPLETE;
 	else if (!has_data)
 		ns->state = STATE_NO_DATA;
-	else if (spans_dimms(ns->labels) && (ns->fault || !namespace_stripe(ns, &stripe)))
+	else if (label_spans_dimms(ns->labels) && (ns->fault || !namespace_stripe(ns, &stripe)))
 		ns->state = STATE_NO_STRIPE;
 }
 

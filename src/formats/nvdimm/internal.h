@@ -106,8 +106,7 @@ static inline bool namespace_is_block(const struct namespace *ns)
 
 static inline bool namespace_is_interleaved(const struct namespace *ns)
 {
-	return ns->label_count && !label_is_block(ns->labels) &&
-	       label_get(ns->labels, LABEL_NLABEL) > 1;
+	return ns->label_count && label_spans_dimms(ns->labels);
 }
 
 /* A BTT 2.0 starts its namespace; a BTT 1.1 leaves the first page alone. */

@@ -142,6 +142,16 @@ bool label_is_block(const struct label *label)
 				     : memcmp(type, pmem_type_guid, 16) != 0);
 }
 
+bool label_spans_dimms(const struct label *label)
+{
+	return !label_is_block(label) && label_get(label, LABEL_NLABEL) > 1;
+}
+
+bool label_is_updating(const struct label *label)
+{
+	return label_get(label, LABEL_FLAGS) & FLAG_UPDATING;
+}
+
 uint64_t set_cookie(const struct set_member *members, size_t count, uint32_t label_size)
 {
 	size_t size = label_size == LABEL_V11_SIZE ? 16 : 48;

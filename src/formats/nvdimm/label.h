@@ -100,6 +100,8 @@ struct fw_span label_name(const struct label *label);
 enum claim label_claim(const struct label *label);
 /* Whether it describes an extent of a block-mode namespace. */
 bool label_is_block(const struct label *label);
+bool label_spans_dimms(const struct label *label);
+bool label_is_updating(const struct label *label);
 
 /* What firmware knows of a DIMM's place in its interleave set. */
 struct set_member {

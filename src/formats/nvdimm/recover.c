@@ -3,11 +3,6 @@
 
 #include <stdlib.h>
 
-static bool is_updating(const struct label *label)
-{
-	return label_get(label, LABEL_FLAGS) & FLAG_UPDATING;
-}
-
 /* What a DIMM's slots, live or not, hold of a namespace. */
 struct traces {
 	bool any, settled;
@@ -25,7 +20,7 @@ static struct traces find_traces(struct dimm *dimm, const struct namespace *ns)
 		    dimm_read_label(dimm, slot, &label))
 			continue;
 		traces.any = true;
-		traces.settled |= !is_updating(&label);
+		traces.settled |= !label_is_updating(&label);
 	}
 	return traces;
 }
@@ -76,7 +71,7 @@ enum recovery recovery_for(const struct namespace *ns)
 	bool updating = false;
 
 	for (size_t i = 0; i < ns->label_count; i++)
-		updating |= is_updating(&ns->labels[i]);
+		updating |= label_is_updating(&ns->labels[i]);
 	if (!updating || ns->fault || !namespace_is_interleaved(ns))
 		return RECOVERY_NONE;
 	if (ns->state != STATE_INCOMPLETE)
@@ -87,11 +82,10 @@ enum recovery recovery_for(const struct namespace *ns)
 static int roll_forward(const struct namespace *ns)
 {
 	static const enum label_offset own_fields[] = { LABEL_POSITION, LABEL_DPA };
-	struct label flagged[FW_MAX_DIMMS], settled[FW_MAX_DIMMS];
+	struct label settled[FW_MAX_DIMMS];
 	size_t count = ns->label_count;
 
 	for (size_t i = 0; i < count; i++) {
-		flagged[i] = ns->labels[i];
 		settled[i] = ns->labels[0];
 		settled[i].dimm = ns->labels[i].dimm;
 		for (size_t j = 0; j < FW_COUNT(own_fields); j++)
@@ -99,7 +93,7 @@ static int roll_forward(const struct namespace *ns)
 				  label_get(&ns->labels[i], own_fields[j]));
 		label_set_flag(&settled[i], FLAG_UPDATING, false);
 	}
-	return labels_commit_at_once(&(struct label_change){ settled, count, flagged, count });
+	return labels_commit_at_once(&(struct label_change){ settled, count, ns->labels, count });
 }
 
 static bool has_free_slots(const struct namespace *ns)

@@ -58,10 +58,10 @@ static bool is_seated(const struct nvdimm *nvdimm, const struct nfit_set *set, u
  */
 static long fill_seats(struct nvdimm *nvdimm, bool apply)
 {
-	struct dimm *dimm = nvdimm->dimms, *end = dimm + nvdimm->dimm_count;
+	struct dimm *dimm = nvdimm->dimms;
 	long surplus = 0;
 
-	for (const struct dimm *other = dimm; other < end; other++)
+	for_each_dimm(other, nvdimm)
 		surplus += !other->seat.is_known;
 	for (const struct nfit_set *set = nvdimm->nfit.sets;
 	     set < nvdimm->nfit.sets + nvdimm->nfit.count; set++) {

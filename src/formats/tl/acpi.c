@@ -1,4 +1,5 @@
 /* The ACPI aggregate: tables one after another, or U-Boot's area that opens with an RSDP. */
+#include "formats/tl/list.h"
 #include "formats/tl/tags.h"
 
 #include "formats/ibft/ibft.h"
@@ -22,11 +23,6 @@ struct member {
 	struct fw_table table, *aggregate;
 };
 
-static bool is_rsdp(struct fw_span bytes)
-{
-	return fw_starts_with(bytes, "RSD PTR ");
-}
-
 static bool is_ibft(struct fw_span table)
 {
 	return ibft_is_signature(table) && !ibft_check_length(table.len, table.len);
@@ -34,7 +30,7 @@ static bool is_ibft(struct fw_span table)
 
 static bool has_header(struct fw_span table)
 {
-	return !is_rsdp(table) && !fw_starts_with(table, "FACS");
+	return !acpi_is_rsdp(table) && !fw_starts_with(table, "FACS");
 }
 
 /* The table that these bytes start with; empty if there is none. */
@@ -42,7 +38,7 @@ static struct fw_span table_at(struct fw_span bytes)
 {
 	uint64_t length = fw_le(bytes, TABLE_LENGTH, 4);
 
-	if (is_rsdp(bytes))
+	if (acpi_is_rsdp(bytes))
 		return fw_slice(bytes, 0,
 				fw_le(bytes, RSDP_REVISION, 1) < 2
 					? RSDP_FIRST_SIZE
@@ -80,7 +76,7 @@ static int replace_member(struct fw_table *table, struct fw_span bytes)
 
 	if (!bytes.len || table_at(bytes).len != bytes.len)
 		return fw_fail(EINVAL, "that is no ACPI table, or not as long as its header says");
-	if (bytes.len != place.len && is_rsdp(aggregate->bytes))
+	if (bytes.len != place.len && acpi_is_rsdp(aggregate->bytes))
 		return fw_fail(
 			EINVAL,
 			"these tables point at each other by address, so the length must stay %zu",
@@ -126,7 +122,7 @@ static int fill_table(struct fw_node *dir)
 		{ 0 },
 	};
 
-	fw_add_rows(dir, is_rsdp(dir->bytes) ? rsdp_rows : table_rows);
+	fw_add_rows(dir, acpi_is_rsdp(dir->bytes) ? rsdp_rows : table_rows);
 	dir->last_child->secret = acpi_holds_secrets(dir->bytes);
 	if (!has_header(dir->bytes))
 		return 0;
@@ -140,7 +136,7 @@ static int fill_table(struct fw_node *dir)
 /* The signature, numbered from the second of its kind. */
 static const char *name_table(struct fw_node *entry, const struct fw_row *row, struct fw_span table)
 {
-	const char *signature = is_rsdp(table) ? "RSDP" : (const char *)table.data;
+	const char *signature = acpi_is_rsdp(table) ? "RSDP" : (const char *)table.data;
 	unsigned earlier = 0;
 
 	fw_for_each_child(child, entry)

@@ -68,17 +68,13 @@ unsigned tl_alignment_of(const struct list *list, const struct entry *entry)
 /* Its tables point at each other by address. */
 static bool is_pinned(const struct item *item)
 {
-	return item->tag == TAG_ACPI && !item->is_changed && fw_starts_with(item->data, "RSD PTR ");
+	return item->tag == TAG_ACPI && !item->is_changed && acpi_is_rsdp(item->data);
 }
 
 /* Lists the entries, without voids but for one at `target`, and with room for one more. */
 static int start_plan(struct plan *plan, const struct list *list, size_t target)
 {
-	size_t count = 1;
-
-	for (struct entry entry = { 0 }; tl_next(list->bytes, &entry) > 0;)
-		count++;
-	*plan = (struct plan){ list, calloc(count, sizeof(*plan->items)),
+	*plan = (struct plan){ list, calloc(tl_count(list->bytes) + 1, sizeof(*plan->items)),
 			       .alignment = list->bytes.data[LIST_ALIGNMENT] };
 	if (!plan->items)
 		return fw_no_memory();

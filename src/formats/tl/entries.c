@@ -118,7 +118,8 @@ static int show_digest(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static bool is_secret(const struct entry *entry)
+/* A void may be an ACPI entry that something else removed. */
+bool entry_holds_secrets(const struct entry *entry)
 {
 	return (entry->tag == TAG_ACPI || entry->tag == TAG_VOID) &&
 	       acpi_holds_secrets(entry->data);
@@ -149,8 +150,8 @@ static int fill_entry(struct fw_node *dir)
 	if (!dir->frozen && entry->tag == TAG_VOID)
 		dir->frozen = "a void is only free space";
 	fw_add_rows(dir, rows);
-	fw_add(dir, &data)->secret = is_secret(entry);
-	fw_add(dir, &digest)->secret = is_secret(entry);
+	fw_add(dir, &data)->secret = entry_holds_secrets(entry);
+	fw_add(dir, &digest)->secret = entry_holds_secrets(entry);
 	fw_add_rows(dir, tag->rows);
 	return tag->fill ? tag->fill(dir) : 0;
 }
@@ -176,7 +177,7 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 
 	node->table = &payload->table;
 	node->bytes = payload->entry.data;
-	node->secret = row == &payload_row && is_secret(&payload->entry);
+	node->secret = row == &payload_row && entry_holds_secrets(&payload->entry);
 	node->absent = !payload->entry.offset;
 	return node;
 }
@@ -200,11 +201,7 @@ struct catalogue {
 
 static struct payload **list_payloads(struct fw_node *dir)
 {
-	struct entry entry = { 0 };
-	size_t count = 0;
-
-	while (tl_next(dir->bytes, &entry) > 0)
-		count++;
+	size_t count = tl_count(dir->bytes);
 
 	struct catalogue *catalogue =
 		fw_node_alloc(dir, sizeof(*catalogue) + count * sizeof(struct payload));
@@ -216,7 +213,7 @@ static struct payload **list_payloads(struct fw_node *dir)
 	struct payload *payloads = catalogue->payloads;
 
 	dir->table = &catalogue->table;
-	for (entry = (struct entry){ 0 }; tl_next(dir->bytes, &entry) > 0; catalogue->count++) {
+	for (struct entry entry = { 0 }; tl_next(dir->bytes, &entry) > 0; catalogue->count++) {
 		payloads[catalogue->count] = new_payload(dir, entry);
 		payloads[catalogue->count].number = catalogue->count;
 	}

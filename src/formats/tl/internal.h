@@ -29,3 +29,4 @@ void tl_attach(struct fw_structure *structure, struct fw_node *root, const char 
 
 /* entries.c */
 extern const struct fw_row tl_entries_row, tl_by_tag_row;
+bool entry_holds_secrets(const struct entry *entry);

@@ -36,6 +36,15 @@ int tl_next(struct fw_span list, struct entry *entry)
 	return 1;
 }
 
+size_t tl_count(struct fw_span list)
+{
+	size_t count = 0;
+
+	for (struct entry entry = { 0 }; tl_next(list, &entry) > 0;)
+		count++;
+	return count;
+}
+
 int tl_check_header(struct fw_span list)
 {
 	uint64_t header = fw_le(list, LIST_HEADER_SIZE, 1);

@@ -151,10 +151,8 @@ static bool holds_secrets(struct fw_span list)
 	struct entry entry = { 0 };
 	int rc;
 
-	/* A void may be an ACPI entry that something else removed. */
 	while ((rc = tl_next(list, &entry)) > 0)
-		if ((entry.tag == TAG_ACPI || entry.tag == TAG_VOID) &&
-		    acpi_holds_secrets(entry.data))
+		if (entry_holds_secrets(&entry))
 			return true;
 	return rc < 0 && acpi_holds_secrets(fw_tail(list, entry.end));
 }
