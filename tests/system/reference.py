@@ -57,9 +57,11 @@ def samples():
                        "tpm_log": struct.pack("<III20sI", 0, 0, 5, b"x", 0), "acpi.1": b"RSD PTR ".ljust(15) + b"\2\0\0\0\0\x24".ljust(21, b"\0")}.items():
         ctl("set", "handoff.bin", f"tl/by-tag/{name}=@-", input=data)
     Path("ata").write_bytes(b" " * 20 + b"x" * 74 + bytes(418))
+    Path("log").write_bytes(b"".join(struct.pack("<Q", 1 << 63 | page << 16 | 1).ljust(512, fill) for page, fill in [(3, b"\0"), (5, b"x")]))
+    Path("drive/vpd_pg89").write_bytes(struct.pack(">BBH56x", 0, 0x89, 568) + Path("ata").read_bytes())
     Path("nvme").write_bytes(bytes(4) + b"x" * 68 + bytes(4024))
     sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk; dd if=ibft.bin of=disk bs=1M seek=1 conv=notrunc status=none")
-    return [["ibft.bin"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["nvme"], ["disk"]]
+    return [["ibft.bin"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"]]
 
 
 def general(name, help):
