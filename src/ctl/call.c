@@ -19,7 +19,7 @@ int number_option(const struct call *call, const char *name, uint64_t max, uint6
 	const char *text = option_of(call, name);
 	int rc = text ? fw_parse_number(fw_span_of(text), max, value) : 0;
 
-	return rc < 0 ? fw_fail(-rc, "--%s: %s", name, fw_error()) : 0;
+	return rc < 0 ? fw_fail(WRONG_USAGE, "--%s: %s", name, fw_error()) : 0;
 }
 
 int open_sources(struct call *call, size_t count, bool writable)
@@ -68,7 +68,7 @@ int print_value(const struct fw_node *node, bool show_secrets)
 		rc = fw_node_size(node, &size);
 		printf("=(%" PRIu64 " bytes)", size);
 	} else if (node->secret && !show_secrets) {
-		printf("=(masked)");
+		printf("=" FW_MASKED);
 	} else {
 		rc = fw_node_value(node, &contents);
 		putchar('=');

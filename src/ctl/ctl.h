@@ -5,6 +5,13 @@
 
 #define EXIT_USAGE 2
 #define MAX_COMMAND_OPTIONS 16
+/* An error that is no errno: the command line is wrong, whatever the sources hold. */
+#define WRONG_USAGE 4096
+
+static inline int as_usage(int rc)
+{
+	return rc < 0 && rc != -ENOMEM ? -WRONG_USAGE : rc;
+}
 
 struct command_option {
 	const char *name;

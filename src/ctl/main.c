@@ -107,28 +107,32 @@ static int parse(struct call *call, int argc, char **argv)
 	return rc;
 }
 
+static int status_after(const struct call *call, int error)
+{
+	if (error == -WRONG_USAGE)
+		return EXIT_USAGE;
+	return call->command && call->command->trouble ? call->command->trouble : EXIT_FAILURE;
+}
+
 int main(int argc, char **argv)
 {
 	struct call call = { 0 };
-	int failure = EXIT_USAGE;
 
 	/* A file size limit must be an error like any other. */
 	signal(SIGXFSZ, SIG_IGN);
 	fw_options_init(&call.options);
 
-	int rc = parse(&call, argc, argv);
+	int rc = as_usage(parse(&call, argc, argv));
 
-	if (!rc && call.command) {
-		failure = EXIT_FAILURE;
+	if (!rc && call.command)
 		rc = call.command->run(&call);
-	} else if (rc > 0) {
+	else if (rc > 0)
 		rc = EXIT_SUCCESS;
-	}
 	if (rc >= 0 && (fflush(stdout) || ferror(stdout)))
 		rc = fw_fail_errno("cannot write the output");
 	if (rc < 0) {
 		fprintf(stderr, "fwfsctl: %s\n", fw_error());
-		rc = call.command && call.command->trouble ? call.command->trouble : failure;
+		rc = status_after(&call, rc);
 	}
 	close_sources(&call);
 	fw_options_free(&call.options);

@@ -18,7 +18,7 @@ static int new_ibft(struct call *call)
 	int rc = number_option(call, "size", 64 * FW_KIB, &size);
 
 	if (!rc)
-		rc = ibft_new(true, size, &bytes);
+		rc = as_usage(ibft_new(true, size, &bytes));
 	return rc < 0 ? rc : write_table(call, &bytes);
 }
 
@@ -40,7 +40,7 @@ static int new_tl(struct call *call)
 			    (unsigned)FW_MAX(alignment, 3), &bytes);
 	if (!rc && !fw_buf_grow(&bytes, size - bytes.len))
 		rc = fw_no_memory();
-	return rc < 0 ? rc : write_table(call, &bytes);
+	return rc < 0 ? as_usage(rc) : write_table(call, &bytes);
 }
 
 static int new_from_json(struct call *call, const char *kind)
@@ -103,7 +103,7 @@ static int run_new(struct call *call)
 	int rc = index < 0 ? index : check_options(call, &kinds[index]);
 
 	if (rc < 0)
-		return rc;
+		return as_usage(rc);
 	return option_of(call, "from") ? new_from_json(call, kinds[index].name)
 				       : kinds[index].make(call);
 }

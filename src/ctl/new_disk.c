@@ -31,8 +31,8 @@ static int format_btt(struct call *call, struct fw_store *store, uint32_t sector
 			: 0;
 
 	if (!btt_linux_supports(sector_size))
-		return fw_fail(EINVAL, "the sector size must be " BTT_LINUX_SECTOR_SIZES);
-	return rc < 0 ? rc : btt_format(store, &plan);
+		return fw_fail(WRONG_USAGE, "the sector size must be " BTT_LINUX_SECTOR_SIZES);
+	return rc < 0 ? as_usage(rc) : btt_format(store, &plan);
 }
 
 static int format_pool(struct call *call, struct fw_store *store, uint32_t sector_size)
@@ -51,10 +51,10 @@ static int new_translated(struct call *call,
 	if (!rc)
 		rc = number_option(call, "sector-size", FW_MAX_SECTOR, &sector_size);
 	if (rc < 0)
-		return rc;
+		return as_usage(rc);
 	rc = output_open(&output, call->operands[1], option_of(call, "force"), size);
-	if (!rc)
-		rc = format(call, output.store, (uint32_t)sector_size);
+	if (!rc && (rc = format(call, output.store, (uint32_t)sector_size)) == -EINVAL)
+		rc = as_usage(rc);
 	return output_finish(&output, rc);
 }
 
@@ -142,7 +142,7 @@ static int add_file(const struct call *call, struct files *files, const char *su
 static int make_files(struct call *call, struct nvdimm_plan *plan, struct files *files)
 {
 	FW_AUTO_BUF(nfit);
-	int rc = nvdimm_plan_set(plan, &nfit);
+	int rc = as_usage(nvdimm_plan_set(plan, &nfit));
 
 	for (unsigned i = 0; !rc && i < plan->ways; i++) {
 		char suffix[12] = "";
@@ -164,7 +164,7 @@ int new_nvdimm(struct call *call)
 {
 	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA, .ways = 1, .interleave = 4096 };
 	struct files files = { 0 };
-	int rc = read_plan(call, &plan);
+	int rc = as_usage(read_plan(call, &plan));
 
 	if (!rc)
 		rc = make_files(call, &plan, &files);

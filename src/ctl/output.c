@@ -8,33 +8,48 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+static mode_t private_bits;
+
 static int refuse_existing(const char *path)
 {
 	return fw_fail(EEXIST, "%s exists; --force overwrites it", path);
 }
 
-static int lock_existing(struct output *output, mode_t *mode)
+static int lock_existing(struct output *output, struct stat *status)
 {
-	struct stat status;
-
-	if (lstat(output->path, &status))
+	if (lstat(output->path, status))
 		return errno == ENOENT ? 0 : fw_fail_errno("%s", output->path);
 	if (!output->force)
 		return refuse_existing(output->path);
-	if (!S_ISREG(status.st_mode))
+	if (!S_ISREG(status->st_mode))
 		return fw_fail(EINVAL, "%s is not a regular file, so it is not replaced",
 			       output->path);
-	*mode = status.st_mode & 0777;
 	return fw_blame(fw_file_open(output->path, true, &output->replaced), output->path);
+}
+
+/* The mode is no wider than output_inherit_privacy() allows. */
+static int inherit_access(int fd, const struct stat *old)
+{
+	struct stat new;
+
+	if (fstat(fd, &new) || ((new.st_uid != old->st_uid || new.st_gid != old->st_gid) &&
+				fchown(fd, old->st_uid, old->st_gid)))
+		return fw_fail_errno("cannot give the new file the old one's owner and group; "
+				     "remove the old one first");
+	mode_t mode = old->st_mode & 0777 & ~private_bits;
+
+	if ((new.st_mode & 0777) != mode && fchmod(fd, mode))
+		return fw_fail_errno("cannot give the new file the old one's mode");
+	return 0;
 }
 
 int output_open(struct output *output, const char *path, bool force, uint64_t size)
 {
-	mode_t mode = 0666;
+	struct stat old;
 
 	*output = (struct output){ path, force };
 
-	int rc = lock_existing(output, &mode);
+	int rc = lock_existing(output, &old);
 
 	if (rc < 0)
 		return rc;
@@ -42,7 +57,8 @@ int output_open(struct output *output, const char *path, bool force, uint64_t si
 
 	int fd = output->temporary.failed ? -1
 					  : open(fw_buf_text(&output->temporary),
-						 O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+						 O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
+						 output->replaced ? 0600 : 0666 & ~private_bits);
 
 	if (fd < 0) {
 		rc = fw_fail_errno("cannot create %s", path);
@@ -50,6 +66,8 @@ int output_open(struct output *output, const char *path, bool force, uint64_t si
 		return rc;
 	}
 	rc = fw_file_adopt(fd, &output->store);
+	if (!rc && output->replaced)
+		rc = inherit_access(fd, &old);
 	return fw_blame(rc < 0 ? rc : fw_store_resize(output->store, size), path);
 }
 
@@ -104,5 +122,5 @@ void output_inherit_privacy(const char *path)
 	struct stat status;
 
 	if (!stat(path, &status) && S_ISREG(status.st_mode))
-		umask(umask(077) | (~status.st_mode & 077));
+		private_bits |= ~status.st_mode & 077;
 }

@@ -2,6 +2,7 @@
 
 #include "store/file.h"
 
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <libgen.h>
 #include <stdio.h>
@@ -25,6 +26,17 @@ static int check_fits(const struct fw_store *store, uint64_t size)
 		       store->size);
 }
 
+/* A pipe's length shows only at its end. What is called written has to be durable. */
+static int refuse_rest(struct fw_store *store, uint64_t written)
+{
+	int rc = fw_store_flush(store);
+
+	if (rc < 0)
+		return rc;
+	rc = check_fits(store, UINT64_MAX);
+	return fw_fail(-rc, "%s; its first %" PRIu64 " were written", fw_error(), written);
+}
+
 static int copy_stream(FILE *file, struct fw_store *store)
 {
 	FW_AUTO_FREE uint8_t *chunk = malloc(FW_MIB);
@@ -32,9 +44,8 @@ static int copy_stream(FILE *file, struct fw_store *store)
 
 	for (uint64_t offset = 0, len; !rc && (len = fread(chunk, 1, FW_MIB, file));
 	     offset += len) {
-		if (check_fits(store, offset + len) < 0)
-			return fw_fail(ENOSPC, "%s; its first %" PRIu64 " were written", fw_error(),
-				       offset);
+		if (offset + len > store->size)
+			return refuse_rest(store, offset);
 		rc = fw_store_write(store, offset, chunk, len);
 	}
 	return !rc && ferror(file) ? fw_fail_errno("cannot read the value") : rc;
@@ -45,7 +56,7 @@ static int set_block(const struct call *call, struct fw_store *store, const char
 	struct stat status;
 
 	if (!path)
-		return fw_fail(EINVAL, "a block file takes its value from a file: PATH=@FILE");
+		return fw_fail(WRONG_USAGE, "a block file takes its value from a file: PATH=@FILE");
 
 	bool is_input = !strcmp(path, "-");
 
@@ -105,6 +116,12 @@ static int assign(struct call *call, struct assignment *it)
 		return fw_node_blame(fw_fail(EINVAL, "%s is a file; write @%s for its contents",
 					     it->text, it->text),
 				     node);
+	if (!it->file && node->row->kind == FW_BLOB && !fnmatch("([0-9]* bytes)*", it->text, 0))
+		return fw_node_blame(
+			fw_fail(EINVAL,
+				"%s is a dump's word for its size; write @FILE for the contents",
+				it->text),
+			node);
 	if (it->file && !it->is_read)
 		rc = fw_read_file(it->file, FW_MAX_TABLE, &it->contents);
 	it->is_read = true;
@@ -141,7 +158,7 @@ static int parse_assignment(char *word, struct assignment *it)
 	char *value = strchr(word, '=');
 
 	if (!value)
-		return fw_fail(EINVAL, "'%s' is not of the form PATH=VALUE", word);
+		return fw_fail(WRONG_USAGE, "'%s' is not of the form PATH=VALUE", word);
 	*value++ = '\0';
 	*it = (struct assignment){ word, value + (value[0] == '@'),
 				   value[0] == '@' && value[1] != '@' ? value + 1 : NULL };
@@ -157,7 +174,7 @@ static int run_set(struct call *call)
 	while (sources < call->count && !strchr(call->operands[sources], '='))
 		sources++;
 	if (sources == call->count)
-		return fw_fail(EINVAL, "nothing to set: give PATH=VALUE after the source");
+		return fw_fail(WRONG_USAGE, "nothing to set: give PATH=VALUE after the source");
 	for (size_t i = sources; !rc && i < call->count; i++)
 		rc = parse_assignment(call->operands[i], &assignments[i - sources]);
 	/* Changes to labels and disks go one by one, so a late refusal must be found first. */

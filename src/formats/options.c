@@ -114,8 +114,11 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 
 	if (equals) {
 		size_t len = (size_t)(equals - option.data);
+		struct fw_span value = fw_tail(option, len + 1);
 
-		return parse_setting(options, fw_slice(option, 0, len), fw_tail(option, len + 1));
+		if (value.len >= 2 && value.data[0] == '"' && value.data[value.len - 1] == '"')
+			value = fw_slice(value, 1, value.len - 2);
+		return parse_setting(options, fw_slice(option, 0, len), value);
 	}
 	for (size_t i = 0; i < FW_COUNT(flags); i++) {
 		if (fw_is_word(option, flags[i].name)) {
@@ -126,10 +129,20 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 	return 1;
 }
 
+size_t fw_option_length(const char *list)
+{
+	bool is_quoted = false;
+	size_t len = 0;
+
+	for (; list[len] && (is_quoted || list[len] != ','); len++)
+		is_quoted ^= list[len] == '"';
+	return len;
+}
+
 int fw_options_parse(struct fw_options *options, const char *list, struct fw_buf *others)
 {
 	while (*list) {
-		size_t len = strcspn(list, ",");
+		size_t len = fw_option_length(list);
 		struct fw_span option = fw_trim(fw_span(list, len));
 		int rc = option.len ? parse_option(options, option) : 0;
 

@@ -16,6 +16,8 @@ struct fw_options {
 
 void fw_options_init(struct fw_options *options);
 void fw_options_free(struct fw_options *options);
+/* The length of a list's first option. A comma between double quotes does not end it. */
+size_t fw_option_length(const char *list);
 /* Takes a comma-separated list. Unknown options go to `others`, or are refused if it is NULL. */
 int fw_options_parse(struct fw_options *options, const char *list, struct fw_buf *others);
 

@@ -30,6 +30,13 @@ static bool matches(const char *option, const char *const *patterns)
 	return false;
 }
 
+void add_for_libfuse(struct fw_buf *options, const char *option)
+{
+	for (; *option; option++)
+		fw_buf_printf(options, "%s%c", strchr(",\\", *option) ? "\\" : "", *option);
+	fw_buf_puts(options, ",");
+}
+
 static int take_mount_option(struct arguments *arguments, const char *option)
 {
 	static const char *const passed[] = { "allow_other", "allow_root", "auto_unmount",
@@ -59,7 +66,7 @@ static int take_mount_option(struct arguments *arguments, const char *option)
 		return rc;
 	}
 	if (matches(option, passed))
-		fw_buf_printf(&arguments->for_libfuse, "%s,", option);
+		add_for_libfuse(&arguments->for_libfuse, option);
 	else if (!matches(option, dropped))
 		return fw_fail(EINVAL, "unknown option '%s'; see --help", option);
 	return 0;
@@ -70,8 +77,13 @@ static int take_options(struct arguments *arguments, const char *list)
 	FW_AUTO_BUF(others);
 	int rc = fw_options_parse(&arguments->options, list, &others);
 
-	for (char *rest = (char *)others.data; !rc && rest && *rest;)
-		rc = take_mount_option(arguments, strsep(&rest, ","));
+	for (size_t at = 0, len; !rc && at < others.len; at += len + 1) {
+		char *option = (char *)others.data + at;
+
+		len = fw_option_length(option);
+		option[len] = '\0';
+		rc = take_mount_option(arguments, option);
+	}
 	return rc;
 }
 

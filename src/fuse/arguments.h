@@ -20,3 +20,5 @@ struct arguments {
 
 /* Exits after --help or --version. */
 int parse_arguments(int argc, char **argv, struct arguments *arguments);
+/* Appends an option and a comma, escaped so that libfuse does not split it. */
+void add_for_libfuse(struct fw_buf *options, const char *option);

@@ -65,9 +65,8 @@ static struct fuse_session *new_session(struct daemon *daemon, const struct argu
 	FW_AUTO_FREE char *source = realpath(arguments->sources[0], NULL);
 
 	fw_buf_puts(&options, "subtype=fwfs,fsname=");
-	for (const char *c = source ? source : "fwfs"; *c; c++)
-		fw_buf_printf(&options, "%s%c", strchr(",\\", *c) ? "\\" : "", *c);
-	fw_buf_printf(&options, ",max_read=%u,%s%sdefault_permissions", (unsigned)MAX_READ,
+	add_for_libfuse(&options, source ? source : "fwfs");
+	fw_buf_printf(&options, "max_read=%u,%s%sdefault_permissions", (unsigned)MAX_READ,
 		      fw_buf_text(&arguments->for_libfuse),
 		      report_read_only(daemon->image) ? "ro," : "");
 	if (options.failed)

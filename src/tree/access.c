@@ -173,6 +173,10 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 	    (fw_equal(contents, fw_buf_span(&before)) ||
 	     (is_text_field(node->row) && fw_equal(value, fw_chomp(fw_buf_span(&before))))))
 		return 0;
+	if (node->secret && is_text_field(node->row) && !node->tree->restoring &&
+	    fw_is_word(fw_trim(value), FW_MASKED))
+		return fw_fail(EINVAL, FW_MASKED
+			       " is a dump's word for a secret; dump with --show-secrets");
 	return store_value(node, value);
 }
 

@@ -5,6 +5,9 @@
 
 #include <sys/types.h>
 
+/* What a dump shows in place of a secret. */
+#define FW_MASKED "(masked)"
+
 /* The bytes that a row with an offset and a size stands for. */
 struct fw_span fw_field_bytes(const struct fw_node *node);
 /* Appends the contents of a field or blob. */

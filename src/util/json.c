@@ -3,6 +3,9 @@
 #include "util/limits.h"
 #include "util/text.h"
 
+#include <ctype.h>
+#include <stdlib.h>
+
 /* A device tree in a list in a partition, and then some. */
 #define MAX_NESTING (FW_MAX_DEPTH + 16)
 
@@ -52,13 +55,48 @@ int fw_json_print(struct json_object *object, struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
-static int refuse(struct fw_span text, size_t at, const char *why)
+static unsigned line_of(struct fw_span text, size_t at)
 {
 	unsigned line = 1;
 
 	for (size_t i = 0; i < FW_MIN(at, text.len); i++)
 		line += text.data[i] == '\n';
-	return fw_fail(EINVAL, "it is not JSON: %s in line %u", why, line);
+	return line;
+}
+
+static int refuse(struct fw_span text, size_t at, const char *why)
+{
+	return fw_fail(EINVAL, "it is not JSON: %s in line %u", why, line_of(text, at));
+}
+
+/* json-c would clamp an integer that passes 64 bits. The text is sound JSON, and ends in a NUL. */
+static int check_integers(struct fw_span text)
+{
+	char quote = 0;
+
+	for (size_t at = 0; at < text.len; at++) {
+		const char *here = (const char *)text.data + at;
+
+		if (quote) {
+			at += *here == '\\';
+			quote = *here == quote ? '\0' : quote;
+		} else if (*here == '"' || *here == '\'') {
+			quote = *here;
+		} else if (*here == '-' || isdigit((unsigned char)*here)) {
+			size_t len = strspn(here, "+-.0123456789Ee");
+
+			errno = 0;
+			(void)(*here == '-' ? (uint64_t)strtoll(here, NULL, 10)
+					    : strtoull(here, NULL, 10));
+			if (errno == ERANGE)
+				return fw_fail(
+					ERANGE,
+					"the number %.*s in line %u is too large for 64 bits",
+					FW_QUOTE(fw_span(here, len)), line_of(text, at));
+			at += len - 1;
+		}
+	}
+	return 0;
 }
 
 int fw_json_parse(struct fw_span saved, struct json_object **out)
@@ -77,6 +115,8 @@ int fw_json_parse(struct fw_span saved, struct json_object **out)
 				    json_tokener_error_desc(json_tokener_get_error(tokener)));
 		else if (fw_trim(fw_tail(fw_buf_span(&text), end)).len)
 			rc = refuse(fw_buf_span(&text), end, "more follows the value");
+		else
+			rc = check_integers(fw_buf_span(&text));
 	}
 	if (tokener)
 		json_tokener_free(tokener);
