@@ -86,6 +86,7 @@ libfw_a_SOURCES = \
 	src/formats/nvdimm/update.c \
 	src/formats/options.c \
 	src/formats/options.h \
+	src/formats/origin.c \
 	src/formats/partitions.c \
 	src/formats/partitions.h \
 	src/formats/probe.c \
@@ -113,6 +114,7 @@ libfw_a_SOURCES = \
 	src/formats/tl/list.c \
 	src/formats/tl/list.h \
 	src/formats/tl/new.c \
+	src/formats/tl/numbers.c \
 	src/formats/tl/property.c \
 	src/formats/tl/tags.c \
 	src/formats/tl/tags.h \
@@ -159,7 +161,8 @@ libfw_a_SOURCES = \
 	src/util/parse.c \
 	src/util/parse.h \
 	src/util/text.c \
-	src/util/text.h
+	src/util/text.h \
+	src/util/times.h
 
 fwfs_SOURCES = \
 	src/fuse/arguments.c \

@@ -8,6 +8,8 @@
 #include "tree/access.h"
 #include "util/limits.h"
 
+#include <sys/stat.h>
+
 struct fw_image;
 
 /* Something to search: a file, a device, or a partition of one. */
@@ -22,6 +24,7 @@ struct fw_source {
 	uint64_t start;		    /* in the parent */
 	uint8_t uuid[16];	    /* of a GPT partition */
 	const char *fault;	    /* why not all of it can be read or written */
+	struct stat status;	    /* of the file or device, when it was opened */
 	int descriptor;		    /* for libblkid; -1 if there is none */
 	bool has_path;		    /* `name` is where it was opened */
 	bool is_special;	    /* a directory, pipe or the like: never writable */
@@ -50,6 +53,10 @@ struct fw_root {
 	for (struct fw_structure *structure = (root)->structures; structure;                       \
 	     structure = structure->next)
 
+struct fw_space {
+	uint64_t used, free;
+};
+
 struct fw_format {
 	const char *name;
 	const char *description;  /* for "looked for ..." */
@@ -72,6 +79,11 @@ struct fw_format {
 	int (*map)(struct fw_structure *structure, struct fw_map *map);
 	/* Makes durable all that is pending: block writes, and edits put off by a batch. */
 	int (*sync)(struct fw_structure *structure);
+	/* Adds the bytes that it holds, and those that edits could still fill. */
+	void (*measure)(const struct fw_structure *structure, struct fw_space *space);
+	/* Appends its state, which `restore` brings back byte for byte, in one update. */
+	int (*save)(const struct fw_structure *structure, struct fw_buf *out);
+	int (*restore)(struct fw_structure *structure, struct fw_span saved);
 };
 
 /* In the order of probing; ends with NULL. */

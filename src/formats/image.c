@@ -4,6 +4,7 @@
 #include "store/memory.h"
 #include "store/overlay.h"
 #include "store/special.h"
+#include "util/times.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -16,6 +17,7 @@ int fw_image_new(const struct fw_options *options, struct fw_image **out)
 	if (!image)
 		return fw_no_memory();
 	image->options = options;
+	image->group = getgid();
 	image->tree.root_row = &fw_root_row;
 	image->tree.owner = image;
 	image->tree.allow_delete = options->allow_delete;
@@ -39,6 +41,7 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 	source->name = copy;
 	source->store = fw_store_ref(store);
 	source->descriptor = fw_file_descriptor(store);
+	source->status = (struct stat){ .st_mode = 0444, .st_mtim = fw_now() };
 	while (*end)
 		end = &(*end)->next;
 	*end = *out = source;
@@ -98,6 +101,8 @@ int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source
 	if (rc < 0)
 		return rc;
 	(*out)->has_path = true;
+	/* Standard input has no path, and keeps the status that any store gets. */
+	stat(path, &(*out)->status);
 	(*out)->is_special = special;
 	if (fault)
 		store->frozen = (*out)->fault = fault;
@@ -153,6 +158,7 @@ void fw_image_close(struct fw_image *image)
 		free(source->name);
 		free(source);
 	}
+	fw_buf_free(&image->losses.lines);
 	free(image);
 }
 
@@ -193,10 +199,21 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 		fw_problem(check, source->name, FW_WARNING, "%s", fw_buf_text(&journal->notice));
 }
 
+void fw_image_note_loss(struct fw_image *image)
+{
+	struct fw_check *losses = &image->losses;
+
+	if (losses->errors < FW_MAX_LOSSES && !strstr(fw_buf_text(&losses->lines), fw_error()))
+		fw_problem(losses, "the mount", "remove the cause, and write it again",
+			   "a write could not be stored: %s", fw_error());
+}
+
 int fw_image_check(struct fw_image *image, struct fw_check *check)
 {
 	int rc = 0;
 
+	fw_buf_add(&check->lines, fw_buf_span(&image->losses.lines));
+	check->errors += image->losses.errors;
 	for (struct fw_source *source = image->sources; source; source = source->next)
 		check_source(source, check);
 	for (struct fw_root *root = &image->top; root; root = root->next)

@@ -12,7 +12,9 @@ struct fw_image {
 	struct fw_tree tree;
 	/* While set, edits wait for fw_image_sync(), so that several become one update. */
 	bool batching;
+	gid_t group; /* that the tree's files belong to */
 	char last_error[FW_ERROR_MAX];
+	struct fw_check losses;
 };
 
 /* Opens, locks and probes. The options must outlast the image. */
@@ -33,5 +35,12 @@ int fw_image_probe(struct fw_image *image);
 int fw_image_sync(struct fw_image *image);
 int fw_image_check(struct fw_image *image, struct fw_check *check);
 int fw_image_repair(struct fw_image *image);
+/* Keeps the latest error as a problem: a write is not stored, and its writer may not know. */
+void fw_image_note_loss(struct fw_image *image);
+
+/* origin.c: what a structure takes from its sources. NULL stands for all of them. */
+mode_t fw_image_withheld(const struct fw_image *image, const struct fw_structure *structure);
+struct timespec fw_image_mtime(const struct fw_image *image, const struct fw_structure *structure);
+struct fw_space fw_image_space(const struct fw_image *image);
 
 extern const struct fw_row fw_root_row;

@@ -24,8 +24,14 @@ static void attach_structures(struct fw_node *dir, const struct fw_root *root)
 {
 	fw_for_each_structure(structure, root) {
 		const char *slash = strrchr(structure->path, '/');
+		struct fw_node parent = *dir;
 
+		/* What is attached inherits these. */
+		dir->structure = structure;
+		dir->withheld = fw_image_withheld(dir->tree->owner, structure);
 		structure->format->attach(structure, dir, slash ? slash + 1 : structure->path);
+		dir->structure = parent.structure;
+		dir->withheld = parent.withheld;
 	}
 }
 
@@ -41,6 +47,9 @@ static int fill_top(struct fw_node *dir)
 					   .fill = fill_partition };
 	struct fw_image *image = dir->owner;
 
+	/* So far there are only the files that speak of all sources. */
+	fw_for_each_child(child, dir)
+		child->withheld = fw_image_withheld(image, NULL);
 	attach_structures(dir, &image->top);
 	for (struct fw_root *root = image->top.next; root; root = root->next)
 		fw_add_named(dir, &row, "%s", root->name)->owner = root;

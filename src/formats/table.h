@@ -23,4 +23,7 @@ const char *fw_table_frozen(const struct fw_stored_table *table);
 
 /* For a format's row. */
 int fw_table_sync(struct fw_structure *structure);
+void fw_table_measure(const struct fw_structure *structure, struct fw_space *space);
+int fw_table_save(const struct fw_structure *structure, struct fw_buf *out);
+int fw_table_restore(struct fw_structure *structure, struct fw_span saved);
 void fw_table_close(struct fw_structure *structure);

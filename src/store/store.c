@@ -66,6 +66,7 @@ static int begin_change(struct fw_store *store, uint64_t offset, uint64_t len)
 	if (!rc && store->ops->is_medium && !store->settled)
 		rc = flush_medium(store);
 	store->dirty = true;
+	store->changed = fw_now();
 	return rc;
 }
 
@@ -129,6 +130,11 @@ int fw_store_flush_whole_sectors(struct fw_store *store)
 {
 	return store->ops->flush_whole_sectors ? store->ops->flush_whole_sectors(store)
 					       : fw_store_flush(store);
+}
+
+int fw_store_flush_idle(struct fw_store *store)
+{
+	return store->ops->flush_idle ? store->ops->flush_idle(store) : fw_store_flush(store);
 }
 
 void fw_store_start_flush(struct fw_store *store)

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "util/buf.h"
+#include "util/times.h"
 
 struct fw_store;
 
@@ -26,6 +27,7 @@ struct fw_store_ops {
 	int (*zero)(struct fw_store *store, uint64_t offset, uint64_t len);
 	int (*flush)(struct fw_store *store);
 	int (*flush_whole_sectors)(struct fw_store *store);
+	int (*flush_idle)(struct fw_store *store);
 	void (*start_flush)(struct fw_store *store);
 	int (*resize)(struct fw_store *store, uint64_t size);
 	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
@@ -44,7 +46,8 @@ struct fw_store {
 	unsigned references;
 	struct fw_store *within; /* it is a member of that one, which counts its references */
 	bool settled, dirty;
-	bool has_failed; /* so that nothing is known of what it holds */
+	struct timespec changed; /* zero until it is written */
+	bool has_failed;	 /* so that nothing is known of what it holds */
 };
 
 void fw_store_init(struct fw_store *store, const struct fw_store_ops *ops, uint64_t size);
@@ -60,6 +63,8 @@ int fw_store_zero(struct fw_store *store, uint64_t offset, uint64_t len);
 int fw_store_flush(struct fw_store *store);
 /* A flush that may leave out sectors whose other part is still to come. */
 int fw_store_flush_whole_sectors(struct fw_store *store);
+/* The same, and also the parts that have waited since the call before. 1 if others still wait. */
+int fw_store_flush_idle(struct fw_store *store);
 /* A hint that a flush will come. It promises nothing, and that flush reports any error. */
 void fw_store_start_flush(struct fw_store *store);
 int fw_store_resize(struct fw_store *store, uint64_t size);

@@ -30,11 +30,6 @@ int fw_node_value(const struct fw_node *node, struct fw_buf *out)
 	return rc < 0 ? rc : fw_buf_status(out);
 }
 
-static bool is_text_field(const struct fw_row *row)
-{
-	return row->kind == FW_FIELD && !(row->flags & FW_VERBATIM);
-}
-
 int fw_node_read(const struct fw_node *node, struct fw_buf *out)
 {
 	if (node->row->kind == FW_DIR)
@@ -44,7 +39,7 @@ int fw_node_read(const struct fw_node *node, struct fw_buf *out)
 
 	int rc = fw_node_value(node, out);
 
-	if (is_text_field(node->row) && !(node->row->flags & FW_NO_NEWLINE))
+	if (fw_is_text_field(node->row) && !(node->row->flags & FW_NO_NEWLINE))
 		fw_buf_puts(out, "\n");
 	return rc < 0 ? rc : fw_buf_status(out);
 }
@@ -87,8 +82,8 @@ mode_t fw_node_mode(const struct fw_node *node)
 		return S_IFLNK | 0777;
 	/* Writable, so that a refusal comes from here, with its reason, and not from the kernel. */
 	if (node->row->kind == FW_DIR)
-		return S_IFDIR | 0755;
-	return S_IFREG | (node->secret ? 0400 : 0444) |
+		return S_IFDIR | (0755 & ~node->withheld);
+	return S_IFREG | (node->secret ? 0400 : 0444 & ~node->withheld) |
 	       (takes_writes(node) && !why_frozen(node) ? 0200 : 0);
 }
 
@@ -116,6 +111,26 @@ int fw_node_check_writable(const struct fw_node *node)
 	if (!takes_writes(node))
 		return fw_node_blame(fw_fail(EACCES, "this file is only for reading"), node);
 	return fw_node_blame(check_thawed(node), node);
+}
+
+int fw_node_check_size(const struct fw_node *node, uint64_t size)
+{
+	size_t limit =
+		node->table && node->row->kind == FW_BLOB ? node->table->limit : FW_MAX_TABLE;
+
+	if (size <= limit)
+		return 0;
+	return fw_node_blame(fw_fail(ENOSPC,
+				     "it is too large: the whole table has room for %s bytes",
+				     FW_SIZE(limit)),
+			     node);
+}
+
+int fw_node_check_start(const struct fw_node *node, struct fw_span start)
+{
+	if (node->row->kind != FW_BLOB || !node->table || !node->table->admit)
+		return 0;
+	return fw_node_blame(node->table->admit(node->table, start), node);
 }
 
 int fw_table_splice(struct fw_table *table, struct fw_span part, struct fw_span with)
@@ -158,7 +173,7 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 	struct fw_span value = contents;
 	int rc = fw_node_read(node, &before);
 
-	if (!rc && is_text_field(node->row)) {
+	if (!rc && fw_is_text_field(node->row)) {
 		if (contents.len > FW_MAX_FIELD)
 			return fw_fail(EFBIG, "a field takes at most %s bytes",
 				       FW_SIZE(FW_MAX_FIELD));
@@ -171,9 +186,9 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 	 */
 	if (!node->absent &&
 	    (fw_equal(contents, fw_buf_span(&before)) ||
-	     (is_text_field(node->row) && fw_equal(value, fw_chomp(fw_buf_span(&before))))))
+	     (fw_is_text_field(node->row) && fw_equal(value, fw_chomp(fw_buf_span(&before))))))
 		return 0;
-	if (node->secret && is_text_field(node->row) && !node->tree->restoring &&
+	if (node->secret && fw_is_text_field(node->row) && !node->tree->restoring &&
 	    fw_is_word(fw_trim(value), FW_MASKED))
 		return fw_fail(EINVAL, FW_MASKED
 			       " is a dump's word for a secret; dump with --show-secrets");
@@ -206,8 +221,9 @@ int fw_node_mkdir(struct fw_node *dir, const char *name)
 	return edited(rc < 0 ? rc : dir->row->mkdir(dir, name), dir);
 }
 
-int fw_check_may_destroy(const struct fw_tree *tree, const char *action)
+int fw_check_may_destroy(struct fw_tree *tree, const char *action)
 {
+	tree->destructions += tree->allow_delete;
 	if (tree->allow_delete)
 		return 0;
 	return fw_fail(EPERM, "%s destroys data, so it needs -o allow_delete", action);

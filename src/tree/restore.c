@@ -68,14 +68,10 @@ static int restore_file(struct fw_node *node, struct json_object *value)
 		fw_buf_puts(&wanted, "\r\n");
 
 	/* A dump gives exact bytes as hex or with their NULs; any other string was typed. */
-	struct fw_tree *tree = node->tree;
-	bool was_restoring = tree->restoring;
+	bool is_exact = unwrap(value, "hex") || fw_until_nul(fw_buf_span(&wanted)).len < wanted.len;
 
-	tree->restoring &= !(node->row->flags & FW_VERBATIM) || unwrap(value, "hex") ||
-			   fw_until_nul(fw_buf_span(&wanted)).len < wanted.len;
-	rc = wanted.failed ? fw_no_memory() : fw_node_write(node, fw_buf_span(&wanted));
-	tree->restoring = was_restoring;
-	return rc;
+	node->intent = is_exact ? FW_EXACT : FW_TYPED;
+	return wanted.failed ? fw_no_memory() : fw_node_write(node, fw_buf_span(&wanted));
 }
 
 static int find(struct fw_tree *tree, const char *dir, const char *name, struct fw_node **out)

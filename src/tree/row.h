@@ -26,6 +26,7 @@ enum fw_row_flag {
 	FW_UNDUMPED = 1 << 5,	/* repeats other nodes, or is about the mount */
 	FW_ALIAS = 1 << 6,	/* another view of a field, so --from takes it last */
 	FW_DRAFTS = 1 << 7,	/* mkdir here touches only memory, so `set` may do it unasked */
+	FW_ANY_NAME = 1 << 8,	/* writing creates a file of nearly any name here */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

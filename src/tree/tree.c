@@ -115,6 +115,8 @@ struct fw_node *fw_add(struct fw_node *dir, const struct fw_row *row)
 		.table = dir->table,
 		.frozen = dir->frozen,
 		.secret = dir->secret || row->flags & FW_SECRET,
+		.structure = dir->structure,
+		.withheld = dir->withheld,
 	};
 	struct fw_node *node = tree->out_of_memory ? NULL : allocate(tree, sizeof(*node));
 
@@ -247,6 +249,21 @@ struct fw_node *fw_listed_child(const struct fw_node *dir, const char *name)
 	struct fw_node *child = filled_child(dir, name);
 
 	return child && !child->absent ? child : NULL;
+}
+
+int fw_node_find_key(struct fw_node *dir, const char *key, struct fw_node **out)
+{
+	int rc = fw_node_fill(dir);
+
+	if (rc < 0)
+		return rc;
+	fw_for_each_child(child, dir) {
+		if (child->key && !strcmp(child->key, key)) {
+			*out = child;
+			return 0;
+		}
+	}
+	return fw_fail(ENOENT, "it has been removed");
 }
 
 int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out)

@@ -8,17 +8,29 @@
 #include "store/store.h"
 #include "tree/row.h"
 
+#include <sys/types.h>
+
 /* Bytes that are edited as a whole. Tables nest: each `replace` ends in its parent's. */
 struct fw_table {
 	struct fw_span bytes;
 	size_t limit; /* how long it may become */
 	int (*replace)(struct fw_table *table, struct fw_span bytes);
+	/* Optional: refuses the start of new contents, if no rest could make them acceptable. */
+	int (*admit)(struct fw_table *table, struct fw_span start);
+};
+
+/* Where written bytes come from. It matters to a file that takes both bytes and text. */
+enum fw_intent {
+	FW_TYPED,
+	FW_COPIED, /* from another file, as a whole */
+	FW_EXACT,
 };
 
 struct fw_node {
 	const struct fw_row *row;
 	const char *name;
-	const char *key; /* its identity among its siblings, if that can outlast its name */
+	/* Its identity among its siblings, if that can outlast its name or has other spellings. */
+	const char *key;
 	struct fw_tree *tree;
 	struct fw_node *parent;
 
@@ -29,6 +41,9 @@ struct fw_node {
 	struct fw_table *table; /* which `bytes` lie in, if they can be edited */
 	const char *frozen;	/* why nothing here can be changed */
 	bool secret;
+	void *structure;       /* that it is part of, as the tree's owner knows them */
+	mode_t withheld;       /* permissions that its source does not give */
+	enum fw_intent intent; /* of the write in progress */
 
 	struct fw_store *store; /* of a block file; borrowed */
 	const char *target;	/* of a link */
@@ -46,8 +61,9 @@ struct fw_tree {
 	const struct fw_row *root_row;
 	void *owner;
 	bool allow_delete;
-	bool restoring;	     /* from a dump, so values that make no sense are taken too */
-	uint64_t generation; /* changes when the nodes are dropped */
+	bool restoring;	       /* from a dump, so values that make no sense are taken too */
+	uint64_t generation;   /* changes when the nodes are dropped */
+	uint64_t destructions; /* counts the edits that nothing can take back */
 
 	struct fw_node *root;
 	struct fw_chunk *chunks;
@@ -83,6 +99,8 @@ struct fw_node *fw_next_listed(struct fw_node *node);
 
 /* The child of a filled directory that is listed under this name, or NULL. */
 struct fw_node *fw_listed_child(const struct fw_node *dir, const char *name);
+/* Finds the listed child that has this key. */
+int fw_node_find_key(struct fw_node *dir, const char *key, struct fw_node **out);
 /* Finds a child, which may be absent. */
 int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out);
 /* Finds a child that is there, or says what is. */

@@ -167,6 +167,22 @@ bool fw_is_text(struct fw_span bytes)
 	return bytes.len;
 }
 
+bool fw_is_plain_text(struct fw_span bytes)
+{
+	for (size_t i = 0; i < bytes.len; i++) {
+		uint8_t byte = bytes.data[i];
+
+		if (byte == 0x7f || (byte < ' ' && byte != '\t' && byte != '\r' && byte != '\n'))
+			return false;
+	}
+	return fw_is_utf8(bytes);
+}
+
+bool fw_is_lines(struct fw_span bytes)
+{
+	return bytes.len && bytes.data[bytes.len - 1] == '\n' && fw_is_plain_text(bytes);
+}
+
 size_t fw_escape(char *to, size_t room, struct fw_span bytes)
 {
 	size_t used = 0;

@@ -25,6 +25,10 @@ bool fw_is_printable(struct fw_span text);
 bool fw_is_file_name(struct fw_span text);
 /* Not empty, and without the control bytes that binary data has. Any encoding passes. */
 bool fw_is_text(struct fw_span bytes);
+/* UTF-8 with no control characters but tabs and line ends. It may be empty. */
+bool fw_is_plain_text(struct fw_span bytes);
+/* The same, ending in a newline. */
+bool fw_is_lines(struct fw_span bytes);
 
 /* Copies what fits, with unprintable bytes as \xHH, and a NUL. Returns the length. */
 size_t fw_escape(char *to, size_t room, struct fw_span bytes);

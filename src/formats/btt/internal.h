@@ -79,8 +79,9 @@ struct batch {
 struct held_sector {
 	uint64_t lba;
 	uint8_t *data;
-	uint32_t
-		known; /* how many bytes are valid: fewer than all only over an unreadable sector */
+	/* How many bytes are valid: fewer than all only over an unreadable sector. */
+	uint32_t known;
+	bool is_idle; /* no write has touched it since the latest disk_flush_idle() */
 };
 
 struct btt {
@@ -187,6 +188,7 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len);
 int disk_flush(struct fw_store *store);
 int disk_flush_whole_sectors(struct fw_store *store);
+int disk_flush_idle(struct fw_store *store);
 
 /* audit.c: whether each block has exactly one owner. Reads the whole map. */
 int arena_audit(struct btt *btt, const struct arena *arena, const char *place,

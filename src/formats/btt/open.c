@@ -38,6 +38,7 @@ static const struct fw_store_ops disk_ops = {
 	.zero = disk_zero,
 	.flush = disk_flush,
 	.flush_whole_sectors = disk_flush_whole_sectors,
+	.flush_idle = disk_flush_idle,
 	.is_hole = disk_is_hole,
 	.find_in_file = disk_find_in_file,
 	.frozen = disk_frozen,

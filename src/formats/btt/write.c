@@ -87,6 +87,7 @@ static int write_part(struct btt *btt, uint64_t offset, const uint8_t *data, siz
 		return part_of_bad_sector(lba);
 	copy_or_zero(held->data + skip, data, len);
 	held->known = FW_MAX(held->known, skip + len);
+	held->is_idle = false;
 	return skip + len == btt->sector_size ? held_release(btt, held) : 0;
 }
 
@@ -208,20 +209,36 @@ int disk_flush_whole_sectors(struct fw_store *store)
 	return rc;
 }
 
-int disk_flush(struct fw_store *store)
+static int flush_held(struct btt *btt, bool only_idle)
 {
-	struct btt *btt = (struct btt *)store;
 	int result = 0;
 
 	for (size_t i = btt->held_count; i--;) {
-		int rc = held_release(btt, &btt->held[i]);
+		bool stays = only_idle && !btt->held[i].is_idle;
+
+		btt->held[i].is_idle = true;
+
+		int rc = stays ? 0 : held_release(btt, &btt->held[i]);
 
 		result = result ? result : rc;
 	}
 
-	int rc = disk_flush_whole_sectors(store);
+	int rc = disk_flush_whole_sectors(&btt->disk);
 
 	return rc < 0 ? rc : result;
+}
+
+int disk_flush_idle(struct fw_store *store)
+{
+	struct btt *btt = (struct btt *)store;
+	int rc = flush_held(btt, true);
+
+	return rc < 0 ? rc : btt->held_count > 0;
+}
+
+int disk_flush(struct fw_store *store)
+{
+	return flush_held((struct btt *)store, false);
 }
 
 int btt_sync(struct btt *btt)

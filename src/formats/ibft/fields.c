@@ -100,6 +100,25 @@ static int remove_string(struct fw_node *node)
 	return set_string(node, NULL);
 }
 
+static bool never(const struct fw_node *node)
+{
+	return false;
+}
+
+/* In sysfs the link ends in the NIC's PCI address, which no other file there has. */
+static int store_device(struct fw_node *node, struct fw_span target)
+{
+	const uint8_t *slash = memrchr(target.data, '/', target.len);
+	uint8_t address[2];
+	int rc = ibft_pci.parse(node->row,
+				slash ? fw_tail(target, (size_t)(slash + 1 - target.data)) : target,
+				address);
+
+	return rc < 0 ? rc
+		      : fw_table_splice(node->table, fw_field_bytes(node),
+					fw_span(address, sizeof(address)));
+}
+
 static int show_slots(const struct fw_node *node, struct fw_buf *out)
 {
 	for (size_t slot = CONTROL_EXTENSIONS; slot + 2 <= node->bytes.len; slot += 2)
@@ -188,6 +207,8 @@ const struct fw_row ibft_nic_rows[] = {
 	{ "vlan", "VLAN tag, or 0", FW_EDIT(fw_decimal, 88, 2) },
 	{ "mac", "MAC address", FW_EDIT(ibft_mac, 90, 6) },
 	{ "pci-address", "PCI bus, device and function", FW_EDIT(ibft_pci, 96, 2) },
+	{ "device", "Never listed; copying the link from sysfs sets pci-address", .kind = FW_LINK,
+	  .offset = 96, .size = 2, .store = store_device, .present = never },
 	{ "hostname", "This machine's host name", STRING(NIC_HOSTNAME, MAX_STRING, has_offset) },
 	{ 0 },
 };

@@ -210,5 +210,8 @@ const struct fw_format ibft_format = {
 	.repair = repair,
 	.map = map_table,
 	.sync = fw_table_sync,
+	.measure = fw_table_measure,
+	.save = fw_table_save,
+	.restore = fw_table_restore,
 	.close = fw_table_close,
 };

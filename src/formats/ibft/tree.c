@@ -30,6 +30,11 @@ static int replace(struct fw_table *table, struct fw_span bytes)
 	return parent->replace(parent, fw_buf_span(&sealed));
 }
 
+static int admit(struct fw_table *table, struct fw_span start)
+{
+	return fw_le(start, 0, 4) && !ibft_is_signature(start) ? replace(table, start) : 0;
+}
+
 static int remove_structure(struct fw_node *node)
 {
 	FW_AUTO_BUF(edited);
@@ -154,7 +159,9 @@ struct fw_node *ibft_attach(struct fw_table *table, struct fw_node *dir, const c
 	struct fw_node *node = fw_add_named(dir, &row, "%s", name);
 
 	if (guard) {
-		*guard = (struct guard){ { table->bytes, table->limit, replace }, table, offset };
+		*guard = (struct guard){ { table->bytes, table->limit, replace, admit },
+					 table,
+					 offset };
 		node->table = &guard->table;
 		node->bytes = table->bytes;
 		node->index = 0;

@@ -154,12 +154,17 @@ static int parse_pci(const struct fw_row *row, struct fw_span text, uint8_t *to)
 	return 0;
 }
 
+static bool has_number(struct fw_span lun)
+{
+	unsigned first = fw_be(lun, 0, 2);
+
+	return !fw_be(lun, 2, LUN_SIZE - 2) && (first < 256 || (first & ~MAX_LUN) == FLAT_LUN);
+}
+
 static void show_lun_number(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out)
 {
-	unsigned first = fw_be(bytes, 0, 2);
-
-	if (!fw_be(bytes, 2, LUN_SIZE - 2) && (first < 256 || (first & ~MAX_LUN) == FLAT_LUN)) {
-		fw_buf_printf(out, "%u", first & MAX_LUN);
+	if (has_number(bytes)) {
+		fw_buf_printf(out, "%u", (unsigned)fw_be(bytes, 0, 2) & MAX_LUN);
 	} else {
 		fw_buf_puts(out, "0x");
 		fw_buf_add_hex(out, bytes);
@@ -190,7 +195,9 @@ static void show_lun(const struct fw_row *row, struct fw_span bytes, struct fw_b
 		fw_buf_printf(out, "%x", bytes.data[i]);
 }
 
-/* Linux drops each byte's leading zero. Counts the LUNs that print as text, and gives one of them.
+/*
+ * Linux drops each byte's leading zero. Counts the LUNs that print as text, and
+ * gives one of them. At most one has a plain number, and that one counts alone.
  */
 static unsigned count_readings(struct fw_span text, uint8_t *to)
 {
@@ -207,8 +214,12 @@ static unsigned count_readings(struct fw_span text, uint8_t *to)
 			possible = low >= 0 && high >= (int)(wide >> i & 1);
 			lun[i] = (uint8_t)(high * 16 + low);
 		}
-		if (possible && !count++)
-			memcpy(to, lun, LUN_SIZE);
+		if (!possible)
+			continue;
+		memcpy(to, lun, LUN_SIZE);
+		if (has_number(fw_span(lun, LUN_SIZE)))
+			return 1;
+		count++;
 	}
 	return count;
 }

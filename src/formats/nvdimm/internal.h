@@ -185,10 +185,10 @@ int nvdimm_recover(struct nvdimm *nvdimm);
 int check_sector_size(enum mode mode, bool is_block, uint64_t size);
 int check_not_busy(const struct namespace *ns);
 int namespace_create(const struct namespace *draft, uint64_t wanted);
-int namespace_resize(struct namespace *ns, const struct fw_tree *tree, uint64_t size);
-int namespace_reformat(struct namespace *ns, const struct fw_tree *tree, enum mode mode,
+int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size);
+int namespace_reformat(struct namespace *ns, struct fw_tree *tree, enum mode mode,
 		       uint32_t sector_size);
-int namespace_set_sector_size(struct namespace *ns, const struct fw_tree *tree, uint32_t size);
+int namespace_set_sector_size(struct namespace *ns, struct fw_tree *tree, uint32_t size);
 int namespace_delete(struct namespace *ns);
 
 /* drafts.c */

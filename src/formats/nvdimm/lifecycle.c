@@ -253,7 +253,7 @@ static int zero_from(const struct namespace *ns, uint64_t offset)
 	return rc;
 }
 
-static int plan_resize(struct namespace *ns, const struct fw_tree *tree, uint64_t *size,
+static int plan_resize(struct namespace *ns, struct fw_tree *tree, uint64_t *size,
 		       struct fw_buf *labels)
 {
 	struct set set;
@@ -274,7 +274,7 @@ static int plan_resize(struct namespace *ns, const struct fw_tree *tree, uint64_
 	return rc < 0 ? rc : resize_labels(ns, &set, size, labels);
 }
 
-int namespace_resize(struct namespace *ns, const struct fw_tree *tree, uint64_t size)
+int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size)
 {
 	FW_AUTO_BUF(labels);
 	int rc = size == ns->size ? 0 : plan_resize(ns, tree, &size, &labels);
@@ -296,7 +296,7 @@ int namespace_resize(struct namespace *ns, const struct fw_tree *tree, uint64_t 
 	return rc < 0 ? rc : nvdimm_reassemble(ns->nvdimm, labels_commit(ns->nvdimm, &change));
 }
 
-int namespace_reformat(struct namespace *ns, const struct fw_tree *tree, enum mode mode,
+int namespace_reformat(struct namespace *ns, struct fw_tree *tree, enum mode mode,
 		       uint32_t sector_size)
 {
 	FW_AUTO_BUF(labels);
@@ -318,7 +318,7 @@ static void set_lbasize(struct label *label, const void *value)
 	label_set(label, LABEL_LBASIZE, *(const uint32_t *)value);
 }
 
-int namespace_set_sector_size(struct namespace *ns, const struct fw_tree *tree, uint32_t size)
+int namespace_set_sector_size(struct namespace *ns, struct fw_tree *tree, uint32_t size)
 {
 	enum mode mode = ns->contents->mode;
 	int rc = check_sector_size(mode, namespace_is_block(ns), size);

@@ -162,6 +162,20 @@ static void close_nvdimm(struct fw_structure *structure)
 	free(nvdimm);
 }
 
+static void measure(const struct fw_structure *structure, struct fw_space *space)
+{
+	struct nvdimm *nvdimm = (struct nvdimm *)structure;
+
+	for (struct dimm *dimm = nvdimm->dimms; dimm < nvdimm->dimms + nvdimm->dimm_count; dimm++) {
+		uint64_t size = dimm->source->store->size, free = 0;
+
+		if (dimm->data && dimm->current >= 0)
+			available_size(nvdimm, &(struct set){ 1, { dimm } }, MODE_RAW, true, &free);
+		space->used += size - FW_MIN(free, size);
+		space->free += free;
+	}
+}
+
 const struct fw_format nvdimm_format = {
 	.name = "nvdimm",
 	.description = "NVDIMM labels, a BTT, an fsdax or devdax info block",
@@ -172,5 +186,6 @@ const struct fw_format nvdimm_format = {
 	.repair = nvdimm_repair,
 	.map = nvdimm_map,
 	.sync = sync_nvdimm,
+	.measure = measure,
 	.close = close_nvdimm,
 };

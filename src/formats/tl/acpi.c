@@ -68,6 +68,13 @@ static bool next_table(struct fw_span data, struct fw_span *table)
 	return table->len;
 }
 
+static int refuse_to_move(size_t len)
+{
+	return fw_fail(EINVAL,
+		       "these tables point at each other by address, so the length must stay %zu",
+		       len);
+}
+
 static int replace_member(struct fw_table *table, struct fw_span bytes)
 {
 	struct fw_table *aggregate = ((struct member *)table)->aggregate;
@@ -77,10 +84,7 @@ static int replace_member(struct fw_table *table, struct fw_span bytes)
 	if (!bytes.len || table_at(bytes).len != bytes.len)
 		return fw_fail(EINVAL, "that is no ACPI table, or not as long as its header says");
 	if (bytes.len != place.len && acpi_is_rsdp(aggregate->bytes))
-		return fw_fail(
-			EINVAL,
-			"these tables point at each other by address, so the length must stay %zu",
-			place.len);
+		return refuse_to_move(place.len);
 	fw_buf_add(&sealed, bytes);
 	if (!sealed.failed && has_header(bytes))
 		fw_seal_sum8(sealed.data, sealed.len, TABLE_CHECKSUM);
@@ -91,6 +95,23 @@ static int replace_member(struct fw_table *table, struct fw_span bytes)
 	}
 	return sealed.failed ? fw_no_memory()
 			     : fw_table_splice(aggregate, place, fw_buf_span(&sealed));
+}
+
+/* The aggregate's room depends on its length, and on whether it starts with an RSDP. */
+static int admit_member(struct fw_table *table, struct fw_span start)
+{
+	struct fw_table *aggregate = ((struct member *)table)->aggregate;
+	FW_AUTO_BUF(grown);
+
+	if (start.len <= table->bytes.len)
+		return 0;
+	if (acpi_is_rsdp(aggregate->bytes))
+		return refuse_to_move(table->bytes.len);
+	fw_buf_add(&grown, aggregate->bytes);
+	fw_buf_grow(&grown, fw_round_down(start.len - table->bytes.len, TABLE_ALIGNMENT));
+	if (grown.failed)
+		return fw_no_memory();
+	return aggregate->admit ? aggregate->admit(aggregate, fw_buf_span(&grown)) : 0;
 }
 
 static int fill_table(struct fw_node *dir)
@@ -159,7 +180,8 @@ int fill_acpi(struct fw_node *entry)
 		if (!member)
 			return fw_no_memory();
 		member[0] = member[1] =
-			(struct member){ { table, FW_MAX_TABLE, replace_member }, entry->table };
+			(struct member){ { table, FW_MAX_TABLE, replace_member, admit_member },
+					 entry->table };
 		/* An edit of an iBFT's field should not move other tables. */
 		member[1].table.limit = table.len;
 

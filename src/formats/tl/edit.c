@@ -208,6 +208,8 @@ static int finish(struct plan *plan, struct fw_buf *out)
 			       ", but %s is %" PRIu64,
 			       end - room, end, room < tl_total(old) ? "the limit" : "total_size",
 			       room);
+	if (!out)
+		return 0;
 	fw_buf_add(out, fw_slice(old, 0, FW_MIN(first_offset(plan), old.len)));
 	for (size_t i = 0; i < plan->count; i++)
 		write_item(plan, &plan->items[i], out);
@@ -234,7 +236,7 @@ static uint64_t end_before(const struct plan *plan, size_t index)
 	return index ? align8(plan->items[index - 1].old.end) : first_offset(plan);
 }
 
-static int add_aligned(const struct list *list, struct item fresh, unsigned alignment,
+static int add_aligned(const struct list *list, struct item fresh, size_t rank, unsigned alignment,
 		       struct fw_buf *out)
 {
 	AUTO_PLAN(plan);
@@ -244,12 +246,11 @@ static int add_aligned(const struct list *list, struct item fresh, unsigned alig
 	if (rc < 0)
 		return rc;
 	/* Readers take the first entry with a tag, so a new one must not get ahead. */
-	for (size_t i = 0; i < plan.count; i++)
-		if (plan.items[i].tag == fresh.tag)
-			index = i + 1;
+	for (; rank && index < plan.count; index++)
+		rank -= plan.items[index].tag == fresh.tag;
 	for (;; index++) {
 		aim(&plan, &fresh, alignment, end_before(&plan, index));
-		if (index == plan.count ||
+		if (index == plan.count || plan.items[index].tag == fresh.tag ||
 		    fresh.wish + ENTRY_HEADER + fresh.data.len <= plan.items[index].wish)
 			break;
 	}
@@ -272,14 +273,15 @@ static unsigned common_alignment(const struct list *list)
 	return FW_MIN(alignment, TL_MAX_ALIGNMENT);
 }
 
-int tl_add(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out)
+int tl_add(const struct list *list, uint32_t tag, size_t rank, struct fw_span data,
+	   struct fw_buf *out)
 {
 	struct item fresh = { .tag = tag, .data = data, .is_changed = true };
 	unsigned needed = tag == TAG_ACPI ? ACPI_ALIGNMENT : NATURAL_ALIGNMENT;
 	unsigned common = common_alignment(list);
-	int rc = common > needed ? add_aligned(list, fresh, common, out) : -ENOSPC;
+	int rc = common > needed ? add_aligned(list, fresh, rank, common, out) : -ENOSPC;
 
-	return rc == -ENOSPC ? add_aligned(list, fresh, needed, out) : rc;
+	return rc == -ENOSPC ? add_aligned(list, fresh, rank, needed, out) : rc;
 }
 
 int tl_set_data(const struct list *list, size_t offset, struct fw_span data, struct fw_buf *out)

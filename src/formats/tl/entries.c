@@ -12,6 +12,7 @@ struct payload {
 	struct entry entry; /* with an offset of 0 if writing would add it */
 	size_t number;	    /* among all entries */
 	size_t earlier;	    /* entries with the same tag */
+	size_t suffix;	    /* of its name, which outlasts the removal of those */
 };
 
 static struct payload *payload_of(const struct fw_node *node)
@@ -19,19 +20,39 @@ static struct payload *payload_of(const struct fw_node *node)
 	return (struct payload *)node->table;
 }
 
+static int place_payload(const struct payload *payload, struct fw_span data, struct fw_buf *edited)
+{
+	struct list list = tl_list(&payload->tl->stored.base);
+
+	return payload->entry.offset
+		       ? tl_set_data(&list, payload->entry.offset, data, edited)
+		       : tl_add(&list, payload->entry.tag, payload->earlier, data, edited);
+}
+
 static int replace_payload(struct fw_table *table, struct fw_span data)
 {
 	FW_AUTO_BUF(edited);
 	struct payload *payload = (struct payload *)table;
 	const struct tag *tag = tag_of(payload->entry.tag);
-	struct list list = tl_list(&payload->tl->stored.base);
 	int rc = tag->validate && !payload->tree->restoring ? tag->validate(data) : 0;
 
 	if (!rc)
-		rc = payload->entry.offset
-			     ? tl_set_data(&list, payload->entry.offset, data, &edited)
-			     : tl_add(&list, payload->entry.tag, data, &edited);
-	return tl_commit(payload->tl, &edited, rc);
+		rc = place_payload(payload, data, &edited);
+	rc = tl_commit(payload->tl, &edited, rc);
+	if (!rc)
+		tl_reinstate(payload->tl, payload->entry.tag, payload->suffix);
+	return rc;
+}
+
+static int admit_payload(struct fw_table *table, struct fw_span start)
+{
+	const struct payload *payload = (const struct payload *)table;
+	const struct tag *tag = tag_of(payload->entry.tag);
+	int rc = tag->validate_start ? tag->validate_start(start) : 0;
+
+	if (!rc)
+		rc = place_payload(payload, start, NULL);
+	return rc == -ENOSPC ? fw_fail(ENOSPC, "at least %s", fw_error()) : rc;
 }
 
 static int store_data(struct fw_node *node, struct fw_span data)
@@ -42,10 +63,16 @@ static int store_data(struct fw_node *node, struct fw_span data)
 static int remove_entry(struct fw_node *node)
 {
 	FW_AUTO_BUF(edited);
+	const struct payload *payload = payload_of(node);
 	struct list list = list_of(node);
+	int rc = tl_prepare_to_retire(payload->tl);
 
-	return tl_commit(node->owner, &edited,
-			 tl_remove(&list, payload_of(node)->entry.offset, &edited));
+	if (!rc)
+		rc = tl_remove(&list, payload->entry.offset, &edited);
+	rc = tl_commit(payload->tl, &edited, rc);
+	if (!rc && payload->entry.tag != TAG_VOID)
+		tl_retire(payload->tl, payload->entry.tag, payload->suffix);
+	return rc;
 }
 
 static uint64_t tag_number(const struct fw_node *node)
@@ -165,9 +192,10 @@ static const struct fw_row payload_row = {
 
 static struct payload new_payload(struct fw_node *dir, struct entry entry)
 {
-	return (struct payload){
-		{ entry.data, FW_MAX_TABLE, replace_payload }, dir->owner, dir->tree, entry
-	};
+	return (struct payload){ { entry.data, FW_MAX_TABLE, replace_payload, admit_payload },
+				 dir->owner,
+				 dir->tree,
+				 entry };
 }
 
 static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
@@ -179,6 +207,10 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 	node->bytes = payload->entry.data;
 	node->secret = row == &payload_row && entry_holds_secrets(&payload->entry);
 	node->absent = !payload->entry.offset;
+	/* The NNN of an entry changes when a void comes or goes before it. */
+	if (row == &entry_row || dir->filled)
+		node->key = fw_node_printf(dir, "%s",
+					   tag_name(payload->entry.tag, payload->suffix).text);
 	return node;
 }
 
@@ -219,9 +251,14 @@ static struct payload **list_payloads(struct fw_node *dir)
 	}
 	qsort(payloads, count, sizeof(*payloads), by_tag);
 	for (size_t i = 0; i < count; i++) {
-		if (i && payloads[i].entry.tag == payloads[i - 1].entry.tag)
-			payloads[i].earlier = payloads[i - 1].earlier + 1;
-		ordered[payloads[i].number] = &payloads[i];
+		struct payload *it = &payloads[i];
+
+		if (i && it->entry.tag == it[-1].entry.tag) {
+			it->earlier = it[-1].earlier + 1;
+			it->suffix = it[-1].suffix + 1;
+		}
+		it->suffix = tl_skip_retired(it->tl, it->entry.tag, it->suffix);
+		ordered[it->number] = it;
 	}
 	return ordered;
 }
@@ -230,15 +267,10 @@ static int fill_entries(struct fw_node *dir)
 {
 	struct payload **it = list_payloads(dir);
 
-	for (; it && *it; it++) {
-		uint32_t tag = (*it)->entry.tag;
-		const char *name =
-			fw_node_printf(dir, "%03zu-%s", (*it)->number, tag_name(tag, 0).text);
-
-		/* Its number changes when a void comes or goes before it. */
-		add_node(dir, &entry_row, *it, name)->key =
-			fw_node_printf(dir, "/%s", tag_name(tag, (*it)->earlier).text);
-	}
+	for (; it && *it; it++)
+		add_node(dir, &entry_row, *it,
+			 fw_node_printf(dir, "%03zu-%s", (*it)->number,
+					tag_name((*it)->entry.tag, 0).text));
 	return it ? 0 : fw_no_memory();
 }
 
@@ -249,7 +281,7 @@ static int fill_by_tag(struct fw_node *dir)
 	for (; it && *it; it++)
 		if ((*it)->entry.tag != TAG_VOID)
 			add_node(dir, &payload_row, *it,
-				 tag_name((*it)->entry.tag, (*it)->earlier).text);
+				 tag_name((*it)->entry.tag, (*it)->suffix).text);
 	return it ? 0 : fw_no_memory();
 }
 
@@ -258,21 +290,21 @@ static int by_name(const void *left, const void *right)
 	const struct payload *a = left, *b = right;
 
 	return a->entry.tag != b->entry.tag ? FW_ORDER(a->entry.tag, b->entry.tag)
-					    : FW_ORDER(a->earlier, b->earlier);
+					    : FW_ORDER(a->suffix, b->suffix);
 }
 
-static struct payload *look_up(const struct fw_node *dir, uint32_t tag, size_t earlier)
+static struct payload *look_up(const struct fw_node *dir, uint32_t tag, size_t suffix)
 {
 	const struct catalogue *catalogue = (const struct catalogue *)dir->table;
-	struct payload wanted = { .entry.tag = tag, .earlier = earlier };
+	struct payload wanted = { .entry.tag = tag, .suffix = suffix };
 
 	return bsearch(&wanted, catalogue->payloads, catalogue->count, sizeof(wanted), by_name);
 }
 
-/* Finds the entry that NAME or NAME.N means, or makes one up if it would be the next. */
+/* Finds the entry that NAME or NAME.N means, or makes one up if it was removed or is the next. */
 static int find_entry(struct fw_node *dir, const char *name, struct payload **out)
 {
-	size_t wanted, count = 0;
+	size_t wanted, next = 0, earlier = 0;
 	uint32_t tag;
 	int rc = parse_tag_name(name, &tag, &wanted);
 
@@ -283,15 +315,18 @@ static int find_entry(struct fw_node *dir, const char *name, struct payload **ou
 	*out = look_up(dir, tag, wanted);
 	if (*out)
 		return 0;
-	while (look_up(dir, tag, count))
-		count++;
-	if (count != wanted)
+	for (; next < wanted && (look_up(dir, tag, next) || tl_is_retired(dir->owner, tag, next));
+	     next++)
+		earlier += !tl_is_retired(dir->owner, tag, next);
+	if (next != wanted)
 		return fw_fail(ENOENT, "there is no %.64s; the next of that tag would be %s", name,
-			       tag_name(tag, count).text);
+			       tag_name(tag, next).text);
 	*out = fw_node_alloc(dir, sizeof(**out));
 	if (!*out)
 		return fw_no_memory();
 	**out = new_payload(dir, (struct entry){ tag, .data = fw_span(NULL, 0) });
+	(*out)->earlier = earlier;
+	(*out)->suffix = wanted;
 	return 0;
 }
 
@@ -311,17 +346,13 @@ static int invent(struct fw_node *dir, const char *name, struct fw_node **out)
 static int make_entry(struct fw_node *dir, const char *name)
 {
 	FW_AUTO_BUF(data);
-	FW_AUTO_BUF(edited);
-	struct list list = list_of(dir);
 	struct payload *payload;
 	int rc = find_entry(dir, name, &payload);
 
 	if (rc < 0)
 		return rc == -ENOENT ? -EINVAL : rc;
 	rc = blank_payload(tag_of(payload->entry.tag), &data);
-	if (!rc)
-		rc = tl_add(&list, payload->entry.tag, fw_buf_span(&data), &edited);
-	return tl_commit(dir->owner, &edited, rc);
+	return rc < 0 ? rc : replace_payload(&payload->table, fw_buf_span(&data));
 }
 
 const struct fw_row tl_entries_row = {

@@ -7,7 +7,6 @@
 #include "util/limits.h"
 #include "util/text.h"
 
-#include <fnmatch.h>
 #include <libfdt.h>
 #include <stdlib.h>
 
@@ -70,6 +69,12 @@ int validate_fdt(struct fw_span data)
 	return check_structure(copy.data, copy.len);
 }
 
+/* Zeros may be a header that its writer comes back to. */
+int validate_fdt_start(struct fw_span start)
+{
+	return fw_be(start, 0, 4) && !has_magic(start) ? validate_fdt(start) : 0;
+}
+
 int validate_possible_fdt(struct fw_span data)
 {
 	return has_magic(data) ? validate_fdt(data) : 0;
@@ -81,6 +86,11 @@ int validate_overlay(struct fw_span data)
 		return fw_fail(EINVAL, "an overlay's payload starts with an 8-byte subtype: put 8 "
 				       "zero bytes before the device tree");
 	return validate_possible_fdt(fw_tail(data, SUBTYPE_SIZE));
+}
+
+int validate_overlay_start(struct fw_span start)
+{
+	return has_magic(start) ? validate_overlay(start) : 0;
 }
 
 int blank_fdt(struct fw_buf *out)
@@ -141,13 +151,9 @@ static int store_property(struct fw_node *node, struct fw_span written)
 {
 	FW_AUTO_BUF(value);
 	FW_AUTO_BUF(copy);
-	int rc = 0, result;
+	int rc = parse_property(node, written, &value), result;
 	void *to;
 
-	if (node->tree->restoring)
-		fw_buf_add(&value, written);
-	else
-		rc = parse_property(node->bytes, written, &value);
 	if (!rc)
 		rc = value.failed ? fw_no_memory()
 				  : begin_edit(node, value.len + strlen(node->name), &copy);
@@ -180,10 +186,6 @@ static int check_name(const char *name)
 	static const char allowed[] =
 		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789,._+*#?@-";
 
-	/* Its rename would fail, and leave the file behind as a property. */
-	if (!fnmatch("sed??????", name, 0))
-		return fw_fail(ENOENT,
-			       "sed -i cannot work here; write the new value to the property");
 	if (name[0] == '.' || name[strspn(name, allowed)])
 		return fw_fail(ENOENT,
 			       "'%.64s' is no name for a device tree, which takes letters, digits "
@@ -192,13 +194,26 @@ static int check_name(const char *name)
 	return 0;
 }
 
+/* libfdt would take "memory" for the "memory@0" that is there, so the name comes second. */
+static int add_subnode(void *fdt, int parent, const char *name)
+{
+	FW_AUTO_FREE char *placeholder = strdup(name);
+
+	if (!placeholder)
+		return -FDT_ERR_NOSPACE;
+	memset(placeholder, '/', strlen(name));
+
+	int node = fdt_add_subnode(fdt, parent, placeholder);
+
+	return node < 0 ? node : fdt_set_name(fdt, node, name);
+}
+
 static int make_node(struct fw_node *dir, const char *name)
 {
 	FW_AUTO_BUF(copy);
 	int rc = check_name(name) < 0 ? -EINVAL : begin_edit(dir, strlen(name), &copy);
 
-	return rc < 0 ? rc
-		      : finish_edit(dir, &copy, fdt_add_subnode(copy.data, (int)dir->index, name));
+	return rc < 0 ? rc : finish_edit(dir, &copy, add_subnode(copy.data, (int)dir->index, name));
 }
 
 static int show_property(const struct fw_node *node, struct fw_buf *out)
@@ -245,6 +260,7 @@ static int fill_node(struct fw_node *dir)
 	static const struct fw_row node_row = { "NODE",
 						"A node of the device tree",
 						.kind = FW_DIR,
+						.flags = FW_ANY_NAME,
 						.fill = fill_node,
 						.invent = invent_property,
 						.mkdir = make_node,
@@ -271,6 +287,7 @@ static int add_tree(struct fw_node *entry, struct fw_span data)
 	static const struct fw_row row = { "tree",
 					   "The device tree, as in /proc/device-tree",
 					   .kind = FW_DIR,
+					   .flags = FW_ANY_NAME,
 					   .fill = fill_node,
 					   .invent = invent_property,
 					   .mkdir = make_node };

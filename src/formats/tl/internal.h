@@ -9,6 +9,7 @@ struct tl {
 	struct fw_stored_table stored;
 	enum checksum_kind checksum; /* settled at the start, since the bytes can fit two kinds */
 	bool ends_at_used;	     /* its file stops at used_size, as tlc's do */
+	struct fw_buf retired;	     /* see numbers.c */
 };
 
 static inline struct list list_of(const struct fw_node *node)
@@ -26,6 +27,15 @@ int tl_repair(struct fw_structure *structure);
 
 /* tree.c */
 void tl_attach(struct fw_structure *structure, struct fw_node *root, const char *name);
+
+/* numbers.c: the N of NAME.N */
+bool tl_is_retired(const struct tl *tl, uint32_t tag, size_t number);
+/* The first number from `number` on that is not retired. */
+size_t tl_skip_retired(const struct tl *tl, uint32_t tag, size_t number);
+/* Makes sure that tl_retire() will find room. */
+int tl_prepare_to_retire(struct tl *tl);
+void tl_retire(struct tl *tl, uint32_t tag, size_t number);
+void tl_reinstate(struct tl *tl, uint32_t tag, size_t number);
 
 /* entries.c */
 extern const struct fw_row tl_entries_row, tl_by_tag_row;

@@ -91,12 +91,16 @@ bool tl_checksum_holds(const struct list *list);
 /* Sets the checksum, such that tl_detect_checksum() gives `kind` if a spare byte allows. */
 void tl_seal(struct fw_buf *list, enum checksum_kind kind);
 
-/* edit.c. Each takes a sound list and makes an unsealed one; entries are named by offset. */
+/*
+ * edit.c. Each takes a sound list and makes an unsealed one; entries are named
+ * by offset. Without `out`, an edit only tells whether it would fit.
+ */
 
 /* The alignment, as a power of 2, that the entry's data has and that edits keep. */
 unsigned tl_alignment_of(const struct list *list, const struct entry *entry);
-/* In the first void that fits and follows all entries with this tag, or else at the end. */
-int tl_add(const struct list *list, uint32_t tag, struct fw_span data, struct fw_buf *out);
+/* After `rank` entries with this tag and before the others: in a void if one fits, or else last. */
+int tl_add(const struct list *list, uint32_t tag, size_t rank, struct fw_span data,
+	   struct fw_buf *out);
 
 int tl_set_data(const struct list *list, size_t offset, struct fw_span data, struct fw_buf *out);
 int tl_realign(const struct list *list, size_t offset, unsigned alignment, struct fw_buf *out);

@@ -4,6 +4,7 @@
 #include "util/parse.h"
 
 #include <ctype.h>
+#include <fnmatch.h>
 
 /* One or more strings, each with its NUL. */
 static bool is_string_property(struct fw_span value)
@@ -50,15 +51,40 @@ static bool is_between(struct fw_span text, char open, char close)
 	       text.data[text.len - 1] == (uint8_t)close;
 }
 
-static int parse_typed(struct fw_span old, struct fw_span text, struct fw_buf *out)
+/* One or two cells can look like a short string by chance, and so can a zero byte. */
+static bool is_certainly_string(const struct fw_node *property)
 {
-	struct fw_span word = fw_trim(text), inner = fw_slice(word, 1, word.len - 2), line;
-	bool is_string = is_string_property(old);
+	static const char *const names[] = { "bootargs", "compatible", "device_type", "label",
+					     "method",	 "model",      "name",	      "status",
+					     "*-method", "*-name",     "*-names",     "*-path" };
+	size_t len = property->bytes.len;
 
-	if (!is_string && is_between(word, '<', '>'))
+	if (!is_string_property(property->bytes))
+		return false;
+	for (size_t i = 0; i < FW_COUNT(names); i++)
+		if (!fnmatch(names[i], property->name, 0))
+			return true;
+	return len > 8 || (len > 1 && len % 4);
+}
+
+/* Returns 1 if the text is neither <cells> nor [bytes]. */
+static int parse_bracketed(struct fw_span word, struct fw_buf *out)
+{
+	struct fw_span inner = fw_slice(word, 1, word.len - 2);
+
+	if (is_between(word, '<', '>'))
 		return add_cells(inner, out);
-	if (!is_string && is_between(word, '[', ']'))
-		return fw_parse_hex(inner, out);
+	return is_between(word, '[', ']') ? fw_parse_hex(inner, out) : 1;
+}
+
+static int parse_typed(const struct fw_node *property, struct fw_span text, struct fw_buf *out)
+{
+	struct fw_span old = property->bytes, word = fw_trim(text), line;
+	bool is_string = is_string_property(old);
+	int rc = is_certainly_string(property) ? 1 : parse_bracketed(word, out);
+
+	if (rc <= 0)
+		return rc;
 	if (!is_string && (old.len || fw_starts_with(word, "<") || fw_starts_with(word, "["))) {
 		if ((old.len == 4 || old.len == 8) && word.len && isdigit(word.data[0]))
 			return add_number(word, old.len, out);
@@ -72,29 +98,69 @@ static int parse_typed(struct fw_span old, struct fw_span text, struct fw_buf *o
 	return 0;
 }
 
-int parse_property(struct fw_span old, struct fw_span written, struct fw_buf *out)
+/* vim and nano end every file with a newline, even after a string's NUL or the last cell. */
+static struct fw_span without_editors_newline(const struct fw_node *property,
+					      struct fw_span written)
 {
-	FW_AUTO_BUF(decoded);
+	struct fw_span old = property->bytes, rest = fw_chomp(written);
+	bool may_be_cells = !is_certainly_string(property) && written.len == old.len;
+
+	if (is_string_property(old) && is_string_property(rest) && !may_be_cells)
+		return rest;
+	if (property->intent == FW_TYPED && old.len && old.len % 4 == 0 &&
+	    written.len == old.len + 1 && written.data[old.len] == '\n')
+		return fw_slice(written, 0, old.len);
+	return written;
+}
+
+/* Typed text may hold a terminal's escapes, but a cell such as 07 73 59 40 is no text. */
+static bool reads_as_text(const struct fw_node *property, struct fw_span bytes)
+{
+	if (property->intent == FW_TYPED && bytes.len != 4 && bytes.len != 8 && fw_is_text(bytes))
+		return fw_is_utf8(bytes);
+	return fw_is_plain_text(bytes);
+}
+
+/* Appends the text that the bytes are, and returns 1; or returns 0 if they are no text. */
+static int decode(const struct fw_node *property, struct fw_span written, struct fw_buf *text)
+{
 	bool is_marked = fw_starts_with(written, "\xff\xfe") || fw_starts_with(written, "\xfe\xff");
-	struct fw_span text = written;
+	bool replaces_string =
+		is_string_property(property->bytes) && !is_string_property(fw_chomp(written));
 
 	/* Cells can pass for UTF-16, so that is only expected of a string. */
-	if ((is_string_property(old) && !is_string_property(written)) ||
-	    (!is_marked && fw_is_text(written))) {
-		int rc = fw_decode_text(written, &decoded);
+	if (!(replaces_string && (is_marked || is_certainly_string(property))) &&
+	    !reads_as_text(property, written))
+		return 0;
 
-		if (rc == -ENOMEM)
-			return rc;
-		text = rc < 0 ? written : fw_buf_span(&decoded);
-	}
-	if (!written.len || (fw_is_text(text) && fw_is_utf8(text))) {
-		int rc = parse_typed(old, text, out);
+	int rc = fw_decode_text(written, text);
 
+	if (rc < 0)
+		return rc == -ENOMEM ? rc : 0;
+	if (property->intent == FW_COPIED)
+		return fw_is_lines(fw_buf_span(text)) && fw_trim(fw_buf_span(text)).len;
+	return reads_as_text(property, fw_buf_span(text));
+}
+
+int parse_property(const struct fw_node *property, struct fw_span written, struct fw_buf *out)
+{
+	FW_AUTO_BUF(decoded);
+	bool is_exact =
+		property->intent == FW_EXACT || (property->intent == FW_COPIED && !written.len);
+	int rc = is_exact ? 0 : decode(property, written, &decoded);
+
+	if (rc > 0) {
+		struct fw_span text = fw_buf_span(&decoded);
+
+		rc = parse_typed(property, text, out);
 		/* A few bytes may look like text by chance; a line of it does not. */
-		if (rc != -EINVAL || written.len != old.len || fw_chomp(text).len < text.len)
+		if (rc != -EINVAL || written.len != property->bytes.len ||
+		    fw_chomp(text).len < text.len)
 			return rc < 0 ? rc : fw_buf_status(out);
 		fw_buf_truncate(out, 0);
+	} else if (rc < 0) {
+		return rc;
 	}
-	fw_buf_add(out, written);
+	fw_buf_add(out, is_exact ? written : without_editors_newline(property, written));
 	return fw_buf_status(out);
 }

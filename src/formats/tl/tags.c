@@ -11,14 +11,14 @@
 
 static const struct tag tags[] = {
 	{ 0x0, "void" },
-	{ 0x1, "fdt", DEVICE_TREE(validate_fdt) },
+	{ 0x1, "fdt", DEVICE_TREE(validate_fdt), .validate_start = validate_fdt_start },
 	{ 0x2, "hob_block", .fill = fill_hobs, .check = check_hobs },
 	{ 0x3, "hob_list", .fill = fill_hobs, .check = check_hobs },
 	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
 	{ 0x5, "tpm_log", .fill = fill_flagged_log },
 	{ 0x6, "tpm_crb", tpm_crb_rows },
 	{ 0x7, "dt_overlay", .fill = fill_overlay, .validate = validate_overlay,
-	  .blank = blank_overlay },
+	  .validate_start = validate_overlay_start, .blank = blank_overlay },
 	{ 0x8, "acpi_parking", .fill = fill_parking_pages },
 	{ 0x10, "tpm2_log_area", .fill = fill_bare_log },
 	{ 0x11, "tpm1_log_area", .fill = fill_bare_log },

@@ -13,6 +13,8 @@ struct tag {
 	int (*fill)(struct fw_node *entry);
 	/* Refuses a new payload that its reader would choke on. */
 	int (*validate)(struct fw_span data);
+	/* The same, as far as the first bytes tell. */
+	int (*validate_start)(struct fw_span start);
 	int (*check)(struct fw_span data, const char *place, struct fw_check *check);
 	/* Appends what mkdir starts an entry with. Without it, the rows' fields are zeros. */
 	int (*blank)(struct fw_buf *out);
@@ -20,7 +22,7 @@ struct tag {
 
 /* Never NULL; a tag outside the registry has no name. */
 const struct tag *tag_of(uint32_t number);
-/* NAME, or NAME.N for the one that has N others before it. */
+/* NAME, or NAME.N for a later one of the tag. */
 struct tag_name {
 	char text[48];
 };
@@ -40,15 +42,16 @@ int fill_parking_pages(struct fw_node *entry);
 int fill_fdt(struct fw_node *entry);
 int fill_overlay(struct fw_node *entry);
 int validate_fdt(struct fw_span data);
+int validate_fdt_start(struct fw_span start);
 /* For tags that have had other uses: only what starts like a device tree must be one. */
 int validate_possible_fdt(struct fw_span data);
 int validate_overlay(struct fw_span data);
+int validate_overlay_start(struct fw_span start);
 int blank_fdt(struct fw_buf *out);
 int blank_overlay(struct fw_buf *out);
 
 /* property.c: turns what was written to a device-tree property into its next value. */
-
-int parse_property(struct fw_span old, struct fw_span written, struct fw_buf *out);
+int parse_property(const struct fw_node *property, struct fw_span written, struct fw_buf *out);
 
 /* hob.c */
 int fill_hobs(struct fw_node *entry);

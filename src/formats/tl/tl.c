@@ -150,6 +150,63 @@ static int map_list(struct fw_structure *structure, struct fw_map *map)
 			  tl_validate(list) ? "unreadable or free" : "free", "%s", structure->path);
 }
 
+static void measure(const struct fw_structure *structure, struct fw_space *space)
+{
+	struct fw_span list = tl_list(structure).bytes;
+	uint64_t used = list.len;
+
+	for (struct entry entry = { 0 }; tl_next(list, &entry) > 0;)
+		used -= entry.tag == TAG_VOID ? entry.end - entry.offset : 0;
+	space->used += used;
+	space->free += FW_MAX(tl_total(list), used) - used;
+}
+
+/* What an edit can change beside the bytes. */
+struct saved_state {
+	enum checksum_kind checksum;
+	uint64_t size, limit, retired_len;
+};
+
+static int save(const struct fw_structure *structure, struct fw_buf *out)
+{
+	const struct tl *tl = (const struct tl *)structure;
+	struct saved_state state = { tl->checksum, structure->size, tl->stored.table.limit,
+				     tl->retired.len };
+
+	fw_buf_add(out, fw_span(&state, sizeof(state)));
+	fw_buf_add(out, fw_buf_span(&tl->retired));
+	return fw_table_save(structure, out);
+}
+
+static int restore(struct fw_structure *structure, struct fw_span saved)
+{
+	struct tl *tl = (struct tl *)structure;
+	struct fw_buf retired = { 0 };
+	struct saved_state state;
+
+	memcpy(&state, saved.data, sizeof(state));
+	fw_buf_add(&retired, fw_slice(saved, sizeof(state), state.retired_len));
+
+	int rc = retired.failed
+			 ? fw_no_memory()
+			 : fw_table_restore(structure, fw_tail(saved, sizeof(state) + retired.len));
+
+	fw_buf_free(rc < 0 ? &retired : &tl->retired);
+	if (rc < 0)
+		return rc;
+	tl->retired = retired;
+	tl->checksum = state.checksum;
+	structure->size = state.size;
+	tl->stored.table.limit = state.limit;
+	return 0;
+}
+
+static void close_list(struct fw_structure *structure)
+{
+	fw_buf_free(&((struct tl *)structure)->retired);
+	fw_table_close(structure);
+}
+
 const struct fw_format tl_format = {
 	.name = "tl",
 	.description = "a transfer list",
@@ -159,5 +216,8 @@ const struct fw_format tl_format = {
 	.repair = tl_repair,
 	.map = map_list,
 	.sync = fw_table_sync,
-	.close = fw_table_close,
+	.measure = measure,
+	.save = save,
+	.restore = restore,
+	.close = close_list,
 };
