@@ -167,17 +167,36 @@ libfw_a_SOURCES = \
 fwfs_SOURCES = \
 	src/fuse/arguments.c \
 	src/fuse/arguments.h \
+	src/fuse/attributes.c \
+	src/fuse/blobs.c \
 	src/fuse/blocks.c \
+	src/fuse/caller.c \
+	src/fuse/caller.h \
 	src/fuse/daemon.h \
+	src/fuse/edits.c \
+	src/fuse/edits.h \
+	src/fuse/fields.c \
 	src/fuse/files.c \
+	src/fuse/handle.h \
 	src/fuse/inodes.c \
 	src/fuse/inodes.h \
+	src/fuse/listing.c \
 	src/fuse/log.c \
 	src/fuse/loop.c \
 	src/fuse/main.c \
 	src/fuse/names.c \
+	src/fuse/open.c \
+	src/fuse/operations.c \
+	src/fuse/operations.h \
+	src/fuse/pending.c \
+	src/fuse/pending.h \
+	src/fuse/remount.c \
+	src/fuse/scratch.c \
+	src/fuse/scratch.h \
 	src/fuse/splice.c \
-	src/fuse/values.c
+	src/fuse/stamps.c \
+	src/fuse/stamps.h \
+	src/fuse/transaction.c
 
 fwfsctl_SOURCES = \
 	src/ctl/call.c \
@@ -247,8 +266,8 @@ fuzz: fwfsctl
 dist_man_MANS = doc/fwfs.1 doc/fwfsctl.1 doc/fwfs.5
 dist_doc_DATA = README.md
 pagesdir = $(docdir)/doc
-dist_pages_DATA = doc/architecture.md doc/drive.md doc/guarantees.md doc/ibft.md doc/json.md \
-	doc/nvdimm.md doc/performance.md doc/recipes.md doc/tl.md
+dist_pages_DATA = doc/architecture.md doc/drive.md doc/files.md doc/guarantees.md doc/ibft.md \
+	doc/json.md doc/nvdimm.md doc/performance.md doc/recipes.md doc/tl.md
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = completion/fwfsctl
 

@@ -17,6 +17,7 @@ static void print_help(void)
 	       "  -V, --version     show the version\n\n"
 	       "Options for -o:\n%s"
 	       "  uid=N, gid=N      the owner of the files\n"
+	       "  remount           with ro or rw: change a mount that exists\n"
 	       "  allow_root, allow_other, and the other usual FUSE and fstab options\n\n"
 	       "Unmount with 'fusermount3 -u MOUNTPOINT'. fwfsctl does the same without a mount.\n",
 	       fw_options_help);
@@ -44,25 +45,32 @@ static int take_mount_option(struct arguments *arguments, const char *option)
 					      "noexec",	     "noatime",	   "fsname=*",
 					      "subtype=*",   "*context=*", NULL };
 	/* For mount(8), or always so here, or refused by some versions of libfuse. */
-	static const char *const dropped[] = { "defaults",  "default_permissions",
-					       "auto",	    "noauto",
-					       "nofail",    "_netdev",
-					       "user",	    "user=*",
-					       "users",	    "nouser",
-					       "owner",	    "group",
-					       "comment=*", "[xX]-*",
-					       "dev",	    "nodev",
-					       "suid",	    "nosuid",
-					       "*atime",    "*lazytime",
-					       "nonempty",  NULL };
+	static const char *const dropped[] = { "defaults",   "default_permissions",
+					       "auto",	     "noauto",
+					       "nofail",     "_netdev",
+					       "user",	     "user=*",
+					       "users",	     "nouser",
+					       "owner",	     "group",
+					       "comment=*",  "[xX]-*",
+					       "dev",	     "nodev",
+					       "suid",	     "nosuid",
+					       "*atime",     "*lazytime",
+					       "nonempty",   "user_id=*",
+					       "group_id=*", "max_read=*",
+					       NULL };
 	uint64_t id;
 
+	if (!strcmp(option, "remount")) {
+		arguments->remount = true;
+		return 0;
+	}
 	if (!fnmatch("[ug]id=*", option, 0)) {
 		int rc = fw_blame(fw_parse_number(fw_span_of(option + 4), UINT32_MAX - 1, &id),
 				  option);
 
 		if (!rc)
 			*(option[0] == 'u' ? &arguments->uid : &arguments->gid) = (uid_t)id;
+		arguments->names_owner = true;
 		return rc;
 	}
 	if (matches(option, passed))

@@ -12,7 +12,8 @@ struct arguments {
 	char **sources;
 	size_t source_count;
 	const char *mountpoint;
-	bool foreground;
+	bool foreground, remount;
+	bool names_owner;
 	uid_t uid;
 	gid_t gid;
 	struct fw_buf for_libfuse; /* options, each followed by a comma */
@@ -22,3 +23,5 @@ struct arguments {
 int parse_arguments(int argc, char **argv, struct arguments *arguments);
 /* Appends an option and a comma, escaped so that libfuse does not split it. */
 void add_for_libfuse(struct fw_buf *options, const char *option);
+/* remount.c */
+int remount(const struct arguments *arguments);

@@ -1,23 +1,22 @@
-/* Open block files. Each holds a reference to its store, which keeps a namespace busy. */
-#include "fuse/daemon.h"
+/*
+ * Open block files. Each holds a reference to its store, which keeps a namespace busy.
+ *
+ * A disk cannot shrink, so truncation only moves the handle's `end`. Whatever
+ * that end passes on its way back up is zeroed, as in a file that grows.
+ */
+#include "fuse/caller.h"
+#include "fuse/handle.h"
+#include "fuse/stamps.h"
 
 #include <inttypes.h>
 #include <unistd.h>
 
+/* How often stat may ask a store about its holes. */
+#define MAX_PROBES 256
+
 static bool keeps_writes_back(const struct fw_store *store)
 {
 	return store->ops->flush_whole_sectors;
-}
-
-void block_close(struct daemon *daemon, struct handle *handle)
-{
-	/* A loop device writes on after the descriptor that set it up was closed. */
-	handle->is_dirty |= handle->is_split;
-	handle->is_split = false;
-	if (block_flush(handle) < 0)
-		note_refusal(daemon);
-
-	fw_store_unref(handle->store);
 }
 
 static uint64_t clamp(const struct handle *handle, uint64_t offset, uint64_t len)
@@ -25,30 +24,36 @@ static uint64_t clamp(const struct handle *handle, uint64_t offset, uint64_t len
 	return FW_MIN(len, handle->store->size - FW_MIN(offset, handle->store->size));
 }
 
-int block_read(struct handle *handle, uint64_t offset, void *data, size_t len)
+static int block_read(struct handle *handle, uint64_t offset, struct fw_span *data)
 {
-	len = clamp(handle, offset, len);
-
-	int rc = len ? fw_store_read(handle->store, offset, data, len) : 0;
-
-	return rc < 0 ? rc : (int)len;
+	data->len = clamp(handle, offset, data->len);
+	return data->len ? fw_store_read(handle->store, offset, handle->daemon->transfer, data->len)
+			 : 0;
 }
 
-static int make_durable(struct handle *handle)
+static int make_durable(struct handle *handle, bool spares_parts)
 {
-	return handle->is_split ? fw_store_flush_whole_sectors(handle->store)
-				: fw_store_flush(handle->store);
+	return spares_parts ? fw_store_flush_whole_sectors(handle->store)
+			    : fw_store_flush(handle->store);
 }
 
-static int finish_change(struct daemon *daemon, struct handle *handle, int rc, bool sync)
+static bool is_synchronous(const struct handle *handle, int flags)
 {
+	return flags & O_DSYNC || handle->daemon->image->options->sync ||
+	       handle->daemon->is_stopping;
+}
+
+static int finish_change(struct handle *handle, int rc, int flags)
+{
+	struct fw_tree *tree = &handle->daemon->image->tree;
+
 	handle->is_dirty = true;
 	if (keeps_writes_back(handle->store))
-		schedule_commit(daemon);
-	if (!rc && (sync || daemon->image->options->sync))
-		rc = make_durable(handle);
-	if (rc < 0 || daemon->image->tree.follows_blocks)
-		fw_tree_invalidate(&daemon->image->tree);
+		schedule_commit(handle->daemon);
+	if (!rc && is_synchronous(handle, flags))
+		rc = make_durable(handle, handle->is_split);
+	if (rc < 0 || tree->follows_blocks)
+		fw_tree_invalidate(tree);
 	return rc;
 }
 
@@ -58,27 +63,66 @@ static int refuse_beyond_end(const struct handle *handle)
 		       handle->store->size);
 }
 
-int block_write(struct daemon *daemon, struct handle *handle, uint64_t offset, struct fw_span data,
-		int flags)
+static int extend(struct handle *handle, uint64_t end)
+{
+	int rc = end > handle->end ? fw_store_zero(handle->store, handle->end, end - handle->end)
+				   : 0;
+
+	if (!rc)
+		handle->end = FW_MAX(handle->end, end);
+	return rc;
+}
+
+/* The kernel cuts a write when it has gathered as many pages as a request holds. */
+static bool may_be_split(const struct handle *handle, size_t len, struct writer writer)
+{
+	size_t page = (size_t)getpagesize(), pages = handle->daemon->max_write / page;
+
+	if (len + page > pages * page)
+		return true;
+	/* Each piece of a writev can take two. Only a write that commits at once needs to know. */
+	return len >= pages && keeps_writes_back(handle->store) &&
+	       is_synchronous(handle, writer.flags) &&
+	       2 * pieces_of_write(writer.thread) + len / page > pages;
+}
+
+static int block_write(struct handle *handle, uint64_t offset, struct fw_span data,
+		       struct writer writer)
 {
 	size_t len = clamp(handle, offset, data.len);
 
-	if (!len && data.len)
-		return refuse_beyond_end(handle);
-	/* The kernel cuts a write when it has gathered as many pages as a request holds. */
-	handle->is_split = len + (size_t)getpagesize() > daemon->max_write;
+	if (!len)
+		return data.len ? refuse_beyond_end(handle) : 0;
+	handle->is_split = may_be_split(handle, len, writer);
 
-	int rc =
-		finish_change(daemon, handle, fw_store_write(handle->store, offset, data.data, len),
-			      flags & O_DSYNC);
+	int rc = extend(handle, offset);
 
+	if (!rc)
+		rc = fw_store_write(handle->store, offset, data.data, len);
+	if (!rc)
+		handle->end = FW_MAX(handle->end, offset + len);
+	rc = finish_change(handle, rc, writer.flags);
 	return rc < 0 ? rc : (int)len;
 }
 
-int block_allocate(struct daemon *daemon, struct handle *handle, int mode, uint64_t offset,
-		   uint64_t len)
+static int block_truncate(struct handle *handle, uint64_t size, enum truncation why,
+			  struct writer writer)
+{
+	if (size > handle->store->size)
+		return fw_fail(ENOSPC,
+			       "the disk has %" PRIu64 " bytes, and cannot grow to %" PRIu64,
+			       handle->store->size, size);
+	handle->is_split = false;
+	if (size > handle->end)
+		return finish_change(handle, extend(handle, size), 0);
+	handle->end = size;
+	return 0;
+}
+
+static int block_allocate(struct handle *handle, int mode, uint64_t offset, uint64_t len)
 {
 	int action = mode & ~FALLOC_FL_KEEP_SIZE;
+	bool grows = action == mode && offset + len > handle->end;
 
 	if (action && action != FALLOC_FL_PUNCH_HOLE && action != FALLOC_FL_ZERO_RANGE)
 		return fw_fail(
@@ -88,12 +132,17 @@ int block_allocate(struct daemon *daemon, struct handle *handle, int mode, uint6
 		return refuse_beyond_end(handle);
 	len = clamp(handle, offset, len);
 	handle->is_split = false;
-	return action && len ? finish_change(daemon, handle,
-					     fw_store_zero(handle->store, offset, len), false)
-			     : 0;
+	if (!len || (!action && !grows))
+		return 0;
+
+	int rc = grows ? extend(handle, offset + len) : 0;
+
+	if (!rc && action)
+		rc = fw_store_zero(handle->store, offset, len);
+	return finish_change(handle, rc, 0);
 }
 
-int block_seek(struct handle *handle, uint64_t *offset, bool to_hole)
+static int block_seek(struct handle *handle, uint64_t *offset, bool to_hole)
 {
 	uint64_t size = handle->store->size;
 
@@ -110,19 +159,114 @@ int block_seek(struct handle *handle, uint64_t *offset, bool to_hole)
 	return to_hole ? 0 : -ENXIO;
 }
 
-/* umount does not wait for the daemon, so close leaves nothing in its memory. */
-int block_flush(struct handle *handle)
+static int block_sync(struct handle *handle)
 {
-	int rc = handle->is_dirty && keeps_writes_back(handle->store) ? make_durable(handle) : 0;
+	return fw_store_flush(handle->store);
+}
 
-	handle->is_dirty = false;
+/* umount does not wait for the daemon, so close leaves nothing in its memory. */
+static int block_flush(struct handle *handle, struct writer closer)
+{
+	int rc = handle->is_dirty && keeps_writes_back(handle->store)
+			 ? make_durable(handle, handle->is_split)
+			 : 0;
+
+	handle->is_dirty = handle->is_split;
+	/* A shell does not look at what close returns. */
+	if (rc < 0)
+		note_loss(handle->daemon);
 	return rc;
+}
+
+static void block_release(struct handle *handle)
+{
+	struct fw_node *node;
+
+	/* A loop device writes on after the descriptor that set it up was closed. */
+	handle->is_split = false;
+	block_flush(handle, (struct writer){ 0 });
+	/* The store, which knows when it was written, may not outlast the next edit. */
+	if (handle->may_write && !node_of(handle->daemon, handle->inode, &node))
+		stamp_of(handle->daemon, node);
+	fw_store_unref(handle->store);
+}
+
+const struct handle_ops block_ops = {
+	.read = block_read,
+	.write = block_write,
+	.truncate = block_truncate,
+	.flush = block_flush,
+	.sync = block_sync,
+	.allocate = block_allocate,
+	.seek = block_seek,
+	.release = block_release,
+};
+
+static bool has_waiting_writes(const struct handle *handle)
+{
+	return handle->store && handle->is_dirty && keeps_writes_back(handle->store);
+}
+
+/* A second look in one tick would take a part that has just come for an idle one. */
+static bool is_first_of_its_store(const struct handle *handle)
+{
+	const struct handle *first = handle->daemon->handles;
+
+	while (first->store != handle->store || !has_waiting_writes(first))
+		first = first->next;
+	return first == handle;
 }
 
 void blocks_commit(struct daemon *daemon)
 {
-	for (struct handle *handle = daemon->handles; handle; handle = handle->next)
-		if (handle->store && handle->is_dirty && keeps_writes_back(handle->store) &&
-		    fw_store_flush_whole_sectors(handle->store) < 0)
-			note_refusal(daemon);
+	for_each_handle(handle, daemon) {
+		int rc = has_waiting_writes(handle) && is_first_of_its_store(handle)
+				 ? fw_store_flush_idle(handle->store)
+				 : 0;
+
+		if (rc < 0)
+			note_loss(daemon);
+		if (rc > 0)
+			schedule_commit(daemon);
+	}
+}
+
+/* dd conv=sparse asks for the hole at the end of its output only if the file seems too short. */
+uint64_t block_size_for(struct daemon *daemon, const struct inode *inode, uint64_t size,
+			pid_t caller)
+{
+	for_each_handle(handle, daemon)
+		if (handle->inode == inode && handle->store && handle->end < size &&
+		    handle->opener == caller && is_program(caller, "dd"))
+			return handle->end;
+	return size;
+}
+
+static uint64_t count_allocated(struct fw_store *store)
+{
+	uint64_t offset = 0, allocated = 0, len;
+
+	for (int probes = 0; offset < store->size && probes < MAX_PROBES; probes++, offset += len) {
+		len = store->size - offset;
+		allocated += fw_store_is_hole(store, offset, &len) > 0 ? 0 : len;
+	}
+	/* The rest is sampled. */
+	for (uint64_t step = (store->size - offset) / MAX_PROBES + 1; offset < store->size;
+	     offset += step) {
+		len = 1;
+		allocated += fw_store_is_hole(store, offset, &len) > 0
+				     ? 0
+				     : FW_MIN(step, store->size - offset);
+	}
+	return allocated;
+}
+
+uint64_t block_allocated(struct inode *inode, struct fw_store *store, struct timespec edited)
+{
+	if (!fw_is_later(inode->allocated_at, store->changed) ||
+	    !fw_is_later(inode->allocated_at, edited)) {
+		inode->allocated_at = fw_now();
+		inode->allocated = count_allocated(store);
+	}
+	return inode->allocated;
 }

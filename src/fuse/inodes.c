@@ -1,15 +1,24 @@
 #include "fuse/inodes.h"
 
+#include <inttypes.h>
 #include <search.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
 #define ROOT_NUMBER 1
 
-struct inode *inode_from_number(struct inodes *inodes, uint64_t number)
+static struct inode *named_by(struct inodes *inodes, uint64_t number)
 {
 	/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
 	return number == ROOT_NUMBER ? &inodes->root : (struct inode *)(uintptr_t)number;
+}
+
+struct inode *inode_from_number(struct inodes *inodes, uint64_t number)
+{
+	struct inode *inode = named_by(inodes, number);
+
+	return inode->successor ? inode->successor : inode;
 }
 
 static int compare_inodes(const void *left, const void *right)
@@ -18,6 +27,8 @@ static int compare_inodes(const void *left, const void *right)
 
 	if (a->parent != b->parent)
 		return FW_ORDER((uintptr_t)a->parent, (uintptr_t)b->parent);
+	if (a->keyed != b->keyed)
+		return FW_ORDER(a->keyed, b->keyed);
 	return a->type != b->type ? FW_ORDER(a->type, b->type) : strcmp(a->key, b->key);
 }
 
@@ -39,13 +50,29 @@ static struct inode *inode_new(struct inodes *inodes, const struct inode *like)
 	return inode;
 }
 
+/* Each spelling has an inode of its own, since the kernel lets a directory have one name only. */
+static struct inode describe(struct inode *parent, const struct fw_node *node)
+{
+	bool keyed = node->key && !node->unlisted;
+
+	return (struct inode){ parent, keyed ? node->key : node->name, fw_node_mode(node) & S_IFMT,
+			       keyed };
+}
+
+struct inode *inode_find(struct inodes *inodes, struct inode *parent, const struct fw_node *node)
+{
+	struct inode wanted = describe(parent, node);
+	struct inode **found = tfind(&wanted, &inodes->known, compare_inodes);
+
+	return found ? *found : NULL;
+}
+
 struct inode *inode_get(struct inodes *inodes, struct inode *parent, struct fw_node *node)
 {
-	struct inode wanted = { parent, node->key ? node->key : node->name,
-				fw_node_mode(node) & S_IFMT, .keyed = node->key };
-	struct inode **found = tfind(&wanted, &inodes->known, compare_inodes);
-	struct inode *inode = found ? *found : inode_new(inodes, &wanted);
+	struct inode wanted = describe(parent, node), *inode = inode_find(inodes, parent, node);
 
+	if (!inode)
+		inode = inode_new(inodes, &wanted);
 	if (inode) {
 		inode->references++;
 		inode->node = node;
@@ -54,31 +81,45 @@ struct inode *inode_get(struct inodes *inodes, struct inode *parent, struct fw_n
 	return inode;
 }
 
-void inode_put(struct inodes *inodes, struct inode *inode, uint64_t references)
+struct inode *inode_new_unnamed(struct inodes *inodes)
+{
+	char key[24];
+
+	snprintf(key, sizeof(key), "%" PRIu64, inodes->serial);
+	return inode_new(inodes,
+			 &(struct inode){ &inodes->root, key, S_IFREG, true, .references = 1 });
+}
+
+static void inode_free(void *pointer)
+{
+	struct inode *inode = pointer;
+
+	pending_drop(&inode->pending);
+	free(inode);
+}
+
+static void put(struct inodes *inodes, struct inode *inode, uint64_t references)
 {
 	while (inode->parent && !(inode->references -= references)) {
 		struct inode *parent = inode->parent;
 
 		tdelete(inode, &inodes->known, compare_inodes);
-		free(inode);
+		if (inode->successor)
+			put(inodes, inode->successor, 1);
+		inode_free(inode);
 		inode = parent;
 		references = 1;
 	}
 }
 
-static int find_by_key(struct fw_node *dir, const char *key, struct fw_node **out)
+void inode_put(struct inodes *inodes, struct inode *inode)
 {
-	int rc = fw_node_fill(dir);
+	put(inodes, inode, 1);
+}
 
-	if (rc < 0)
-		return rc;
-	fw_for_each_child(child, dir) {
-		if (child->key && !strcmp(child->key, key)) {
-			*out = child;
-			return 0;
-		}
-	}
-	return -ENOENT;
+void inode_forget(struct inodes *inodes, uint64_t number, uint64_t references)
+{
+	put(inodes, named_by(inodes, number), references);
 }
 
 int inode_resolve(struct fw_tree *tree, struct inode *inode, struct fw_node **out)
@@ -93,7 +134,7 @@ int inode_resolve(struct fw_tree *tree, struct inode *inode, struct fw_node **ou
 	}
 	rc = inode_resolve(tree, inode->parent, out);
 	if (!rc)
-		rc = inode->keyed ? find_by_key(*out, inode->key, out)
+		rc = inode->keyed ? fw_node_find_key(*out, inode->key, out)
 				  : fw_node_find(*out, inode->key, out);
 	if (rc == -ENOENT || (!rc && (fw_node_mode(*out) & S_IFMT) != inode->type))
 		return fw_fail(ESTALE,
@@ -107,5 +148,5 @@ int inode_resolve(struct fw_tree *tree, struct inode *inode, struct fw_node **ou
 
 void inodes_free(struct inodes *inodes)
 {
-	tdestroy(inodes->known, free);
+	tdestroy(inodes->known, inode_free);
 }

@@ -30,6 +30,12 @@ void note_refusal(struct daemon *daemon)
 	snprintf(last, sizeof(daemon->image->last_error), "%s", fw_error());
 }
 
+void note_loss(struct daemon *daemon)
+{
+	note_refusal(daemon);
+	fw_image_note_loss(daemon->image);
+}
+
 void reply_status(fuse_req_t request, int rc)
 {
 	if (rc < 0)

@@ -1,14 +1,63 @@
-/* The request loop, and the timer that commits writes which nobody syncs. */
-#include "fuse/daemon.h"
+/* The request loop, the timer that commits writes which nobody syncs, and stopping. */
+#include "fuse/handle.h"
 
 #include <poll.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <time.h>
 
 #define COMMIT_DELAY_US 100000
 /* Going to sleep and being woken costs more than a small request does. */
 #define SPIN_US INT64_C(50)
+
+static volatile sig_atomic_t stop_signals;
+
+static void count_signal(int number)
+{
+	stop_signals++;
+}
+
+/* Without SA_RESTART, so that a signal ends the wait for a request. */
+int catch_signals(void)
+{
+	static const int numbers[] = { SIGHUP, SIGINT, SIGTERM };
+	struct sigaction action = { .sa_handler = count_signal }, old;
+
+	sigfillset(&action.sa_mask);
+	for (size_t i = 0; i < FW_COUNT(numbers); i++)
+		if (sigaction(numbers[i], NULL, &old) ||
+		    (old.sa_handler != SIG_IGN && sigaction(numbers[i], &action, NULL)))
+			return -1;
+	return signal(SIGPIPE, SIG_IGN) == SIG_ERR ? -1 : 0;
+}
+
+/* 1 if it is time to stop. A file system on a loop device has data that we have not seen yet. */
+static int heed_signals(struct daemon *daemon)
+{
+	unsigned users = 0;
+
+	if (!stop_signals)
+		return 0;
+	for_each_handle(handle, daemon)
+		users += handle->store != NULL;
+	if (!users)
+		return 1;
+	if (stop_signals > 1)
+		return fw_fail(EBUSY,
+			       "stopped with %u block file(s) still open; what their users had not "
+			       "written is lost",
+			       users);
+	if (!daemon->is_stopping) {
+		fw_set_error("waiting until %u open block file(s) are closed; a second signal "
+			     "stops at once",
+			     users);
+		log_error();
+		daemon->is_stopping = true;
+		blocks_commit(daemon);
+	}
+	return 0;
+}
 
 static int64_t now_us(void)
 {
@@ -54,7 +103,7 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 	bool may_spin = has_several_cpus(), is_busy = false;
 	int rc = 0;
 
-	while (!rc && !fuse_session_exited(session)) {
+	while (!rc && !fuse_session_exited(session) && !(rc = heed_signals(daemon))) {
 		int64_t idle_since = now_us();
 
 		if (!await_request(daemon, session, is_busy ? idle_since + SPIN_US : 0)) {
@@ -63,7 +112,7 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 			continue;
 		}
 		/* A signal during the spin would not interrupt the read. */
-		if (fuse_session_exited(session))
+		if ((rc = heed_signals(daemon)))
 			break;
 
 		int size = fuse_session_receive_buf(session, &request);
@@ -76,5 +125,5 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 			rc = fw_fail(-size, "cannot read from /dev/fuse: %s", strerror(-size));
 	}
 	free(request.mem);
-	return rc;
+	return FW_MIN(rc, 0);
 }

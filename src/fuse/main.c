@@ -1,6 +1,9 @@
 /* fwfs: opens the sources, mounts, and serves until unmounted. */
 #include "fuse/arguments.h"
-#include "fuse/daemon.h"
+#include "fuse/handle.h"
+#include "fuse/operations.h"
+#include "fuse/scratch.h"
+#include "fuse/stamps.h"
 
 #include <signal.h>
 #include <stdio.h>
@@ -86,7 +89,7 @@ static int run_mounted(struct daemon *daemon, struct fuse_session *session,
 		       const struct arguments *arguments)
 {
 	report_problems(daemon->image, arguments->mountpoint);
-	if (fuse_set_signal_handlers(session) || fuse_daemonize(arguments->foreground))
+	if (catch_signals() || fuse_daemonize(arguments->foreground))
 		return fw_fail(EIO, "cannot start the daemon");
 	if (!arguments->foreground)
 		log_to_syslog();
@@ -97,7 +100,6 @@ static int run_mounted(struct daemon *daemon, struct fuse_session *session,
 
 	int rc = serve(daemon, session), synced = fw_image_sync(daemon->image);
 
-	fuse_remove_signal_handlers(session);
 	return synced < 0 ? synced : rc;
 }
 
@@ -136,11 +138,15 @@ static int run(struct daemon *daemon, const struct arguments *arguments)
 	daemon->transfer = transfer;
 	daemon->uid = arguments->uid;
 	daemon->gid = arguments->gid;
+	daemon->image->group = arguments->gid;
+	fw_tree_invalidate(&daemon->image->tree);
 	daemon->inodes.root.serial = daemon->inodes.serial = 1;
-	note_change(daemon);
 	rc = mount_and_run(daemon, arguments, mountpoint);
 	while (daemon->handles)
-		close_handle(daemon, daemon->handles);
+		close_handle(daemon->handles);
+	scratches_free(daemon);
+	edits_free(daemon);
+	stamps_free(daemon);
 	splice_close(daemon);
 	inodes_free(&daemon->inodes);
 	fw_image_close(daemon->image);
@@ -156,7 +162,7 @@ int main(int argc, char **argv)
 	/* A file size limit must be an error like any other. */
 	signal(SIGXFSZ, SIG_IGN);
 	if (!rc) {
-		rc = run(&daemon, &arguments);
+		rc = arguments.remount ? remount(&arguments) : run(&daemon, &arguments);
 		status = rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 	}
 	if (rc < 0)

@@ -1,343 +1,191 @@
-/* Requests about names, attributes and directories. */
-#include "fuse/daemon.h"
+/* Finding, making, removing and renaming names. */
+#include "fuse/caller.h"
+#include "fuse/handle.h"
+#include "fuse/operations.h"
+#include "fuse/scratch.h"
 
 #include <stdio.h>
-#include <stdlib.h>
-#include <time.h>
 
-/* Any number but 0 will do in a listing; lookups give the real ones. */
-#define UNKNOWN_INODE 0xffffffff
-#define CACHE_SECONDS 1.0
-
-void note_change(struct daemon *daemon)
+/* An absent file counts while it is being written. */
+static int child_of(struct daemon *daemon, struct inode *dir, const char *name,
+		    struct fw_node **out)
 {
-	clock_gettime(CLOCK_REALTIME, &daemon->changed);
-}
-
-int node_of(fuse_req_t request, fuse_ino_t number, struct fw_node **out)
-{
-	struct daemon *daemon = daemon_of(request);
-
-	return inode_resolve(&daemon->image->tree, inode_from_number(&daemon->inodes, number), out);
-}
-
-/* cp looks for holes only in a file that seems to have some; tar takes one without blocks for
- * empty. */
-static blkcnt_t blocks_of(const struct fw_node *node, uint64_t size)
-{
-	uint64_t blocks = (size + 511) / 512;
-
-	return (blkcnt_t)(node->row->kind == FW_BLOCK && blocks > 2 ? blocks - 2 : blocks);
-}
-
-/* A directory that no edit can remove or rename. */
-static bool is_permanent(const struct fw_node *node)
-{
-	return !node->parent || (node->row->kind == FW_DIR && !node->row->remove &&
-				 !node->unlisted && is_permanent(node->parent));
-}
-
-/* The kernel wants a directory's mode for each path through it, and that never changes. */
-static double attribute_timeout(const struct fw_node *node)
-{
-	return node->row->kind == FW_DIR ? CACHE_SECONDS : 0;
-}
-
-static int describe(const struct daemon *daemon, const struct fw_node *node, struct stat *status)
-{
-	uint64_t size = 0;
-	int rc = fw_node_size(node, &size);
-
-	*status = (struct stat){
-		.st_mode = fw_node_mode(node),
-		.st_nlink = 1,
-		.st_uid = daemon->uid,
-		.st_gid = daemon->gid,
-		.st_size = (off_t)size,
-		.st_blocks = blocks_of(node, size),
-		.st_blksize = 4096,
-		.st_atim = daemon->changed,
-		.st_mtim = daemon->changed,
-		.st_ctim = daemon->changed,
-	};
-	return rc;
-}
-
-int make_entry(struct daemon *daemon, fuse_ino_t parent, struct fw_node *node,
-	       struct fuse_entry_param *entry)
-{
-	*entry = (struct fuse_entry_param){ .attr_timeout = attribute_timeout(node),
-					    .entry_timeout =
-						    is_permanent(node) ? CACHE_SECONDS : 0 };
-
-	int rc = describe(daemon, node, &entry->attr);
-
-	if (rc < 0)
-		return rc;
-
-	struct inode *inode =
-		inode_get(&daemon->inodes, inode_from_number(&daemon->inodes, parent), node);
-
-	if (!inode)
-		return fw_no_memory();
-	entry->ino = (uintptr_t)inode;
-	entry->generation = entry->attr.st_ino = inode->serial;
-	return 0;
-}
-
-static int child_of(fuse_req_t request, fuse_ino_t parent, const char *name, struct fw_node **out)
-{
-	int rc = node_of(request, parent, out);
-
-	return rc < 0 ? rc : fw_node_lookup(*out, name, out);
-}
-
-static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
-{
-	struct fuse_entry_param entry;
-	struct fw_node *node;
-	int rc = child_of(request, parent, name, &node);
+	const char *key = former_key(daemon, dir, name);
+	int rc = node_of(daemon, dir, out);
 
 	if (!rc)
-		rc = make_entry(daemon_of(request), parent, node, &entry);
-	/* Programs look for names all the time; that is no refusal. */
-	if (rc == -ENOENT || rc == -ESTALE)
-		fuse_reply_err(request, -rc);
-	else if (rc < 0)
-		reply_status(request, rc);
-	else
-		fuse_reply_entry(request, &entry);
+		rc = key ? fw_node_find_key(*out, key, out) : fw_node_find(*out, name, out);
+	if (rc < 0 || !(*out)->absent)
+		return rc;
+
+	const struct inode *inode = inode_find(&daemon->inodes, dir, *out);
+
+	return inode && is_being_written(daemon, inode) ? 0
+							: fw_fail(ENOENT, "%s is not set", name);
 }
 
-static void do_forget(fuse_req_t request, fuse_ino_t number, uint64_t references)
+/* A new structure has its fields at once, but whoever copies into it expects it to be empty. */
+static bool is_in_the_way(const struct inode *dir, const struct fw_node *node, pid_t caller)
+{
+	return caller && dir->author == caller && !(dir->node->row->flags & FW_ANY_NAME) &&
+	       node->row->kind != FW_BLOCK && S_ISREG(fw_node_mode(node)) &&
+	       fw_node_mode(node) & S_IWUSR && is_creating_exclusively(caller);
+}
+
+static void reply_entry(fuse_req_t request, int rc, const struct fuse_entry_param *entry)
 {
 	struct inodes *inodes = &daemon_of(request)->inodes;
 
-	inode_put(inodes, inode_from_number(inodes, number), references);
-	fuse_reply_none(request);
+	if (rc < 0)
+		reply_status(request, rc);
+	else if (fuse_reply_entry(request, entry))
+		inode_forget(inodes, entry->ino, 1);
 }
 
-static void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
+void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
 	struct daemon *daemon = daemon_of(request);
-	struct fw_node *node;
-	struct stat status;
-	int rc = node_of(request, number, &node);
-
-	if (!rc)
-		rc = describe(daemon, node, &status);
-	if (rc < 0) {
-		fuse_reply_err(request, -rc);
-		return;
-	}
-	status.st_ino = inode_from_number(&daemon->inodes, number)->serial;
-	fuse_reply_attr(request, &status, attribute_timeout(node));
-}
-
-static int change_attributes(struct daemon *daemon, struct fw_node *node, const struct stat *wanted,
-			     int fields, struct handle *handle)
-{
-	if ((fields & FUSE_SET_ATTR_MODE && (wanted->st_mode ^ fw_node_mode(node)) & 07777) ||
-	    (fields & FUSE_SET_ATTR_UID && wanted->st_uid != daemon->uid) ||
-	    (fields & FUSE_SET_ATTR_GID && wanted->st_gid != daemon->gid))
-		return fw_node_blame(
-			fw_fail(EPERM, "modes are fixed, and owners come from -o uid= and gid="),
-			node);
-	if (!(fields & FUSE_SET_ATTR_SIZE))
-		return 0;
-
-	/* mkfs, dd and cp truncate their target. A block file keeps its size and contents. */
-	int rc = fw_node_check_writable(node);
-
-	return rc < 0 || !handle || handle->store
-		       ? rc
-		       : value_truncate(daemon, handle, (uint64_t)wanted->st_size);
-}
-
-static void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int fields,
-		       struct fuse_file_info *info)
-{
-	struct fw_node *node;
-	int rc = node_of(request, number, &node);
-
-	if (!rc)
-		rc = change_attributes(daemon_of(request), node, wanted, fields,
-				       info ? handle_of(info)
-					    : handle_being_opened(request, number));
-	if (rc < 0)
-		reply_status(request, rc);
-	else
-		do_getattr(request, number, info);
-}
-
-static void do_readlink(fuse_req_t request, fuse_ino_t number)
-{
-	struct fw_node *node;
-	int rc = node_of(request, number, &node);
-
-	if (rc < 0)
-		reply_status(request, rc);
-	else
-		fuse_reply_readlink(request, node->target);
-}
-
-static void add_entry(fuse_req_t request, struct fw_buf *listing, const char *name, mode_t mode)
-{
-	struct stat status = { .st_ino = UNKNOWN_INODE, .st_mode = mode };
-	size_t size = fuse_add_direntry(request, NULL, 0, name, NULL, 0);
-	char *to = fw_buf_grow(listing, size);
-
-	if (to)
-		fuse_add_direntry(request, to, size, name, &status, (off_t)listing->len);
-}
-
-static int list(fuse_req_t request, fuse_ino_t number, struct fw_buf *listing)
-{
-	struct fw_node *dir;
-	int rc = node_of(request, number, &dir);
-
-	if (!rc)
-		rc = fw_node_fill(dir);
-	if (rc < 0)
-		return rc;
-	fw_buf_free(listing);
-	add_entry(request, listing, ".", S_IFDIR);
-	add_entry(request, listing, "..", S_IFDIR);
-	fw_for_each_child(child, dir)
-		add_entry(request, listing, child->name, fw_node_mode(child));
-	return fw_buf_status(listing);
-}
-
-static void do_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
-{
-	struct handle *handle = calloc(1, sizeof(*handle));
-
-	info->fh = (uintptr_t)handle;
-	if (!handle)
-		reply_status(request, fw_no_memory());
-	else if (fuse_reply_open(request, info))
-		free(handle);
-}
-
-/* A listing is made whole at its start, so edits cannot shift it under the reader. */
-static void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
-		       struct fuse_file_info *info)
-{
-	struct fw_buf *listing = &handle_of(info)->shown;
-	int rc = offset && listing->len ? 0 : list(request, number, listing);
-	struct fw_span rest = fw_tail(fw_buf_span(listing), (uint64_t)offset);
-
-	if (rc < 0)
-		reply_status(request, rc);
-	else
-		fuse_reply_buf(request, (const char *)rest.data, FW_MIN(rest.len, size));
-}
-
-static void do_mkdir(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode)
-{
+	struct inode *dir = inode_of(request, parent);
+	struct scratch *scratch = scratch_find(daemon, dir, name);
 	struct fuse_entry_param entry;
 	struct fw_node *node;
-	int rc = node_of(request, parent, &node);
+	int rc = 0;
 
-	if (!rc)
-		rc = fw_node_mkdir(node, name);
-	if (!rc)
-		rc = child_of(request, parent, name, &node);
-	if (!rc)
-		rc = make_entry(daemon_of(request), parent, node, &entry);
-	note_change(daemon_of(request));
+	end_opening(daemon, caller_of(request));
+	if (scratch)
+		make_scratch_entry(daemon, scratch->inode, &entry);
+	else if (!(rc = child_of(daemon, dir, name, &node)))
+		rc = is_in_the_way(dir, node, caller_of(request))
+			     ? -ENOENT
+			     : make_entry(daemon, dir, node, &entry);
+	/* Programs look for names all the time; that is no refusal. */
+	if (rc == -ENOENT || rc == -ESTALE)
+		fuse_reply_err(request, -rc);
+	else
+		reply_entry(request, rc, &entry);
+}
+
+void do_readlink(fuse_req_t request, fuse_ino_t number)
+{
+	struct fw_node *node;
+	int rc = node_of(daemon_of(request), inode_of(request, number), &node);
+
 	if (rc < 0)
 		reply_status(request, rc);
 	else
-		fuse_reply_entry(request, &entry);
+		fuse_reply_readlink(request, node->target ? node->target : ".");
 }
 
-static void do_remove(fuse_req_t request, fuse_ino_t parent, const char *name)
+void do_mkdir(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode)
 {
+	struct daemon *daemon = daemon_of(request);
+	struct inode *dir = inode_of(request, parent);
+	struct fuse_entry_param entry;
 	struct fw_node *node;
-	int rc = child_of(request, parent, name, &node);
+	int rc = node_of(daemon, dir, &node);
 
-	note_change(daemon_of(request));
-	reply_status(request, rc < 0 ? rc : fw_node_remove(node));
+	if (!rc)
+		rc = edit_mkdir(daemon, node, name);
+	if (!rc)
+		rc = child_of(daemon, dir, name, &node);
+	if (!rc)
+		rc = make_entry(daemon, dir, node, &entry);
+	if (!rc)
+		inode_of(request, entry.ino)->author = caller_of(request);
+	reply_entry(request, rc, &entry);
 }
 
-static void do_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
-		      fuse_ino_t new_parent, const char *new_name, unsigned flags)
-{
-	struct fw_node *node;
-	int rc = child_of(request, parent, name, &node);
-
-	/* Not EXDEV, which would make mv copy and delete. */
-	if (!rc && (parent != new_parent || flags & ~(unsigned)RENAME_NOREPLACE))
-		rc = fw_node_blame(
-			fw_fail(EPERM,
-				"mv can only give a namespace a new name, in the same directory"),
-			node);
-	note_change(daemon_of(request));
-	reply_status(request, rc < 0 ? rc : fw_node_rename(node, new_name));
-}
-
-static void refuse_special(fuse_req_t request)
+void refuse_special(fuse_req_t request)
 {
 	reply_status(request, fw_fail(EPERM, "links and special files cannot be made here"));
 }
 
-static void do_mknod(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
-		     dev_t device)
+/* A link that can be made is written, as a field is, with its target. */
+void do_symlink(fuse_req_t request, const char *target, fuse_ino_t parent, const char *name)
 {
-	refuse_special(request);
+	struct daemon *daemon = daemon_of(request);
+	struct inode *dir = inode_of(request, parent);
+	struct pending pending = { 0 };
+	struct fuse_entry_param entry;
+	struct fw_node *node;
+
+	if (node_of(daemon, dir, &node) < 0 || fw_node_find(node, name, &node) < 0 ||
+	    node->row->kind != FW_LINK) {
+		refuse_special(request);
+		return;
+	}
+
+	int rc = pending_write(&pending, 0, fw_span_of(target));
+
+	if (!rc)
+		rc = make_entry(daemon, dir, node, &entry);
+	if (!rc &&
+	    (rc = edit_write(daemon, inode_of(request, entry.ino), &pending, FW_EXACT, NULL)) < 0)
+		inode_forget(&daemon->inodes, entry.ino, 1);
+	pending_drop(&pending);
+	reply_entry(request, rc, &entry);
 }
 
-static void do_symlink(fuse_req_t request, const char *target, fuse_ino_t parent, const char *name)
+static int remove_node(struct daemon *daemon, struct inode *dir, const char *name, pid_t caller)
 {
-	refuse_special(request);
+	struct fw_node *node;
+	int rc = child_of(daemon, dir, name, &node);
+
+	if (rc < 0)
+		return rc;
+
+	struct inode *inode = inode_find(&daemon->inodes, dir, node);
+	const struct scratch *inside = inode ? scratch_find(daemon, inode, NULL) : NULL;
+
+	if (inside)
+		return fw_node_blame(
+			fw_fail(ENOTEMPTY, "the scratch file %s is in it", inside->name), node);
+	rc = node->absent ? 0 : edit_remove(daemon, dir, node, caller);
+	if (!rc && inode)
+		disown_writers(daemon, inode);
+	return rc;
 }
 
-static void do_link(fuse_req_t request, fuse_ino_t number, fuse_ino_t parent, const char *name)
+void do_remove(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
-	refuse_special(request);
+	struct daemon *daemon = daemon_of(request);
+	struct inode *dir = inode_of(request, parent);
+	struct scratch *scratch = scratch_find(daemon, dir, name);
+
+	if (scratch)
+		scratch_unlink(daemon, scratch);
+	reply_status(request, scratch ? 0 : remove_node(daemon, dir, name, caller_of(request)));
 }
 
-static void do_init(void *data, struct fuse_conn_info *connection)
+static int rename_in(struct daemon *daemon, struct inode *dir, const char *name,
+		     struct inode *new_dir, const char *new_name)
 {
-	struct daemon *daemon = data;
+	struct scratch *scratch = scratch_find(daemon, dir, name);
+	struct fw_node *node;
 
-	/* With atomic truncation the kernel would take a block file for empty after `>`. */
-	connection->want &=
-		~(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_SPLICE_READ);
-	connection->max_write = FW_MIN(connection->max_write, MAX_TRANSFER);
-	daemon->max_write = connection->max_write;
-	connection->max_read = MAX_READ;
-	if (connection->capable & FUSE_CAP_SPLICE_WRITE)
-		splice_open(daemon);
-	if (daemon->can_splice)
-		connection->want |= FUSE_CAP_SPLICE_WRITE;
+	if (scratch_find(daemon, new_dir, new_name))
+		return fw_fail(EPERM, "%s is a scratch file, which nothing can be renamed over",
+			       new_name);
+	if (scratch)
+		return scratch_rename(daemon, scratch, new_dir, new_name);
+
+	int rc = child_of(daemon, dir, name, &node);
+
+	/* Not EXDEV, which would make mv copy and delete. */
+	if (!rc && dir != new_dir)
+		rc = fw_node_blame(
+			fw_fail(EPERM,
+				"mv can only give a namespace a new name, in the same directory"),
+			node);
+	return rc < 0 ? rc : edit_rename(daemon, node, new_name);
 }
 
-const struct fuse_lowlevel_ops operations = {
-	.init = do_init,
-	.lookup = do_lookup,
-	.forget = do_forget,
-	.getattr = do_getattr,
-	.setattr = do_setattr,
-	.readlink = do_readlink,
-	.opendir = do_opendir,
-	.readdir = do_readdir,
-	.releasedir = do_release,
-	.mkdir = do_mkdir,
-	.unlink = do_remove,
-	.rmdir = do_remove,
-	.rename = do_rename,
-	.mknod = do_mknod,
-	.symlink = do_symlink,
-	.link = do_link,
-	.open = do_open,
-	.create = do_create,
-	.read = do_read,
-	.write = do_write,
-	.flush = do_flush,
-	.fsync = do_fsync,
-	.release = do_release,
-	.fallocate = do_fallocate,
-	.lseek = do_lseek,
-};
+void do_rename(fuse_req_t request, fuse_ino_t parent, const char *name, fuse_ino_t new_parent,
+	       const char *new_name, unsigned flags)
+{
+	if (flags & ~(unsigned)RENAME_NOREPLACE)
+		reply_status(request, fw_fail(EPERM, "two names cannot be exchanged"));
+	else
+		reply_status(request, rename_in(daemon_of(request), inode_of(request, parent), name,
+						inode_of(request, new_parent), new_name));
+}

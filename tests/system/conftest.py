@@ -3,12 +3,13 @@ import itertools
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import TOP, Mount, corpus, need, need_root, need_tools, run, sh  # noqa: E402
+from harness import DTS, TOP, Mount, corpus, need, need_root, need_tools, run, sh  # noqa: E402
 
 
 def pytest_runtest_logreport(report):
@@ -98,6 +99,21 @@ def ibft(tmp_path):
         "ethernet0/ip-addr=192.0.2.10", "ethernet0/prefix-len=24", "ethernet0/gateway=192.0.2.1",
         "target0/ip-addr=192.0.2.2", "target0/target-name=iqn.2001-04.com.example:disk", "target0/lun=1"]))
     return tmp_path / "ibft.bin"
+
+
+@pytest.fixture
+def dtb():
+    need_tools("dtc", "fdtget")
+    run("dtc", "-o", "board.dtb", input=DTS.encode())
+    return Path("board.dtb")
+
+
+@pytest.fixture
+def tl(dtb):
+    """A list of 4 KiB, with that device tree and one more entry."""
+    run("fwfsctl", "new", "tl", "list.bin")
+    run("fwfsctl", "set", "list.bin", "tl/by-tag/fdt=@board.dtb", "tl/by-tag/0x777=last")
+    return Path("list.bin")
 
 
 @pytest.fixture

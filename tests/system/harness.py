@@ -14,6 +14,7 @@ TOP = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("FWFS_BUILD", TOP / "build"))
 CORPUS = Path(os.environ["FWFS_CORPUS"]) if os.environ.get("FWFS_CORPUS") else None
 K, M, G = 1 << 10, 1 << 20, 1 << 30
+DTS = '/dts-v1/; / { compatible = "a,b", "c"; clock = <1>; chosen { bootargs = "quiet"; }; };'
 
 os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}:/usr/sbin:/sbin"
 os.environ["LC_ALL"] = "C.UTF-8"

@@ -45,14 +45,20 @@ def test_truncated_while_mounted(dimm, mount):
     mnt.unmount(status=None)
 
 
-def test_sigterm_commits_and_unmounts(dimm, mount):
+@pytest.mark.parametrize("insists", [False, True])
+def test_sigterm_waits_for_the_users_of_a_disk(dimm, mount, insists):
     mnt = mount(dimm)
     disk = os.open(mnt / NS / "db/disk", os.O_WRONLY)
     os.write(disk, b"a sector and a bit" * 300)
     mnt.process.send_signal(signal.SIGTERM)
-    assert mnt.process.wait(30) == 0 and not os.path.ismount(mnt.point)
-    pytest.raises(OSError, os.close, disk)
-    assert get(dimm, f"{NS}/db/disk").startswith(b"a sector and a bit" * 300) and ctl("check", dimm) == "clean\n"
+    wait_until(lambda: "waiting until 1 open" in mnt.log.read_text(), "the notice")
+    os.write(disk, b"and more")
+    mnt.process.send_signal(signal.SIGTERM) if insists else os.close(disk)
+    assert mnt.process.wait(30) == insists and not os.path.ismount(mnt.point)
+    if insists:
+        pytest.raises(OSError, os.close, disk)
+        assert "still open" in mnt.log.read_text()
+    assert get(dimm, f"{NS}/db/disk").startswith(b"a sector and a bit" * 300 + b"and more") and ctl("check", dimm) == "clean\n"
 
 
 def stamp(lba, generation):

@@ -9,24 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import (cat, complaint, corpus, ctl, each_in_corpus, echo, field, get, ls, need_tools, run, sh, sha,
+from harness import (DTS, cat, complaint, corpus, ctl, each_in_corpus, echo, field, get, ls, need_tools, run, sh, sha,
                      unchanged, write_at)
-
-DTS = '/dts-v1/; / { compatible = "a,b", "c"; clock = <1>; chosen { bootargs = "quiet"; }; };'
-
-
-@pytest.fixture
-def dtb():
-    need_tools("dtc", "fdtget")
-    run("dtc", "-o", "board.dtb", input=DTS.encode())
-    return Path("board.dtb")
-
-
-@pytest.fixture
-def tl(dtb):
-    ctl("new", "tl", "list.bin")
-    ctl("set", "list.bin", "tl/by-tag/fdt=@board.dtb", "tl/by-tag/0x777=last")
-    return Path("list.bin")
 
 
 def used(path, start=0):
@@ -226,13 +210,11 @@ def test_a_list_in_an_entry_is_not_found(tl):
     assert ctl("ls", "dump").split() == ["problems", "last-error", "tl", "tl.1"] and field("dump", "tl.1/offset") == hex(808 + 8192)
 
 
-def test_slips_change_nothing(tl, dimm, mount):
+def test_slips_change_nothing(tl, dimm):
     with unchanged(tl, dimm):
         assert "write @board.dtb" in complaint("fwfsctl", "set", tl, "tl/by-tag/smbios=board.dtb")
         assert "belongs to nvdimm" in complaint("fwfsctl", "relocate", tl, dimm, "--at", "1M")
         assert "belongs to tl" in complaint("fwfsctl", "relocate", tl, tl, "--at", "2K", "--size", "1K")
-        with mount(tl) as mnt:
-            run("sed", "-i", "s/quiet/loud/", mnt / "tl/entries/fdt/tree/chosen/bootargs", status=4)
         assert [ctl("ls", "-l", *options, tl, "tl/total_size")[:3] for options in ([], ["-o", "ro"])] == ["-rw", "-r-"]
     sh("truncate -s 65M big; fwfsctl relocate list.bin big --at 1M")
     assert "belongs to tl" in complaint("fwfsctl", "relocate", tl, "big", "--at", "1026K", "--size", "1K")

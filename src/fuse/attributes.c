@@ -1,0 +1,270 @@
+/* Sizes, modes, owners and times. */
+#include "fuse/caller.h"
+#include "fuse/handle.h"
+#include "fuse/operations.h"
+#include "fuse/scratch.h"
+#include "fuse/stamps.h"
+
+#include <limits.h>
+
+#define CACHE_SECONDS 1.0
+#define STAT_BLOCK 512
+/* stdio then writes at once, so that tools which never check fclose still see a refusal. */
+#define BLOB_BUFFER 64
+
+static uint64_t blocks_for(uint64_t bytes)
+{
+	return (bytes + STAT_BLOCK - 1) / STAT_BLOCK;
+}
+
+static struct stat plain_status(const struct daemon *daemon, const struct inode *inode, mode_t mode,
+				uint64_t size, struct timespec mtime)
+{
+	return (struct stat){
+		.st_ino = inode->serial,
+		.st_mode = mode,
+		.st_nlink = 1,
+		.st_uid = daemon->uid,
+		.st_gid = daemon->gid,
+		.st_size = (off_t)size,
+		.st_blocks = (blkcnt_t)blocks_for(size),
+		.st_blksize = 4096,
+		.st_atim = mtime,
+		.st_mtim = mtime,
+		.st_ctim = mtime,
+	};
+}
+
+static struct stat describe_scratch(const struct daemon *daemon, const struct inode *inode)
+{
+	const struct scratch *scratch = inode->scratch;
+	struct stat status =
+		plain_status(daemon, inode, S_IFREG | (scratch->mode & ~scratch->withheld),
+			     inode->pending.bytes.len, inode->pending.mtime);
+
+	status.st_nlink = scratch->dir != NULL;
+	return status;
+}
+
+/* cp looks for holes only in a file that seems to have some; tar takes one with no blocks for
+ * empty. */
+static uint64_t blocks_of_disk(const struct daemon *daemon, struct inode *inode,
+			       struct fw_store *store)
+{
+	uint64_t all = blocks_for(store->size),
+		 used = blocks_for(block_allocated(inode, store, daemon->edited));
+
+	return all > 2 ? FW_MAX(FW_MIN(used, all - 2), 1) : all;
+}
+
+static int describe(struct daemon *daemon, struct inode *inode, struct fw_node *node,
+		    struct stat *status)
+{
+	const struct pending *pending = &inode->pending;
+	uint64_t size = pending->bytes.len;
+	int rc = pending->is_loaded ? 0 : fw_node_size(node, &size);
+
+	*status = plain_status(daemon, inode, fw_node_mode(node), size,
+			       pending->is_dirty ? pending->mtime : stamp_of(daemon, node));
+	if (node->row->kind == FW_BLOCK)
+		status->st_blocks = (blkcnt_t)blocks_of_disk(daemon, inode, node->store);
+	if (node->row->kind == FW_BLOB && status->st_mode & S_IWUSR)
+		status->st_blksize = BLOB_BUFFER;
+	return rc;
+}
+
+/* A directory that no edit can remove or rename. */
+static bool is_permanent(const struct fw_node *node)
+{
+	return !node->parent || (node->row->kind == FW_DIR && !node->row->remove &&
+				 !node->unlisted && is_permanent(node->parent));
+}
+
+/* The kernel wants a directory's mode for each path through it, and that never changes. */
+static double attribute_timeout(const struct stat *status)
+{
+	return S_ISDIR(status->st_mode) ? CACHE_SECONDS : 0;
+}
+
+int make_entry(struct daemon *daemon, struct inode *dir, struct fw_node *node,
+	       struct fuse_entry_param *entry)
+{
+	struct inode *inode = inode_get(&daemon->inodes, dir, node);
+
+	if (!inode)
+		return fw_no_memory();
+	*entry = (struct fuse_entry_param){ (uintptr_t)inode, inode->serial,
+					    .entry_timeout =
+						    is_permanent(node) ? CACHE_SECONDS : 0 };
+
+	int rc = describe(daemon, inode, node, &entry->attr);
+
+	entry->attr_timeout = attribute_timeout(&entry->attr);
+	if (rc < 0)
+		inode_put(&daemon->inodes, inode);
+	return rc;
+}
+
+void make_scratch_entry(struct daemon *daemon, struct inode *inode, struct fuse_entry_param *entry)
+{
+	inode->references++;
+	*entry = (struct fuse_entry_param){ (uintptr_t)inode, inode->serial,
+					    describe_scratch(daemon, inode) };
+}
+
+static int status_of(struct daemon *daemon, struct inode *inode, struct stat *status)
+{
+	struct fw_node *node;
+
+	if (inode->scratch) {
+		*status = describe_scratch(daemon, inode);
+		return 0;
+	}
+
+	int rc = node_of(daemon, inode, &node);
+
+	return rc < 0 ? rc : describe(daemon, inode, node, status);
+}
+
+void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
+{
+	struct inode *inode = inode_of(request, number);
+	struct stat status;
+	int rc = status_of(daemon_of(request), inode, &status);
+
+	if (rc < 0) {
+		fuse_reply_err(request, -rc);
+		return;
+	}
+	status.st_size = (off_t)block_size_for(daemon_of(request), inode, (uint64_t)status.st_size,
+					       caller_of(request));
+	fuse_reply_attr(request, &status, attribute_timeout(&status));
+}
+
+/* cp -p, install and rsync -a pass on what the original had, and take a refusal for a failed copy.
+ */
+static int set_access(fuse_req_t request, struct inode *inode, const struct stat *wanted,
+		      int fields)
+{
+	struct daemon *daemon = daemon_of(request);
+	struct fw_node *node;
+
+	if (inode->scratch) {
+		if (fields & FUSE_SET_ATTR_MODE)
+			inode->scratch->mode = wanted->st_mode & 0777;
+		return 0;
+	}
+
+	int rc = node_of(daemon, inode, &node);
+
+	if (rc < 0 || (inode->author && is_same_process(inode->author, caller_of(request))))
+		return rc;
+	if ((fields & FUSE_SET_ATTR_MODE && (wanted->st_mode ^ fw_node_mode(node)) & 07777) ||
+	    (fields & FUSE_SET_ATTR_UID && wanted->st_uid != daemon->uid) ||
+	    (fields & FUSE_SET_ATTR_GID && wanted->st_gid != daemon->gid))
+		return fw_node_blame(
+			fw_fail(EPERM,
+				"modes follow the source's, and owners come from -o uid= and gid="),
+			node);
+	return 0;
+}
+
+/* truncate(2) is an open, a truncation and a commit. */
+static int truncate_by_path(struct daemon *daemon, struct inode *inode, uint64_t size,
+			    struct writer writer)
+{
+	struct handle *handle;
+	int rc = open_handle(daemon, inode, true, &handle);
+
+	if (rc < 0)
+		return rc;
+	rc = handle->ops->truncate(handle, size, TRUNCATE_EXPLICITLY, writer);
+	if (!rc && handle->ops->flush)
+		rc = handle->ops->flush(handle, writer);
+	close_handle(handle);
+	return rc;
+}
+
+static int set_size(fuse_req_t request, struct inode *inode, uint64_t size, struct handle *handle)
+{
+	struct writer writer = { caller_of(request) };
+	enum truncation why = handle ? TRUNCATE_EXPLICITLY : TRUNCATE_AT_OPEN;
+
+	if (!handle && !size)
+		handle = handle_being_opened(daemon_of(request), inode, writer.thread);
+	if (!handle)
+		return truncate_by_path(daemon_of(request), inode, size, writer);
+	handle->is_fresh = false;
+	return handle->may_write ? handle->ops->truncate(handle, size, why, writer) : 0;
+}
+
+/* Bytes that wait for their commit take the time with them. */
+static bool set_pending_time(struct daemon *daemon, const struct inode *inode,
+			     struct timespec mtime)
+{
+	bool is_waiting = false;
+
+	for_each_handle(handle, daemon) {
+		if (handle->inode == inode && handle->pending && handle->pending->is_dirty) {
+			handle->pending->mtime = mtime;
+			handle->pending->has_set_time = is_waiting = true;
+		}
+	}
+	return is_waiting;
+}
+
+static int set_time(struct daemon *daemon, struct inode *inode, struct timespec mtime)
+{
+	const struct pending touched = { .has_set_time = true, .mtime = mtime };
+	struct fw_node *node;
+
+	if (inode->scratch) {
+		inode->pending.has_set_time = true;
+		inode->pending.mtime = mtime;
+		return 0;
+	}
+
+	int rc = node_of(daemon, inode, &node);
+
+	if (rc < 0 || set_pending_time(daemon, inode, mtime))
+		return rc;
+	if (!node->absent)
+		return stamp_set(daemon, node, mtime);
+	/* touch has opened what is not there. */
+	if (node->row->kind == FW_LINK || fw_is_text_field(node->row))
+		return 0;
+	return edit_write(daemon, inode, &touched, FW_EXACT, NULL);
+}
+
+void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int fields,
+		struct fuse_file_info *info)
+{
+	struct inode *inode = inode_of(request, number);
+	int rc = 0;
+
+	if (fields & (FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID))
+		rc = set_access(request, inode, wanted, fields);
+	if (!rc && fields & FUSE_SET_ATTR_SIZE)
+		rc = set_size(request, inode, (uint64_t)wanted->st_size,
+			      info ? handle_of(info) : NULL);
+	else if (!rc && fields & FUSE_SET_ATTR_MTIME)
+		rc = set_time(daemon_of(request), inode,
+			      fields & FUSE_SET_ATTR_MTIME_NOW ? fw_now() : wanted->st_mtim);
+	if (rc < 0)
+		reply_status(request, rc);
+	else
+		do_getattr(request, number, info);
+}
+
+void do_statfs(fuse_req_t request, fuse_ino_t number)
+{
+	struct fw_space space = fw_image_space(daemon_of(request)->image);
+	uint64_t all = blocks_for(space.used + space.free), free = all - blocks_for(space.used);
+
+	fuse_reply_statfs(request, &(struct statvfs){ .f_bsize = 4096,
+						      .f_frsize = STAT_BLOCK,
+						      .f_blocks = all,
+						      .f_bfree = free,
+						      .f_bavail = free,
+						      .f_namemax = NAME_MAX });
+}

@@ -1,0 +1,148 @@
+/* Open fields. A field commits in write, because a shell reports no later error. */
+#include "fuse/handle.h"
+
+#include "util/text.h"
+
+#include <unistd.h>
+
+/* stdio and pipes cut a long value at multiples of this. */
+#define PIECE 512
+
+int read_snapshot(struct handle *handle, uint64_t offset, struct fw_span *data)
+{
+	struct fw_node *node;
+	int rc = 0;
+
+	if (!offset || !handle->has_shown) {
+		fw_buf_free(&handle->shown);
+		rc = node_of(handle->daemon, handle->inode, &node);
+		if (!rc)
+			rc = fw_node_blame(fw_node_read(node, &handle->shown), node);
+		handle->has_shown = !rc;
+	}
+	*data = fw_tail(fw_buf_span(&handle->shown), offset);
+	return rc;
+}
+
+static int field_read(struct handle *handle, uint64_t offset, struct fw_span *data)
+{
+	if (!handle->own.is_dirty)
+		return read_snapshot(handle, offset, data);
+	*data = fw_tail(fw_buf_span(&handle->own.bytes), offset);
+	return 0;
+}
+
+static void restart(struct handle *handle)
+{
+	lift_doom(handle);
+	pending_empty(&handle->own);
+	if (handle->intent == FW_EXACT)
+		handle->intent = FW_TYPED;
+}
+
+/* A file of bytes that is not truncated first is patched, as any file is. */
+static int start_from_stored(struct handle *handle, const struct fw_node *node)
+{
+	if (!handle->own.is_loaded && !node->absent)
+		handle->intent = FW_EXACT;
+	return pending_load(&handle->own, node);
+}
+
+static int add_bytes(struct handle *handle, const struct fw_node *node, uint64_t offset,
+		     struct fw_span data, bool appends)
+{
+	struct pending *pending = &handle->own;
+	bool is_text = fw_is_text_field(node->row);
+
+	if (appends && pending->is_loaded)
+		offset = pending->bytes.len;
+	/* As in sysfs, a value at the start replaces the one before. */
+	if (!offset && (is_text || fw_is_lines(data)))
+		restart(handle);
+	if ((is_text || appends) && offset != pending->bytes.len)
+		return fw_node_blame(
+			fw_fail(EINVAL,
+				"a field is written whole, from its start: use > and not >>"),
+			node);
+
+	int rc = fw_node_check_size(node, offset + data.len);
+
+	if (!rc)
+		rc = start_from_stored(handle, node);
+	return rc < 0 ? rc : pending_write(pending, offset, data);
+}
+
+/* A value of any length may come in pieces that mean nothing alone; the last one commits. */
+static bool may_continue(const struct handle *handle, const struct fw_node *node,
+			 struct writer writer)
+{
+	return !fw_is_text_field(node->row) && handle->own.bytes.len % PIECE == 0 &&
+	       !(writer.flags & O_DSYNC);
+}
+
+static int field_write(struct handle *handle, uint64_t offset, struct fw_span data,
+		       struct writer writer)
+{
+	struct fw_node *node;
+
+	/* Not before a close, or the last piece of a refused value would pass for a value. */
+	if (handle->failure && handle->may_restart && !offset)
+		restart(handle);
+
+	int rc = check_not_doomed(handle);
+
+	if (rc < 0)
+		return rc;
+	handle->has_shown = false;
+	rc = node_of(handle->daemon, handle->inode, &node);
+	if (!rc)
+		rc = add_bytes(handle, node, offset, data, writer.flags & O_APPEND);
+	if (!rc)
+		rc = may_continue(handle, node, writer) ? add_writer(handle, writer)
+							: commit_pending(handle);
+	return rc < 0 ? abort_transaction(handle, rc) : (int)data.len;
+}
+
+static int cut(struct handle *handle, const struct fw_node *node, uint64_t size)
+{
+	int rc = fw_node_check_size(node, size);
+
+	if (!rc)
+		rc = start_from_stored(handle, node);
+	if (rc < 0 || (size && size == handle->own.bytes.len))
+		return rc;
+	if (size && fw_is_text_field(node->row))
+		return fw_node_blame(
+			fw_fail(EINVAL, "a field cannot be cut or padded; write its whole value"),
+			node);
+	return pending_resize(&handle->own, size);
+}
+
+static int field_truncate(struct handle *handle, uint64_t size, enum truncation why,
+			  struct writer writer)
+{
+	struct fw_node *node;
+
+	if (!size)
+		restart(handle);
+
+	int rc = check_not_doomed(handle);
+
+	if (rc < 0 || why == TRUNCATE_AT_OPEN)
+		return rc;
+	rc = node_of(handle->daemon, handle->inode, &node);
+	if (!rc)
+		rc = cut(handle, node, size);
+	if (!rc && handle->own.is_dirty)
+		rc = add_writer(handle, writer);
+	return rc < 0 ? abort_transaction(handle, rc) : 0;
+}
+
+const struct handle_ops field_ops = {
+	.read = field_read,
+	.write = field_write,
+	.truncate = field_truncate,
+	.flush = transaction_flush,
+	.sync = transaction_sync,
+	.release = transaction_release,
+};

@@ -1,0 +1,117 @@
+/* An open file. Fields, blobs, block files and scratch files differ in their handle_ops. */
+#pragma once
+
+#include "fuse/edits.h"
+
+struct handle;
+
+/* Who sent a request. The kernel names the descriptor table only in writes and flushes. */
+struct writer {
+	pid_t thread;
+	uint64_t lock_owner; /* 0 if unknown */
+	int flags;	     /* of the descriptor, in a write */
+};
+
+enum truncation {
+	TRUNCATE_AT_OPEN, /* O_TRUNC: `: > file` must change nothing */
+	TRUNCATE_EXPLICITLY,
+};
+
+struct handle_ops {
+	/* *data comes in as the room in daemon->transfer, and may be pointed elsewhere. */
+	int (*read)(struct handle *handle, uint64_t offset, struct fw_span *data);
+	/* Returns how many bytes it took. */
+	int (*write)(struct handle *handle, uint64_t offset, struct fw_span data,
+		     struct writer writer);
+	int (*truncate)(struct handle *handle, uint64_t size, enum truncation why,
+			struct writer writer);
+
+	/* The rest are optional. */
+
+	/* At the close of each copy of the descriptor. */
+	int (*flush)(struct handle *handle, struct writer closer);
+	int (*sync)(struct handle *handle);
+	int (*allocate)(struct handle *handle, int mode, uint64_t offset, uint64_t len);
+	/* Without it, a file has no holes. */
+	int (*seek)(struct handle *handle, uint64_t *offset, bool to_hole);
+	/* Nobody would hear of an error. */
+	void (*release)(struct handle *handle);
+};
+
+extern const struct handle_ops field_ops, blob_ops, block_ops, scratch_ops;
+
+struct handle {
+	const struct handle_ops *ops;
+	struct daemon *daemon;
+	struct inode *inode;
+	struct handle *next, **link;
+	bool may_write;
+	bool is_fresh; /* its O_TRUNC may be still to come */
+	pid_t opener;
+
+	/* A block file: */
+	struct fw_store *store;
+	uint64_t end;  /* where truncation says that the file ends */
+	bool is_split; /* the rest of its latest write may be on its way */
+	bool is_dirty;
+
+	/* A field or blob: */
+	struct pending *pending; /* a blob's is its inode's, and a field's is `own` */
+	struct pending own;
+	enum fw_intent intent;
+	struct fw_buf shown;
+	bool has_shown;
+	bool has_stake;	       /* in the pending bytes */
+	struct fw_buf writers; /* whose close commits */
+	struct undo undo;
+	int failure; /* of an earlier write, which dooms the rest */
+	char *refusal;
+	bool may_restart; /* after that failure */
+};
+
+#define for_each_handle(it, daemon) for (struct handle *it = (daemon)->handles; it; it = it->next)
+
+static inline struct handle *handle_of(const struct fuse_file_info *info)
+{
+	return (struct handle *)(uintptr_t)info->fh; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+/* open.c */
+int open_handle(struct daemon *daemon, struct inode *inode, bool may_write, struct handle **out);
+void close_handle(struct handle *handle);
+/* Whether a handle could still commit to it. */
+bool is_being_written(const struct daemon *daemon, const struct inode *inode);
+/* Has the handles of a scratch file go on with the file that it became. */
+void move_handles(struct daemon *daemon, struct inode *from, struct inode *to, enum fw_kind kind);
+/* The handle whose O_TRUNC a request carries out, or NULL. The kernel does not name it. */
+struct handle *handle_being_opened(struct daemon *daemon, const struct inode *inode, pid_t caller);
+/* A thread that looks a name up has finished its open. */
+void end_opening(struct daemon *daemon, pid_t caller);
+
+/* transaction.c: what fields and blobs share. One open is one transaction. */
+
+/* Fails as the write did that doomed the handle, if one has. */
+int check_not_doomed(const struct handle *handle);
+void lift_doom(struct handle *handle);
+/* Notes that the writer has changed the pending bytes, so that its close commits them. */
+int add_writer(struct handle *handle, struct writer writer);
+/* Drops the pending bytes, undoes earlier commits, and dooms the handle. Returns rc. */
+int abort_transaction(struct handle *handle, int rc);
+/* Dooms the handles that write a file which has been removed or replaced. */
+void disown_writers(struct daemon *daemon, struct inode *inode);
+int commit_pending(struct handle *handle);
+int transaction_flush(struct handle *handle, struct writer closer);
+int transaction_sync(struct handle *handle);
+void transaction_release(struct handle *handle);
+
+/* fields.c: as in sysfs, a read from the start gets a fresh value, and later ones its rest. */
+int read_snapshot(struct handle *handle, uint64_t offset, struct fw_span *data);
+
+/* blocks.c */
+/* Commits what writes have left waiting. */
+void blocks_commit(struct daemon *daemon);
+/* The size to tell a caller of fstat. */
+uint64_t block_size_for(struct daemon *daemon, const struct inode *inode, uint64_t size,
+			pid_t caller);
+/* An estimate of the bytes that are not holes. */
+uint64_t block_allocated(struct inode *inode, struct fw_store *store, struct timespec edited);

@@ -1,0 +1,210 @@
+/* Opening, creating and closing files. */
+#include "fuse/handle.h"
+#include "fuse/operations.h"
+#include "fuse/scratch.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+static void attach(struct handle *handle, struct inode *inode, enum fw_kind kind)
+{
+	handle->inode = inode;
+	inode->references++;
+	if (kind == FW_BLOCK) {
+		handle->ops = &block_ops;
+	} else if (kind == FW_FIELD) {
+		handle->ops = &field_ops;
+		handle->pending = &handle->own;
+	} else {
+		handle->ops = inode->scratch ? &scratch_ops : &blob_ops;
+		handle->pending = &inode->pending;
+	}
+}
+
+int open_handle(struct daemon *daemon, struct inode *inode, bool may_write, struct handle **out)
+{
+	struct fw_node *node = NULL;
+	int rc = inode->scratch ? 0 : node_of(daemon, inode, &node);
+
+	if (!rc && node && may_write)
+		rc = fw_node_check_writable(node);
+	if (rc < 0)
+		return rc;
+
+	struct handle *handle = malloc(sizeof(*handle));
+
+	if (!handle)
+		return fw_no_memory();
+	*handle = (struct handle){ .daemon = daemon,
+				   .next = daemon->handles,
+				   .link = &daemon->handles,
+				   .may_write = may_write };
+	if (handle->next)
+		handle->next->link = &handle->next;
+	daemon->handles = *out = handle;
+	attach(handle, inode, node ? node->row->kind : FW_BLOB);
+	if (node && node->row->kind == FW_BLOCK) {
+		handle->store = fw_store_ref(node->store);
+		handle->end = node->store->size;
+	}
+	return 0;
+}
+
+void close_handle(struct handle *handle)
+{
+	if (handle->ops->release)
+		handle->ops->release(handle);
+	*handle->link = handle->next;
+	if (handle->next)
+		handle->next->link = handle->link;
+	inode_put(&handle->daemon->inodes, handle->inode);
+	pending_drop(&handle->own);
+	fw_buf_free(&handle->shown);
+	fw_buf_free(&handle->writers);
+	free(handle);
+}
+
+bool is_being_written(const struct daemon *daemon, const struct inode *inode)
+{
+	for_each_handle(handle, daemon)
+		if (handle->inode == inode && handle->may_write && !handle->failure)
+			return true;
+	return false;
+}
+
+void move_handles(struct daemon *daemon, struct inode *from, struct inode *to, enum fw_kind kind)
+{
+	for_each_handle(handle, daemon) {
+		if (handle->inode == from) {
+			inode_put(&daemon->inodes, from);
+			attach(handle, to, kind);
+		}
+	}
+}
+
+struct handle *handle_being_opened(struct daemon *daemon, const struct inode *inode, pid_t caller)
+{
+	for_each_handle(handle, daemon)
+		if (handle->is_fresh && handle->inode == inode && handle->opener == caller)
+			return handle;
+	return NULL;
+}
+
+void end_opening(struct daemon *daemon, pid_t caller)
+{
+	/* Callers in another PID namespace all count as 0. */
+	for_each_handle(handle, daemon)
+		handle->is_fresh &= !caller || handle->opener != caller;
+}
+
+static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_info *info)
+{
+	struct handle *handle;
+	int rc = open_handle(daemon_of(request), inode, (info->flags & O_ACCMODE) != O_RDONLY,
+			     &handle);
+
+	if (rc < 0)
+		return rc;
+	handle->opener = caller_of(request);
+	if (handle->may_write)
+		inode->author = handle->opener;
+	/* Several files can show the same bytes, so none may be cached. */
+	info->direct_io = 1;
+	info->fh = (uintptr_t)handle;
+	return 0;
+}
+
+void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
+{
+	int rc = open_for(request, inode_of(request, number), info);
+
+	if (rc < 0) {
+		reply_status(request, rc);
+		return;
+	}
+	handle_of(info)->is_fresh = true;
+	if (fuse_reply_open(request, info))
+		close_handle(handle_of(info));
+}
+
+/* vim creates a number to see whether it could replace the file. Told no, it writes in place. */
+static bool is_editors_probe(const char *name, int flags)
+{
+	return flags & O_EXCL && flags & O_NOFOLLOW && !name[strspn(name, "0123456789")];
+}
+
+static int create_entry(fuse_req_t request, struct inode *dir, const char *name, mode_t mode,
+			int flags, struct fuse_entry_param *entry)
+{
+	struct daemon *daemon = daemon_of(request);
+	struct scratch *scratch;
+	struct fw_node *node;
+	int rc = node_of(daemon, dir, &node);
+
+	if (!rc && is_scratch_request(node, name, flags)) {
+		rc = scratch_new(daemon, dir, name, mode, &scratch);
+		if (!rc)
+			make_scratch_entry(daemon, scratch->inode, entry);
+		return rc;
+	}
+	if (!rc && flags & O_EXCL)
+		rc = undo_removal(daemon, dir, name, caller_of(request));
+	if (!rc)
+		rc = node_of(daemon, dir, &node);
+	if (!rc)
+		rc = fw_node_find(node, name, &node);
+	if (!rc)
+		rc = fw_node_check_writable(node);
+	if (!rc && node->row->kind == FW_LINK)
+		rc = fw_node_blame(fw_fail(EINVAL, "it can only be made as a symbolic link"), node);
+	return rc < 0 ? rc : make_entry(daemon, dir, node, entry);
+}
+
+/* O_EXCL is how files are copied in, and then even an empty one is meant. */
+static int start_empty(struct handle *handle, int flags)
+{
+	if (!handle->may_write || handle->store)
+		return 0;
+	if (flags & O_EXCL)
+		handle->intent = FW_COPIED;
+	return handle->ops->truncate(handle, 0,
+				     flags & O_EXCL ? TRUNCATE_EXPLICITLY : TRUNCATE_AT_OPEN,
+				     (struct writer){ handle->opener });
+}
+
+/* Opens what is absent. Only a commit brings it into being. */
+void do_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
+	       struct fuse_file_info *info)
+{
+	struct inodes *inodes = &daemon_of(request)->inodes;
+	struct fuse_entry_param entry;
+
+	if (is_editors_probe(name, info->flags)) {
+		fuse_reply_err(request, EPERM);
+		return;
+	}
+
+	int rc = create_entry(request, inode_of(request, parent), name, mode, info->flags, &entry);
+
+	if (rc < 0) {
+		reply_status(request, rc);
+		return;
+	}
+	entry.attr.st_size = 0;
+	rc = open_for(request, inode_from_number(inodes, entry.ino), info);
+	if (!rc)
+		rc = start_empty(handle_of(info), info->flags);
+	if (rc < 0)
+		reply_status(request, rc);
+	else if (!fuse_reply_create(request, &entry, info))
+		return;
+	if (handle_of(info))
+		close_handle(handle_of(info));
+	inode_forget(inodes, entry.ino, 1);
+}
+
+void do_release(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
+{
+	close_handle(handle_of(info));
+	fuse_reply_err(request, 0);
+}

@@ -1,0 +1,216 @@
+#include "fuse/scratch.h"
+
+#include "fuse/handle.h"
+#include "util/text.h"
+
+#include <fnmatch.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+bool is_scratch_request(struct fw_node *dir, const char *name, int flags)
+{
+	struct fw_node *node;
+
+	if (!(flags & O_EXCL))
+		return false;
+	/* As mkstemp creates it. */
+	if ((flags & O_ACCMODE) == O_RDWR)
+		return dir->row->flags & FW_ANY_NAME || fw_node_find(dir, name, &node) == -ENOENT;
+	/* vim's backup, and nano's lock. */
+	return (flags & O_NOFOLLOW && !fnmatch("*~", name, 0)) || !fnmatch(".*.sw?", name, 0);
+}
+
+static void destroy(struct daemon *daemon, struct scratch *scratch)
+{
+	struct scratch **link = &daemon->scratches;
+
+	while (*link != scratch)
+		link = &(*link)->next;
+	*link = scratch->next;
+	if (scratch->dir)
+		inode_put(&daemon->inodes, scratch->dir);
+	if (scratch->inode) {
+		pending_drop(&scratch->inode->pending);
+		scratch->inode->scratch = NULL;
+		inode_put(&daemon->inodes, scratch->inode);
+	}
+	fw_buf_free(&scratch->path);
+	free(scratch->name);
+	free(scratch);
+}
+
+int scratch_new(struct daemon *daemon, struct inode *dir, const char *name, mode_t mode,
+		struct scratch **out)
+{
+	struct fw_node *node;
+	size_t count = 0;
+	int rc = node_of(daemon, dir, &node);
+
+	if (rc < 0)
+		return rc;
+	for (const struct scratch *other = daemon->scratches; other; other = other->next)
+		if (++count == FW_MAX_SCRATCH_FILES)
+			return fw_fail(ENOSPC,
+				       "there are %d scratch files, which is the limit; rename or "
+				       "remove one",
+				       FW_MAX_SCRATCH_FILES);
+
+	struct scratch *scratch = malloc(sizeof(*scratch));
+
+	if (!scratch)
+		return fw_no_memory();
+	*scratch = (struct scratch){ daemon->scratches,
+				     inode_new_unnamed(&daemon->inodes),
+				     dir,
+				     strdup(name),
+				     .mode = mode & 0777,
+				     node->withheld };
+	daemon->scratches = scratch;
+	dir->references++;
+	fw_node_path(node, &scratch->path);
+	fw_buf_printf(&scratch->path, "%s%s", node->parent ? "/" : "", name);
+	if (!scratch->inode || !scratch->name || scratch->path.failed) {
+		destroy(daemon, scratch);
+		return fw_no_memory();
+	}
+	scratch->inode->scratch = scratch;
+	pending_empty(&scratch->inode->pending);
+	*out = scratch;
+	return 0;
+}
+
+struct scratch *scratch_find(const struct daemon *daemon, const struct inode *dir, const char *name)
+{
+	struct scratch *scratch = daemon->scratches;
+
+	while (scratch && (scratch->dir != dir || (name && strcmp(scratch->name, name) != 0)))
+		scratch = scratch->next;
+	return scratch;
+}
+
+static void destroy_if_unused(struct daemon *daemon, struct scratch *scratch,
+			      const struct handle *closing)
+{
+	for_each_handle(handle, daemon)
+		if (handle != closing && handle->inode == scratch->inode)
+			return;
+	if (!scratch->dir)
+		destroy(daemon, scratch);
+}
+
+void scratch_unlink(struct daemon *daemon, struct scratch *scratch)
+{
+	inode_put(&daemon->inodes, scratch->dir);
+	scratch->dir = NULL;
+	destroy_if_unused(daemon, scratch, NULL);
+}
+
+static int find_target(struct daemon *daemon, struct inode *dir, const char *name,
+		       struct fw_node **out)
+{
+	int rc = node_of(daemon, dir, out);
+
+	if (!rc)
+		rc = fw_node_find(*out, name, out);
+	if (!rc)
+		rc = fw_node_check_writable(*out);
+	if (!rc && (*out)->row->kind != FW_FIELD && (*out)->row->kind != FW_BLOB)
+		return fw_node_blame(fw_fail(EPERM, "it cannot be replaced; write it in place, as "
+						    "cp and rsync --inplace do"),
+				     *out);
+	return rc;
+}
+
+int scratch_rename(struct daemon *daemon, struct scratch *scratch, struct inode *dir,
+		   const char *name)
+{
+	struct fw_node *node;
+	int rc = find_target(daemon, dir, name, &node);
+
+	if (rc < 0)
+		return rc;
+
+	enum fw_kind kind = node->row->kind;
+	struct inode *target = inode_get(&daemon->inodes, dir, node);
+
+	if (!target)
+		return fw_no_memory();
+	rc = edit_write(daemon, target, &scratch->inode->pending, FW_COPIED, NULL);
+	if (rc < 0) {
+		inode_put(&daemon->inodes, target);
+		return rc;
+	}
+	disown_writers(daemon, target);
+	move_handles(daemon, scratch->inode, target, kind);
+	target->author = scratch->inode->author;
+	scratch->inode->successor = target;
+	destroy(daemon, scratch);
+	return 0;
+}
+
+void scratches_free(struct daemon *daemon)
+{
+	while (daemon->scratches) {
+		fw_set_error("%s was a scratch file that nobody renamed into place; its %zu bytes "
+			     "are dropped",
+			     fw_buf_text(&daemon->scratches->path),
+			     daemon->scratches->inode->pending.bytes.len);
+		log_error();
+		destroy(daemon, daemon->scratches);
+	}
+}
+
+static int check_room(const struct handle *handle, uint64_t size)
+{
+	uint64_t all = size;
+
+	for (const struct scratch *other = handle->daemon->scratches; other; other = other->next)
+		all += other->inode == handle->inode ? 0 : other->inode->pending.bytes.len;
+	if (size <= FW_MAX_TABLE && all <= FW_MAX_ALL_SCRATCH)
+		return 0;
+	return fw_fail(ENOSPC, "%s: a scratch file holds at most %s bytes, and all together %s",
+		       fw_buf_text(&handle->inode->scratch->path), FW_SIZE(FW_MAX_TABLE),
+		       FW_SIZE(FW_MAX_ALL_SCRATCH));
+}
+
+static int scratch_read(struct handle *handle, uint64_t offset, struct fw_span *data)
+{
+	*data = fw_tail(fw_buf_span(&handle->pending->bytes), offset);
+	return 0;
+}
+
+static int scratch_write(struct handle *handle, uint64_t offset, struct fw_span data,
+			 struct writer writer)
+{
+	if (writer.flags & O_APPEND)
+		offset = handle->pending->bytes.len;
+
+	int rc = check_room(handle, offset + data.len);
+
+	if (!rc)
+		rc = pending_write(handle->pending, offset, data);
+	return rc < 0 ? rc : (int)data.len;
+}
+
+static int scratch_truncate(struct handle *handle, uint64_t size, enum truncation why,
+			    struct writer writer)
+{
+	int rc = check_room(handle, size);
+
+	/* Or the limit would not hold for memory. */
+	if (!size)
+		pending_empty(handle->pending);
+	return rc < 0 ? rc : pending_resize(handle->pending, size);
+}
+
+static void scratch_release(struct handle *handle)
+{
+	destroy_if_unused(handle->daemon, handle->inode->scratch, handle);
+}
+
+const struct handle_ops scratch_ops = {
+	.read = scratch_read,
+	.write = scratch_write,
+	.truncate = scratch_truncate,
+	.release = scratch_release,
+};

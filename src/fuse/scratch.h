@@ -1,0 +1,30 @@
+/*
+ * sed, rsync and editors write a temporary file and rename it into place. Such
+ * a scratch file is only in memory. Its bytes are its inode's pending bytes.
+ */
+#pragma once
+
+#include "fuse/daemon.h"
+
+struct scratch {
+	struct scratch *next;
+	struct inode *inode;
+	struct inode *dir; /* NULL once it is unlinked */
+	char *name;
+	struct fw_buf path; /* for the log */
+	mode_t mode, withheld;
+};
+
+/* Whether creating this name with these flags asks for a scratch file. */
+bool is_scratch_request(struct fw_node *dir, const char *name, int flags);
+int scratch_new(struct daemon *daemon, struct inode *dir, const char *name, mode_t mode,
+		struct scratch **out);
+/* With a name of NULL, finds any in the directory. */
+struct scratch *scratch_find(const struct daemon *daemon, const struct inode *dir,
+			     const char *name);
+void scratch_unlink(struct daemon *daemon, struct scratch *scratch);
+/* Writes its bytes to the file of that name, which takes its place. */
+int scratch_rename(struct daemon *daemon, struct scratch *scratch, struct inode *dir,
+		   const char *name);
+/* Logs those that are left over, and frees them. */
+void scratches_free(struct daemon *daemon);

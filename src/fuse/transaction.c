@@ -1,0 +1,151 @@
+/*
+ * What open fields and blobs share. Pending bytes commit at the close of a
+ * process that wrote them. A refusal undoes what the same open has committed.
+ */
+#include "fuse/caller.h"
+#include "fuse/handle.h"
+
+#include <stdlib.h>
+
+static struct writer *find_writer(const struct handle *handle, struct writer wanted)
+{
+	struct writer *writers = (struct writer *)handle->writers.data;
+
+	for (size_t i = 0; i < handle->writers.len / sizeof(*writers); i++)
+		if (writers[i].lock_owner && wanted.lock_owner
+			    ? writers[i].lock_owner == wanted.lock_owner
+			    : is_same_process(writers[i].thread, wanted.thread))
+			return &writers[i];
+	return NULL;
+}
+
+int add_writer(struct handle *handle, struct writer writer)
+{
+	struct writer *known = find_writer(handle, writer);
+
+	handle->has_stake = true;
+	/* The thread may be gone by the time that its process closes the file. */
+	if (!writer.lock_owner)
+		writer.thread = process_of(writer.thread);
+	if (!known)
+		fw_buf_add(&handle->writers, fw_span(&writer, sizeof(writer)));
+	else if (writer.lock_owner)
+		known->lock_owner = writer.lock_owner;
+	return fw_buf_status(&handle->writers);
+}
+
+static bool remove_writer(struct handle *handle, struct writer closer)
+{
+	struct writer *found = find_writer(handle, closer);
+
+	if (found) {
+		size_t len = handle->writers.len - sizeof(*found);
+
+		memmove(found, handle->writers.data + len, sizeof(*found));
+		fw_buf_truncate(&handle->writers, len);
+	}
+	return found;
+}
+
+int check_not_doomed(const struct handle *handle)
+{
+	if (!handle->failure)
+		return 0;
+	return fw_fail(-handle->failure, "%s",
+		       handle->refusal ? handle->refusal : "an earlier write was refused");
+}
+
+void lift_doom(struct handle *handle)
+{
+	free(handle->refusal);
+	handle->refusal = NULL;
+	handle->failure = 0;
+	handle->may_restart = false;
+}
+
+static void doom(struct handle *handle, int rc)
+{
+	lift_doom(handle);
+	handle->failure = rc;
+	handle->refusal = strdup(fw_error());
+	handle->has_stake = false;
+}
+
+int abort_transaction(struct handle *handle, int rc)
+{
+	rc = undo_writes(handle->daemon, handle->inode, &handle->undo, rc);
+	for_each_handle(other, handle->daemon)
+		if (other == handle || (other->pending == handle->pending && other->has_stake))
+			doom(other, rc);
+	pending_drop(handle->pending);
+	return rc;
+}
+
+void disown_writers(struct daemon *daemon, struct inode *inode)
+{
+	for_each_handle(handle, daemon) {
+		if (handle->inode != inode || !handle->may_write || !handle->pending)
+			continue;
+		doom(handle,
+		     fw_fail(ESTALE, "%s was removed or replaced while it was open for writing",
+			     inode->key));
+		undo_free(daemon, &handle->undo);
+		pending_drop(handle->pending);
+	}
+}
+
+int commit_pending(struct handle *handle)
+{
+	int rc = edit_write(handle->daemon, handle->inode, handle->pending, handle->intent,
+			    &handle->undo);
+
+	if (rc < 0)
+		return rc;
+	for_each_handle(other, handle->daemon) {
+		if (other->pending != handle->pending)
+			continue;
+		other->has_stake = false;
+		if (!other->failure)
+			fw_buf_free(&other->writers);
+	}
+	/* What a field stores is not what was typed, and the next write continues the latter. */
+	if (handle->pending == &handle->own)
+		handle->pending->is_dirty = false;
+	else
+		pending_drop(handle->pending);
+	return 0;
+}
+
+int transaction_sync(struct handle *handle)
+{
+	int rc = check_not_doomed(handle);
+
+	if (rc < 0 || !handle->may_write || !handle->pending->is_dirty)
+		return rc;
+	rc = commit_pending(handle);
+	/* The bytes stay: the writes that make them whole may yet come. */
+	return rc < 0 ? undo_writes(handle->daemon, handle->inode, &handle->undo, rc) : 0;
+}
+
+int transaction_flush(struct handle *handle, struct writer closer)
+{
+	handle->may_restart = true;
+	return remove_writer(handle, closer) ? transaction_sync(handle) : 0;
+}
+
+void transaction_release(struct handle *handle)
+{
+	bool is_wanted = false;
+
+	for_each_handle(other, handle->daemon)
+		is_wanted |=
+			other != handle && other->pending == handle->pending && other->has_stake;
+	if (!is_wanted && handle->pending->is_dirty && handle->writers.len) {
+		fw_set_error("%s: the process that wrote it never closed it", handle->inode->key);
+		note_loss(handle->daemon);
+	}
+	if (!is_wanted && handle->has_stake)
+		pending_drop(handle->pending);
+	undo_free(handle->daemon, &handle->undo);
+	lift_doom(handle);
+}
