@@ -213,6 +213,15 @@ static bool set_pending_time(struct daemon *daemon, const struct inode *inode,
 	return is_waiting;
 }
 
+/* A field can stay absent though it was written, as a secret does until it has a name. */
+static bool has_committed(const struct daemon *daemon, const struct inode *inode)
+{
+	for_each_handle(handle, daemon)
+		if (handle->inode == inode && handle->undo.is_armed)
+			return true;
+	return false;
+}
+
 static int set_time(struct daemon *daemon, struct inode *inode, struct timespec mtime)
 {
 	const struct pending touched = { .has_set_time = true, .mtime = mtime };
@@ -231,8 +240,11 @@ static int set_time(struct daemon *daemon, struct inode *inode, struct timespec 
 	if (!node->absent)
 		return stamp_set(daemon, node, mtime);
 	/* touch has opened what is not there. */
-	if (node->row->kind == FW_LINK || fw_is_text_field(node->row))
+	if (node->row->kind == FW_LINK || has_committed(daemon, inode))
 		return 0;
+	if (fw_is_text_field(node->row))
+		return fw_node_blame(fw_fail(EINVAL, "it exists only with a value; write one"),
+				     node);
 	return edit_write(daemon, inode, &touched, FW_EXACT, NULL);
 }
 

@@ -60,10 +60,9 @@ static int add_bytes(struct handle *handle, const struct fw_node *node, uint64_t
 	if (!offset && (is_text || fw_is_lines(data)))
 		restart(handle);
 	if ((is_text || appends) && offset != pending->bytes.len)
-		return fw_node_blame(
-			fw_fail(EINVAL,
-				"a field is written whole, from its start: use > and not >>"),
-			node);
+		return fw_node_blame(fw_fail(EINVAL, "write the whole value, from its start: use > "
+						     "and not >> or a seek"),
+				     node);
 
 	int rc = fw_node_check_size(node, offset + data.len);
 

@@ -70,7 +70,7 @@ void do_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset,
 		reply_status(request,
 			     handle->ops->allocate(handle, mode, (uint64_t)offset, (uint64_t)len));
 	else
-		fuse_reply_err(request, EOPNOTSUPP);
+		reply_status(request, fw_fail(EOPNOTSUPP, "fallocate works only on block files"));
 }
 
 static int seek_without_holes(struct handle *handle, uint64_t *offset, bool to_hole)

@@ -173,10 +173,8 @@ static int rename_in(struct daemon *daemon, struct inode *dir, const char *name,
 
 	/* Not EXDEV, which would make mv copy and delete. */
 	if (!rc && dir != new_dir)
-		rc = fw_node_blame(
-			fw_fail(EPERM,
-				"mv can only give a namespace a new name, in the same directory"),
-			node);
+		rc = fw_node_blame(fw_fail(EPERM, "nothing can move to another directory; use cp"),
+				   node);
 	return rc < 0 ? rc : edit_rename(daemon, node, new_name);
 }
 

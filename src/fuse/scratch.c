@@ -7,6 +7,17 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+/* patch writes NAME.oXXXXXX. */
+static bool is_patchs_output(struct fw_node *dir, const char *name)
+{
+	FW_AUTO_FREE char *stem = fnmatch("?*.o??????", name, 0)
+					  ? NULL
+					  : strndup(name, strlen(name) - strlen(".oXXXXXX"));
+	struct fw_node *node;
+
+	return stem && !fw_node_lookup(dir, stem, &node);
+}
+
 bool is_scratch_request(struct fw_node *dir, const char *name, int flags)
 {
 	struct fw_node *node;
@@ -16,8 +27,9 @@ bool is_scratch_request(struct fw_node *dir, const char *name, int flags)
 	/* As mkstemp creates it. */
 	if ((flags & O_ACCMODE) == O_RDWR)
 		return dir->row->flags & FW_ANY_NAME || fw_node_find(dir, name, &node) == -ENOENT;
-	/* vim's backup, and nano's lock. */
-	return (flags & O_NOFOLLOW && !fnmatch("*~", name, 0)) || !fnmatch(".*.sw?", name, 0);
+	/* vim's backup, nano's lock, and patch's output. */
+	return (flags & O_NOFOLLOW && !fnmatch("*~", name, 0)) || !fnmatch(".*.sw?", name, 0) ||
+	       is_patchs_output(dir, name);
 }
 
 static void destroy(struct daemon *daemon, struct scratch *scratch)

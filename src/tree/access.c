@@ -241,10 +241,12 @@ int fw_node_remove(struct fw_node *node)
 int fw_node_rename(struct fw_node *node, const char *name)
 {
 	struct fw_node *existing;
-	int rc = node->row->rename ? check_thawed(node)
-				   : fw_fail(EPERM, "only a namespace can be renamed");
+	int rc = node->row->rename
+			 ? check_thawed(node)
+			 : fw_fail(EPERM, "it cannot be renamed; to replace a file, write to it");
 
 	if (!rc && !fw_node_lookup(node->parent, name, &existing))
-		rc = fw_fail(EEXIST, "%s exists already", name);
+		rc = existing->row->kind == FW_DIR ? fw_fail(EEXIST, "%s exists already", name)
+						   : check_thawed(existing);
 	return edited(rc < 0 ? rc : node->row->rename(node, name), node);
 }

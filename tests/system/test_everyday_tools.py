@@ -39,7 +39,13 @@ def vim(*settings):
                                       "-c", f"s/{old}/{new}/", "-c", "wq", path)
 
 
+def patch(path, old, new):
+    Path("edited").write_bytes(path.read_bytes().replace(old.encode(), new.encode()))
+    run("patch", path, input=run("diff", "-au", path, "edited", status=1).stdout)
+
+
 EDITORS = {
+    "patch": patch,
     "sed": lambda path, old, new: run("sed", "-i", f"s/{old}/{new}/", path),
     "perl": lambda path, old, new: run("perl", "-pi", "-e", f"s/{old}/{new}/", path),
     "vim": vim(), "vim with a copied backup": vim("backupcopy=yes"), "nano": nano}

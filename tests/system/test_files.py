@@ -195,6 +195,19 @@ def test_what_a_property_takes(tl, mount, old, typed, want):
     assert path.read_bytes() == want
 
 
+def test_a_property_can_be_renamed_over_another(tl, mount):
+    chosen = mount(tl) / "tl/entries/fdt/tree/chosen"
+    sh(f"cd {chosen}; echo loud >bootargs.tmp; mv bootargs.tmp bootargs; touch flag")
+    assert {name: (chosen / name).read_bytes() for name in ls(chosen)} == {"bootargs": b"loud\0", "flag": b""}
+
+
+def test_touch_does_not_pretend_to_make_a_field(ibft, mount):
+    mnt = mount(ibft)
+    with unchanged(ibft):
+        run("touch", mnt / "ibft/target0/chap-name", status=1)
+    assert "write one" in cat(mnt / "last-error")
+
+
 def test_a_node_beside_one_with_a_unit_address(tl):
     for name in "memory@0", "memory":
         ctl("mkdir", tl, f"tl/entries/fdt/tree/{name}")

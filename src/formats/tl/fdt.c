@@ -147,25 +147,32 @@ static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 	return rc < 0 ? rc : fw_table_splice(node->table, blob->place, fw_span(copy->data, size));
 }
 
+static int set_property(void *fdt, int node, const char *name, struct fw_span value)
+{
+	void *to;
+	int result = fdt_setprop_placeholder(fdt, node, name, (int)value.len, &to);
+
+	if (!result && value.len) {
+		memset(to, 0, fw_round_up(value.len, FDT_TAGSIZE));
+		memcpy(to, value.data, value.len);
+	}
+	return result;
+}
+
 static int store_property(struct fw_node *node, struct fw_span written)
 {
 	FW_AUTO_BUF(value);
 	FW_AUTO_BUF(copy);
-	int rc = parse_property(node, written, &value), result;
-	void *to;
+	int rc = parse_property(node, written, &value);
 
 	if (!rc)
 		rc = value.failed ? fw_no_memory()
 				  : begin_edit(node, value.len + strlen(node->name), &copy);
 	if (rc < 0)
 		return rc;
-	result = fdt_setprop_placeholder(copy.data, (int)node->index, node->name, (int)value.len,
-					 &to);
-	if (!result) {
-		memset(to, 0, fw_round_up(value.len, FDT_TAGSIZE));
-		memcpy(to, fw_buf_text(&value), value.len);
-	}
-	return finish_edit(node, &copy, result);
+	return finish_edit(
+		node, &copy,
+		set_property(copy.data, (int)node->index, node->name, fw_buf_span(&value)));
 }
 
 static int remove_member(struct fw_node *node)
@@ -216,6 +223,22 @@ static int make_node(struct fw_node *dir, const char *name)
 	return rc < 0 ? rc : finish_edit(dir, &copy, add_subnode(copy.data, (int)dir->index, name));
 }
 
+static int rename_property(struct fw_node *node, const char *name)
+{
+	FW_AUTO_BUF(copy);
+	int rc = check_name(name) < 0 ? -EINVAL
+				      : begin_edit(node, node->bytes.len + strlen(name), &copy);
+
+	if (rc < 0)
+		return rc;
+
+	int result = fdt_delprop(copy.data, (int)node->index, node->name);
+
+	return finish_edit(
+		node, &copy,
+		result < 0 ? result : set_property(copy.data, (int)node->index, name, node->bytes));
+}
+
 static int show_property(const struct fw_node *node, struct fw_buf *out)
 {
 	fw_buf_add(out, node->bytes);
@@ -228,6 +251,7 @@ static const struct fw_row property_row = {
 	.flags = FW_VERBATIM,
 	.show = show_property,
 	.store = store_property,
+	.rename = rename_property,
 	.remove = remove_member
 };
 

@@ -89,7 +89,7 @@ static int parse_typed(const struct fw_node *property, struct fw_span text, stru
 		if ((old.len == 4 || old.len == 8) && word.len && isdigit(word.data[0]))
 			return add_number(word, old.len, out);
 		return fw_fail(EINVAL, "the property is no string: write cells as <1 0x20>, bytes "
-				       "as [01 20], or copy a file to it");
+				       "as [01 20], or the bytes themselves");
 	}
 	if (is_string && !fw_chomp(text).len)
 		fw_buf_grow(out, 1);
