@@ -26,6 +26,7 @@ struct daemon {
 	int pipe[2];
 
 	struct handle *handles; /* of files, the latest first */
+	struct listing *listings;
 	struct scratch *scratches;
 	int64_t commit_due; /* in monotonic microseconds; 0 if no write is waiting */
 	bool is_stopping;

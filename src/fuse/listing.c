@@ -8,9 +8,14 @@
 /* Any number but 0 will do in a listing; lookups give the real ones. */
 #define UNKNOWN_INODE 0xffffffff
 
-static struct fw_buf *listing_of(const struct fuse_file_info *info)
+struct listing {
+	struct listing *next;
+	struct fw_buf entries;
+};
+
+static struct listing *listing_of(const struct fuse_file_info *info)
 {
-	return (struct fw_buf *)(uintptr_t)info->fh; /* NOLINT(performance-no-int-to-ptr) */
+	return (struct listing *)(uintptr_t)info->fh; /* NOLINT(performance-no-int-to-ptr) */
 }
 
 static void add_entry(fuse_req_t request, struct fw_buf *listing, const char *name, mode_t mode)
@@ -46,21 +51,37 @@ static int list(fuse_req_t request, struct inode *inode, struct fw_buf *listing)
 	return fw_buf_status(listing);
 }
 
+void close_listing(struct daemon *daemon, struct listing *listing)
+{
+	struct listing **link = &daemon->listings;
+
+	while (*link != listing)
+		link = &(*link)->next;
+	*link = listing->next;
+	fw_buf_free(&listing->entries);
+	free(listing);
+}
+
 void do_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 {
-	struct fw_buf *listing = calloc(1, sizeof(*listing));
+	struct daemon *daemon = daemon_of(request);
+	struct listing *listing = malloc(sizeof(*listing));
 
-	info->fh = (uintptr_t)listing;
-	if (!listing)
+	if (!listing) {
 		reply_status(request, fw_no_memory());
-	else if (fuse_reply_open(request, info))
-		free(listing);
+		return;
+	}
+	*listing = (struct listing){ daemon->listings };
+	daemon->listings = listing;
+	info->fh = (uintptr_t)listing;
+	if (fuse_reply_open(request, info))
+		close_listing(daemon, listing);
 }
 
 void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 		struct fuse_file_info *info)
 {
-	struct fw_buf *listing = listing_of(info);
+	struct fw_buf *listing = &listing_of(info)->entries;
 	int rc = offset && listing->len ? 0 : list(request, inode_of(request, number), listing);
 	struct fw_span rest = fw_tail(fw_buf_span(listing), (uint64_t)offset);
 
@@ -72,7 +93,6 @@ void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset
 
 void do_releasedir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 {
-	fw_buf_free(listing_of(info));
-	free(listing_of(info));
+	close_listing(daemon_of(request), listing_of(info));
 	fuse_reply_err(request, 0);
 }

@@ -16,6 +16,15 @@ static void do_init(void *data, struct fuse_conn_info *connection)
 		connection->want |= FUSE_CAP_SPLICE_WRITE;
 }
 
+/* An unmount can overtake the release of a directory. */
+static void do_destroy(void *data)
+{
+	struct daemon *daemon = data;
+
+	while (daemon->listings)
+		close_listing(daemon, daemon->listings);
+}
+
 static void do_forget(fuse_req_t request, fuse_ino_t number, uint64_t references)
 {
 	inode_forget(&daemon_of(request)->inodes, number, references);
@@ -35,6 +44,7 @@ static void do_link(fuse_req_t request, fuse_ino_t number, fuse_ino_t parent, co
 
 const struct fuse_lowlevel_ops operations = {
 	.init = do_init,
+	.destroy = do_destroy,
 	.lookup = do_lookup,
 	.forget = do_forget,
 	.getattr = do_getattr,

@@ -26,6 +26,7 @@ void do_rename(fuse_req_t request, fuse_ino_t parent, const char *name, fuse_ino
 void refuse_special(fuse_req_t request);
 
 /* listing.c */
+void close_listing(struct daemon *daemon, struct listing *listing);
 void do_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info);
 void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 		struct fuse_file_info *info);

@@ -13,7 +13,7 @@ from harness import DTS, TOP, Mount, corpus, need, need_root, need_tools, run, s
 
 
 def pytest_runtest_logreport(report):
-    if "FWFS_RESULTS" in os.environ and (report.when == "call" or not report.passed):
+    if "FWFS_RESULTS" in os.environ and "PYTEST_XDIST_WORKER" not in os.environ and (report.when == "call" or not report.passed):
         with open(os.environ["FWFS_RESULTS"], "a") as results:
             print(report.outcome, report.nodeid, file=results)
 

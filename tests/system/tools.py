@@ -1,4 +1,5 @@
 """Programs from Debian packages that must not be installed, because that would start their services."""
+import contextlib
 import os
 import shutil
 import subprocess
@@ -22,7 +23,8 @@ def debian_program(package, name):
             if not subprocess.run(["apt-get", "download", package, *LIBRARIES[package]], cwd=work, capture_output=True).returncode:
                 for archive in Path(work).glob("*.deb"):
                     subprocess.run(["dpkg-deb", "-x", archive, f"{work}/root"], check=True)
-                os.rename(f"{work}/root", root)
+                with contextlib.suppress(OSError):  # Another test has been quicker.
+                    os.rename(f"{work}/root", root)
     programs = [path for path in root.glob(f"**/*bin/{name}") if not path.is_symlink()]
     need(programs, name)
     return f"LD_LIBRARY_PATH={':'.join({str(path.parent) for path in root.glob('**/*.so.*')})} {programs[0]}"

@@ -14,7 +14,7 @@ struct model {
 	size_t count;
 	struct model_entry {
 		uint32_t tag;
-		size_t len, data_offset;
+		size_t suffix, len, data_offset;
 		unsigned alignment;
 		uint8_t data[MAX_DATA];
 	} entries[MAX_ENTRIES + 1];
@@ -74,13 +74,20 @@ static size_t read_strictly(struct trial *trial, struct fw_span list, struct mod
 	return used;
 }
 
-static const char *name_of(const struct model *model, size_t index, uint32_t tag)
+static const char *name_of(const struct model_entry *entry)
 {
-	size_t earlier = 0;
+	return path_of("0x%06x.%zu", entry->tag, entry->suffix);
+}
 
-	for (size_t i = 0; i < index; i++)
-		earlier += model->entries[i].tag == tag;
-	return path_of("0x%06x.%zu", tag, earlier);
+/* The others keep their names when one goes, so the next number follows the last one's. */
+static size_t next_suffix(const struct model *model, uint32_t tag)
+{
+	size_t suffix = 0;
+
+	for (size_t i = 0; i < model->count; i++)
+		if (model->entries[i].tag == tag)
+			suffix = model->entries[i].suffix + 1;
+	return suffix;
 }
 
 static void fill(struct model_entry *entry, size_t len)
@@ -101,14 +108,15 @@ static int random_edit(struct trial *trial, struct model *model, bool *added)
 
 		*entry = (struct model_entry){ tags[random_below(FW_COUNT(tags))], .alignment = 3 };
 		fill(entry, 1 + random_below(random_below(2) ? 24 : MAX_DATA));
+		entry->suffix = next_suffix(model, entry->tag);
+		model->count++;
 		*added = true;
-		return write_at(trial->image,
-				path_of("tl/by-tag/%s", name_of(model, model->count++, entry->tag)),
+		return write_at(trial->image, path_of("tl/by-tag/%s", name_of(entry)),
 				fw_span(entry->data, entry->len));
 	}
 
 	struct model_entry *entry = &model->entries[index];
-	const char *name = name_of(model, index, entry->tag);
+	const char *name = name_of(entry);
 
 	if (action < 5) {
 		memmove(entry, entry + 1, (--model->count - index) * sizeof(*entry));
