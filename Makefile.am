@@ -22,6 +22,8 @@ libfw_a_SOURCES = \
 	src/formats/btt/map.c \
 	src/formats/btt/open.c \
 	src/formats/btt/pool.c \
+	src/formats/btt/pool_header.c \
+	src/formats/btt/pool_header.h \
 	src/formats/btt/read.c \
 	src/formats/btt/tree.c \
 	src/formats/btt/write.c \
@@ -63,6 +65,7 @@ libfw_a_SOURCES = \
 	src/formats/nvdimm/dimm_fields.c \
 	src/formats/nvdimm/dimm_tree.c \
 	src/formats/nvdimm/drafts.c \
+	src/formats/nvdimm/dump.c \
 	src/formats/nvdimm/extent.c \
 	src/formats/nvdimm/find.c \
 	src/formats/nvdimm/internal.h \
@@ -81,6 +84,7 @@ libfw_a_SOURCES = \
 	src/formats/nvdimm/pfn.c \
 	src/formats/nvdimm/pfn.h \
 	src/formats/nvdimm/recover.c \
+	src/formats/nvdimm/reformat.c \
 	src/formats/nvdimm/seats.c \
 	src/formats/nvdimm/space.c \
 	src/formats/nvdimm/update.c \
@@ -96,6 +100,8 @@ libfw_a_SOURCES = \
 	src/formats/rebuild/list.c \
 	src/formats/rebuild/rebuild.c \
 	src/formats/rebuild/rebuild.h \
+	src/formats/recognise.c \
+	src/formats/recognise.h \
 	src/formats/root.c \
 	src/formats/scan.c \
 	src/formats/scan.h \
@@ -127,10 +133,16 @@ libfw_a_SOURCES = \
 	src/store/journal.c \
 	src/store/journal.h \
 	src/store/journal_file.c \
+	src/store/locks.c \
+	src/store/locks.h \
 	src/store/memory.c \
 	src/store/memory.h \
+	src/store/open.c \
+	src/store/open.h \
 	src/store/overlay.c \
 	src/store/overlay.h \
+	src/store/sparse.c \
+	src/store/sparse.h \
 	src/store/special.c \
 	src/store/special.h \
 	src/store/store.c \
@@ -160,6 +172,8 @@ libfw_a_SOURCES = \
 	src/util/limits.h \
 	src/util/parse.c \
 	src/util/parse.h \
+	src/util/process.c \
+	src/util/process.h \
 	src/util/text.c \
 	src/util/text.h \
 	src/util/times.h
@@ -201,6 +215,8 @@ fwfs_SOURCES = \
 fwfsctl_SOURCES = \
 	src/ctl/call.c \
 	src/ctl/check.c \
+	src/ctl/compare.c \
+	src/ctl/compare.h \
 	src/ctl/ctl.h \
 	src/ctl/diff.c \
 	src/ctl/drives.c \
@@ -217,6 +233,8 @@ fwfsctl_SOURCES = \
 	src/ctl/new_disk.c \
 	src/ctl/output.c \
 	src/ctl/output.h \
+	src/ctl/qemu.h \
+	src/ctl/qemu_args.c \
 	src/ctl/relocate.c \
 	src/ctl/rm.c \
 	src/ctl/set.c \
@@ -267,7 +285,7 @@ dist_man_MANS = doc/fwfs.1 doc/fwfsctl.1 doc/fwfs.5
 dist_doc_DATA = README.md
 pagesdir = $(docdir)/doc
 dist_pages_DATA = doc/architecture.md doc/drive.md doc/files.md doc/guarantees.md doc/ibft.md \
-	doc/json.md doc/nvdimm.md doc/performance.md doc/recipes.md doc/tl.md
+	doc/json.md doc/nvdimm.md doc/performance.md doc/recipes.md doc/sources.md doc/tl.md
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = completion/fwfsctl
 

@@ -25,7 +25,16 @@ int number_option(const struct call *call, const char *name, uint64_t max, uint6
 int open_sources(struct call *call, size_t count, bool writable)
 {
 	call->options.read_only |= !writable;
-	return fw_image_open(&call->options, call->operands, count, &call->image);
+
+	int rc = fw_image_open(&call->options, call->operands, count, &call->image);
+
+	for (const struct fw_source *it = rc < 0 ? NULL : call->image->sources; it; it = it->next) {
+		if (it->is_shared) {
+			fw_set_error("%s: %s", it->name, fw_is_shared);
+			fprintf(stderr, "fwfsctl: %s\n", fw_error());
+		}
+	}
+	return rc;
 }
 
 void close_sources(struct call *call)

@@ -22,6 +22,7 @@ static void show_progress(const char *place, uint64_t done, uint64_t total)
 static int examine(struct call *call, struct fw_check *check)
 {
 	*check = (struct fw_check){ .deep = true,
+				    .verbose = option_of(call, "verbose"),
 				    .progress = isatty(STDERR_FILENO) ? show_progress : NULL };
 
 	int rc = fw_image_check(call->image, check);
@@ -55,6 +56,10 @@ static int run_check(struct call *call)
 		rc = fw_image_repair(call->image);
 	if (rc < 0)
 		return rc;
+	if (found.only_checksums)
+		fputs("fwfsctl: a checksum was made to fit, but the bytes that it covers may be "
+		      "wrong; review the fields\n",
+		      stderr);
 	puts("after the repair:");
 	rc = examine(call, &left);
 	if (!rc && !left.errors)
@@ -68,6 +73,7 @@ const struct command check_command = {
 	"Verify everything; exit 0 clean, 1 repaired, 4 errors left, 8 could not run",
 	1,
 	.run = run_check,
-	.options = { { "repair", 0, NULL, "mend what is certain" } },
+	.options = { { "repair", 0, NULL, "mend what is proved, and make checksums fit" },
+		     { "verbose", 'v', NULL, "also say what was looked at" } },
 	.trouble = COULD_NOT_RUN,
 };

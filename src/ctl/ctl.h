@@ -23,6 +23,7 @@ struct command_option {
 struct call {
 	const struct command *command;
 	struct fw_options options;
+	bool is_dry_run;
 	char **operands;
 	size_t count;
 	const char *values[MAX_COMMAND_OPTIONS];
@@ -40,7 +41,7 @@ struct command {
 
 extern const struct command ls_command, get_command, set_command, mkdir_command, rm_command,
 	dump_command, new_command, check_command, relocate_command, manifest_command,
-	verify_command, diff_command, map_command;
+	verify_command, diff_command, map_command, qemu_args_command;
 
 /* An option's value; "" if it takes none; NULL if it was not given. */
 const char *option_of(const struct call *call, const char *name);

@@ -6,38 +6,42 @@
 
 #include <stdio.h>
 
-static int print_directory(const struct call *call, struct fw_node *dir, struct fw_buf *path)
+static int print_node(const struct call *call, struct fw_node *node, struct fw_buf *path)
 {
 	size_t len = path->len;
-	int rc = fw_node_fill(dir);
 
-	fw_for_each_child(child, dir) {
+	if (node->row->kind != FW_DIR) {
+		print_bytes(fw_buf_span(path));
+		return print_value(node, option_of(call, "show-secrets"));
+	}
+
+	int rc = fw_node_fill(node);
+
+	fw_for_each_child(child, node) {
 		if (rc < 0 || child->row->flags & FW_UNDUMPED)
 			continue;
+		fw_buf_puts(path, len ? "/" : "");
 		fw_buf_puts(path, child->name);
-		if (child->row->kind == FW_DIR) {
-			fw_buf_puts(path, "/");
-			rc = print_directory(call, child, path);
-		} else {
-			print_bytes(fw_buf_span(path));
-			rc = print_value(child, option_of(call, "show-secrets"));
-		}
+		rc = print_node(call, child, path);
 		fw_buf_truncate(path, len);
 	}
 	return rc < 0 ? rc : fw_buf_status(path);
 }
 
-static int print_text(const struct call *call, struct fw_node *root, struct fw_span problems)
+static int print_text(const struct call *call, struct fw_node *top, struct fw_span problems)
 {
 	FW_AUTO_BUF(path);
-	int rc = print_directory(call, root, &path);
+
+	fw_node_path(top, &path);
+
+	int rc = print_node(call, top, &path);
 
 	for (struct fw_span line; !rc && fw_next_line(&problems, &line);)
 		printf("problems=%.*s\n", (int)line.len, (const char *)line.data);
 	return rc;
 }
 
-static int print_json(const struct call *call, struct fw_node *root, struct fw_span problems)
+static int print_json(const struct call *call, struct fw_node *top, struct fw_span problems)
 {
 	FW_AUTO_BUF(text);
 	FW_AUTO_JSON struct json_object *dump = json_object_new_object();
@@ -49,7 +53,7 @@ static int print_json(const struct call *call, struct fw_node *root, struct fw_s
 	for (struct fw_span line; !rc && fw_next_line(&problems, &line);)
 		rc = fw_json_add(lines, NULL, fw_json_string(line));
 	if (!rc)
-		rc = fw_dump_json(root, option_of(call, "show-secrets"), dump);
+		rc = fw_dump_json(top, option_of(call, "show-secrets"), dump);
 	if (!rc)
 		rc = fw_json_print(dump, &text);
 	if (!rc)
@@ -60,15 +64,16 @@ static int print_json(const struct call *call, struct fw_node *root, struct fw_s
 static int run_dump(struct call *call)
 {
 	struct fw_check check = { 0 };
-	struct fw_node *root;
+	const char *only = option_of(call, "only");
+	struct fw_node *top;
 	int rc = open_sources(call, call->count, false);
 
 	if (!rc)
 		rc = fw_image_check(call->image, &check);
 	if (!rc)
-		rc = fw_tree_root(&call->image->tree, &root);
+		rc = fw_tree_resolve(&call->image->tree, only ? only : "", 0, &top);
 	if (!rc)
-		rc = (option_of(call, "json") ? print_json : print_text)(call, root,
+		rc = (option_of(call, "json") ? print_json : print_text)(call, top,
 									 fw_buf_span(&check.lines));
 	fw_buf_free(&check.lines);
 	return rc;
@@ -81,5 +86,6 @@ const struct command dump_command = {
 	1,
 	.run = run_dump,
 	.options = { { "json", 0, NULL, "print JSON, which new --from reads" },
+		     { "only", 0, "PATH", "print only this directory or file" },
 		     { "show-secrets", 0, NULL, "do not mask secrets" } },
 };

@@ -37,8 +37,11 @@ static int run_ls(struct call *call)
 {
 	struct fw_node *node;
 	size_t name_width = 0;
+	bool has_modes = option_of(call, "long");
+
 	/* So that the modes are those that a change would meet. */
-	bool has_modes = call->options.rehearsal = option_of(call, "long");
+	call->options.trial = FW_TRIAL_AMONG_READERS;
+
 	int rc = call->count > 1 ? open_path(call, has_modes, 0, &node)
 				 : open_sources(call, 1, has_modes);
 

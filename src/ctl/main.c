@@ -1,29 +1,33 @@
-#include "ctl/ctl.h"
+#include "ctl/compare.h"
+#include "util/process.h"
 
 #include <getopt.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+static const struct command help_command;
 static const struct command *const commands[] = {
-	&ls_command,	   &get_command,      &set_command,    &mkdir_command, &rm_command,
-	&new_command,	   &dump_command,     &diff_command,   &map_command,   &check_command,
-	&relocate_command, &manifest_command, &verify_command, NULL,
+	&ls_command,	 &get_command,	     &set_command,	&mkdir_command,
+	&rm_command,	 &new_command,	     &dump_command,	&diff_command,
+	&map_command,	 &check_command,     &relocate_command, &manifest_command,
+	&verify_command, &qemu_args_command, &help_command,	NULL,
 };
 
 /* getopt_long() returns this plus the option's place in its command. */
 #define FIRST_LONG 256
+#define DRY_RUN 255
 
 static void print_overview(void)
 {
-	printf("Usage: fwfsctl [-o OPTION,...] COMMAND ...\n"
+	printf("Usage: fwfsctl [--dry-run] [-o OPTION,...] COMMAND ...\n"
 	       "Read and change the firmware structures in images or block devices, without a "
 	       "mount.\n\n"
 	       "Commands:\n");
 	for (const struct command *const *command = commands; *command; command++)
-		printf("  %-8s  %s\n", (*command)->name, (*command)->summary);
-	printf("\nOptions for -o:\n%s\n'fwfsctl COMMAND --help' tells more; --version shows the "
-	       "version.\n",
+		printf("  %-9s  %s\n", (*command)->name, (*command)->summary);
+	printf("\nOptions for -o:\n%s\n"
+	       "--dry-run changes nothing, and prints the fields that the command would change.\n"
+	       "'fwfsctl help COMMAND' tells more; --version shows the version.\n",
 	       fw_options_help);
 }
 
@@ -37,8 +41,34 @@ static void print_help(const struct command *command)
 		width += printf("--%s %s", option->name, option->value ? option->value : "");
 		printf("%*s%s\n", FW_MAX(32 - width, 1), "", option->help);
 	}
+	printf("      %-26s%s\n", "--dry-run",
+	       "change nothing; print the fields that would change");
 	printf("  %-30s%s\n", "-o OPTION,...", "as for fwfs; see 'fwfsctl --help'");
 }
+
+static int find_command(const char *name, const struct command **out)
+{
+	for (const struct command *const *command = commands; *command; command++) {
+		if (!strcmp((*command)->name, name)) {
+			*out = *command;
+			return 0;
+		}
+	}
+	return fw_fail(WRONG_USAGE, "'%s' is not a command; see --help", name);
+}
+
+static int run_help(struct call *call)
+{
+	const struct command *command = NULL;
+	int rc = call->count ? find_command(call->operands[0], &command) : 0;
+
+	if (!rc)
+		command ? print_help(command) : print_overview();
+	return rc;
+}
+
+static const struct command help_command = { "help", "[COMMAND]", "Show a command's help",
+					     0,	     1,		  run_help };
 
 static void take_command_option(struct call *call, int code)
 {
@@ -50,7 +80,7 @@ static void take_command_option(struct call *call, int code)
 /* Before there is a command, stops at the first operand. Returns 1 after help or the version. */
 static int parse_options(struct call *call, int argc, char **argv)
 {
-	struct option longs[MAX_COMMAND_OPTIONS + 3] = { 0 };
+	struct option longs[MAX_COMMAND_OPTIONS + 4] = { 0 };
 	char shorts[MAX_COMMAND_OPTIONS + 8] = "+:o:hV";
 	const struct command *command = call->command;
 	int rc = 0, i = 0;
@@ -63,6 +93,7 @@ static int parse_options(struct call *call, int argc, char **argv)
 		shorts[strlen(shorts)] = option->letter;
 	}
 	/* Last, since `new` has a --version of its own. */
+	longs[i++] = (struct option){ "dry-run", no_argument, NULL, DRY_RUN };
 	longs[i++] = (struct option){ "help", no_argument, NULL, 'h' };
 	longs[i] = (struct option){ "version", no_argument, NULL, 'V' };
 	optind = 0;
@@ -73,6 +104,8 @@ static int parse_options(struct call *call, int argc, char **argv)
 				       code == ':' ? "needs a value" : "is not an option here");
 		if (code == 'o')
 			rc = fw_options_parse(&call->options, optarg, NULL);
+		else if (code == DRY_RUN)
+			call->is_dry_run = true;
 		else if (code == 'V')
 			puts("fwfsctl " PACKAGE_VERSION);
 		else if (code == 'h')
@@ -94,17 +127,28 @@ static int parse(struct call *call, int argc, char **argv)
 		return rc;
 	if (!call->count)
 		return fw_fail(EINVAL, "give a command, as in 'fwfsctl dump dimm.img'; see --help");
-	for (const struct command *const *command = commands; *command; command++)
-		if (!strcmp((*command)->name, call->operands[0]))
-			call->command = *command;
-	if (!call->command)
-		return fw_fail(EINVAL, "'%s' is not a command; see --help", call->operands[0]);
-	rc = parse_options(call, (int)call->count, call->operands);
+	rc = find_command(call->operands[0], &call->command);
+	if (!rc)
+		rc = parse_options(call, (int)call->count, call->operands);
 	if (!rc && (call->count < call->command->least ||
 		    (call->command->most && call->count > call->command->most)))
 		return fw_fail(EINVAL, "usage: fwfsctl %s %s", call->command->name,
 			       call->command->operands);
 	return rc;
+}
+
+static int run(struct call *call)
+{
+	call->options.trial = call->is_dry_run ? FW_TRIAL_ALONE : FW_NO_TRIAL;
+
+	int status = call->command->run(call);
+
+	if (status < 0 || !call->is_dry_run || !call->image || !call->image->sources->original)
+		return status;
+
+	int rc = print_changes(call->image);
+
+	return rc < 0 ? rc : status;
 }
 
 static int status_after(const struct call *call, int error)
@@ -118,14 +162,14 @@ int main(int argc, char **argv)
 {
 	struct call call = { 0 };
 
-	/* A file size limit must be an error like any other. */
-	signal(SIGXFSZ, SIG_IGN);
+	if (fw_process_start() < 0)
+		return EXIT_FAILURE;
 	fw_options_init(&call.options);
 
 	int rc = as_usage(parse(&call, argc, argv));
 
 	if (!rc && call.command)
-		rc = call.command->run(&call);
+		rc = run(&call);
 	else if (rc > 0)
 		rc = EXIT_SUCCESS;
 	if (rc >= 0 && (fflush(stdout) || ferror(stdout)))

@@ -1,14 +1,48 @@
 #include "ctl/new.h"
 
+#include "ctl/qemu.h"
 #include "formats/ibft/ibft.h"
-#include "formats/rebuild/rebuild.h"
 #include "formats/tl/tl.h"
 #include "store/file.h"
 #include "util/parse.h"
 
+#include <stdio.h>
+
+int add_file(struct files *files, const char *suffix, uint64_t size)
+{
+	struct fw_buf *path = &files->paths[files->count];
+	struct output *output = &files->outputs[files->count++];
+
+	fw_buf_printf(path, "%s%s", files->call->operands[1], suffix);
+	return path->failed ? fw_no_memory()
+			    : output_open(output, files->call, fw_buf_text(path), size);
+}
+
+static void print_set(const struct files *files)
+{
+	for (size_t i = 0; i < files->count; i++) {
+		fputs(i ? " " : "-o nfit=", stdout);
+		print_quoted(fw_buf_text(&files->paths[(i ? i : files->count) - 1]), false);
+	}
+	putchar('\n');
+}
+
+int finish_files(struct files *files, int rc)
+{
+	for (size_t i = 0; !rc && i < files->count; i++)
+		rc = output_publish(&files->outputs[i]);
+	if (!rc && files->count > 1 && !files->call->is_dry_run)
+		print_set(files);
+	for (size_t i = 0; i < files->count; i++) {
+		output_close(&files->outputs[i]);
+		fw_buf_free(&files->paths[i]);
+	}
+	return rc;
+}
+
 static int write_table(struct call *call, const struct fw_buf *bytes)
 {
-	return output_write(call->operands[1], option_of(call, "force"), fw_buf_span(bytes));
+	return output_write(call, call->operands[1], fw_buf_span(bytes));
 }
 
 static int new_ibft(struct call *call)
@@ -43,23 +77,31 @@ static int new_tl(struct call *call)
 	return rc < 0 ? as_usage(rc) : write_table(call, &bytes);
 }
 
+static int lend_file(struct fw_destination *destination, const char *suffix, struct fw_store **out)
+{
+	struct files *files = (struct files *)destination;
+	int rc = add_file(files, suffix, 0);
+
+	*out = files->outputs[files->count - 1].store;
+	return rc;
+}
+
 static int new_from_json(struct call *call, const char *kind)
 {
 	FW_AUTO_BUF(text);
 	FW_AUTO_JSON struct json_object *dump = NULL;
 	const char *path = option_of(call, "from");
-	struct output output;
-	int rc = fw_read_file(path, FW_MAX_TEXT, &text);
+	struct files files = { { lend_file, DEFAULT_INTERLEAVE }, call };
+	int rc = number_option(call, "interleave", FW_GIB, &files.destination.interleave);
 
+	if (!rc)
+		rc = fw_read_file(path, FW_MAX_TEXT, &text);
 	if (!rc)
 		rc = fw_blame(fw_json_parse(fw_buf_span(&text), &dump), path);
 	if (rc < 0)
 		return rc;
 	output_inherit_privacy(path);
-	rc = output_open(&output, call->operands[1], option_of(call, "force"), 0);
-	if (!rc)
-		rc = fw_blame(fw_rebuild(kind, dump, output.store), path);
-	return output_finish(&output, rc);
+	return finish_files(&files, fw_blame(fw_rebuild(kind, dump, &files.destination), path));
 }
 
 static const struct kind {
@@ -85,7 +127,7 @@ static int check_options(const struct call *call, const struct kind *kind)
 			return fw_fail(EINVAL, "--%s does not apply to 'new %s'", option->name,
 				       kind->name);
 		if (option_of(call, option->name) && option_of(call, "from") &&
-		    !strstr(" force from ", fw_buf_text(&word)))
+		    !strstr(" force from interleave ", fw_buf_text(&word)))
 			return fw_fail(EINVAL, "--%s does not go with --from, whose file says it",
 				       option->name);
 	}

@@ -1,11 +1,11 @@
 /* New DIMM images, BTTs and pools. */
 #include "ctl/new.h"
 
+#include "ctl/qemu.h"
 #include "formats/btt/btt.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "util/parse.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -52,7 +52,7 @@ static int new_translated(struct call *call,
 		rc = number_option(call, "sector-size", FW_MAX_SECTOR, &sector_size);
 	if (rc < 0)
 		return as_usage(rc);
-	rc = output_open(&output, call->operands[1], option_of(call, "force"), size);
+	rc = output_open(&output, call, call->operands[1], size);
 	if (!rc && (rc = format(call, output.store, (uint32_t)sector_size)) == -EINVAL)
 		rc = as_usage(rc);
 	return output_finish(&output, rc);
@@ -91,55 +91,17 @@ static int read_plan(const struct call *call, struct nvdimm_plan *plan)
 	return rc;
 }
 
-static void print_quoted(const char *text, bool double_commas)
-{
-	bool is_plain = !text[strspn(
-		text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_./+,-")];
-
-	fputs(is_plain ? "" : "'", stdout);
-	for (; *text; text++)
-		if (*text == '\'' || (*text == ',' && double_commas))
-			fputs(*text == ',' ? ",," : "'\\''", stdout);
-		else
-			putchar(*text);
-	fputs(is_plain ? "" : "'", stdout);
-}
-
 static void print_qemu_arguments(const char *path, const struct nvdimm_plan *plan)
 {
-	uint64_t size = plan->capacity + plan->area_size;
-
-	if (plan->area_size < QEMU_LABEL_AREA || plan->area_size % 4096) {
-		fputs("fwfsctl: QEMU takes only a label area of 128K or more, in steps of 4K\n",
-		      stderr);
+	if (check_qemu_takes(plan) < 0) {
+		fprintf(stderr, "fwfsctl: %s\n", fw_error());
 		return;
 	}
-	printf("-machine nvdimm=on -m 1G,slots=%" PRIu64 ",maxmem=%" PRIu64
-	       "G -object memory-backend-file,id=nvdimm%" PRIu64 ",share=on,mem-path=",
-	       plan->qemu_slot + 1, size / FW_GIB + 2, plan->qemu_slot);
-	print_quoted(path, true);
-	printf(",size=%s -device nvdimm,memdev=nvdimm%" PRIu64 ",slot=%" PRIu64 ",label-size=%s\n",
-	       FW_SIZE(size), plan->qemu_slot, plan->qemu_slot, FW_SIZE(plan->area_size));
+	print_qemu_dimms(&(struct qemu_dimm){ path, *plan }, 1);
+	putchar('\n');
 }
 
-/* The files of a set: the DIMMs, then the NFIT. */
-struct files {
-	size_t count;
-	struct fw_buf paths[FW_MAX_DIMMS + 1];
-	struct output outputs[FW_MAX_DIMMS + 1];
-};
-
-static int add_file(const struct call *call, struct files *files, const char *suffix, uint64_t size)
-{
-	struct fw_buf *path = &files->paths[files->count];
-
-	fw_buf_printf(path, "%s%s", call->operands[1], suffix);
-	return path->failed ? fw_no_memory()
-			    : output_open(&files->outputs[files->count++], fw_buf_text(path),
-					  option_of(call, "force"), size);
-}
-
-static int make_files(struct call *call, struct nvdimm_plan *plan, struct files *files)
+static int make_files(struct nvdimm_plan *plan, struct files *files)
 {
 	FW_AUTO_BUF(nfit);
 	int rc = as_usage(nvdimm_plan_set(plan, &nfit));
@@ -149,12 +111,12 @@ static int make_files(struct call *call, struct nvdimm_plan *plan, struct files 
 
 		if (plan->ways > 1)
 			snprintf(suffix, sizeof(suffix), ".%u", i);
-		rc = add_file(call, files, suffix, plan->capacity + plan->area_size);
+		rc = add_file(files, suffix, plan->capacity + plan->area_size);
 		if (!rc)
 			rc = nvdimm_create(files->outputs[i].store, plan, i);
 	}
 	if (!rc && nfit.len)
-		rc = add_file(call, files, ".nfit", nfit.len);
+		rc = add_file(files, ".nfit", nfit.len);
 	if (!rc && nfit.len)
 		rc = fw_store_write(files->outputs[plan->ways].store, 0, nfit.data, nfit.len);
 	return rc;
@@ -162,24 +124,14 @@ static int make_files(struct call *call, struct nvdimm_plan *plan, struct files 
 
 int new_nvdimm(struct call *call)
 {
-	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA, .ways = 1, .interleave = 4096 };
-	struct files files = { 0 };
+	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA,
+				    .ways = 1,
+				    .interleave = DEFAULT_INTERLEAVE };
+	struct files files = { .call = call };
 	int rc = as_usage(read_plan(call, &plan));
 
-	if (!rc)
-		rc = make_files(call, &plan, &files);
-	for (size_t i = 0; !rc && i < files.count; i++)
-		rc = output_publish(&files.outputs[i]);
-	if (!rc && plan.ways == 1)
+	rc = finish_files(&files, rc < 0 ? rc : make_files(&plan, &files));
+	if (!rc && plan.ways == 1 && !call->is_dry_run)
 		print_qemu_arguments(call->operands[1], &plan);
-	for (size_t i = 0; !rc && plan.ways > 1 && i < files.count; i++) {
-		fputs(i ? " " : "-o nfit=", stdout);
-		print_quoted(fw_buf_text(&files.paths[i ? i - 1 : plan.ways]), false);
-		fputs(i == plan.ways ? "\n" : "", stdout);
-	}
-	for (size_t i = 0; i < files.count; i++) {
-		output_close(&files.outputs[i]);
-		fw_buf_free(&files.paths[i]);
-	}
 	return rc;
 }

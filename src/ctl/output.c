@@ -1,8 +1,12 @@
 #include "ctl/output.h"
 
+#include "ctl/compare.h"
 #include "store/file.h"
+#include "store/memory.h"
+#include "store/open.h"
 
 #include <fcntl.h>
+#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -24,7 +28,14 @@ static int lock_existing(struct output *output, struct stat *status)
 	if (!S_ISREG(status->st_mode))
 		return fw_fail(EINVAL, "%s is not a regular file, so it is not replaced",
 			       output->path);
-	return fw_blame(fw_file_open(output->path, true, &output->replaced), output->path);
+
+	struct fw_options options = output->call->options;
+	bool is_shared;
+
+	options.read_only = false;
+	return fw_blame(
+		fw_file_open(output->path, fw_open_flags(&options), &output->replaced, &is_shared),
+		output->path);
 }
 
 /* The mode is no wider than output_inherit_privacy() allows. */
@@ -43,16 +54,60 @@ static int inherit_access(int fd, const struct stat *old)
 	return 0;
 }
 
-int output_open(struct output *output, const char *path, bool force, uint64_t size)
+static bool is_trial(const struct output *output)
+{
+	return output->call->is_dry_run || output->call->options.snapshot;
+}
+
+static int open_for_trial(struct output *output, uint64_t size)
+{
+	FW_AUTO_FREE char *copy = strdup(output->path);
+
+	if (!copy)
+		return fw_no_memory();
+	if (faccessat(AT_FDCWD, dirname(copy), W_OK | X_OK, AT_EACCESS))
+		return fw_fail_errno("cannot create %s", output->path);
+
+	int rc = fw_temporary_new(&output->store);
+
+	return fw_blame(rc < 0 ? rc : fw_store_resize(output->store, size), output->path);
+}
+
+/* Prints how it differs from the file that it would replace. */
+static int preview(struct output *output)
+{
+	struct fw_options options;
+	struct fw_image *image = NULL;
+	struct fw_source *source;
+
+	fw_options_init(&options);
+
+	int rc = fw_image_new(&options, &image);
+
+	if (!rc)
+		rc = fw_image_add(image, output->path, output->store, &source);
+	if (!rc && output->replaced)
+		source->original = fw_store_ref(output->replaced);
+	else if (!rc)
+		rc = fw_memory_new(fw_span(NULL, 0), &source->original);
+	if (!rc) {
+		source->descriptor = -1;
+		rc = print_changes(image);
+	}
+	fw_image_close(image);
+	return rc;
+}
+
+int output_open(struct output *output, const struct call *call, const char *path, uint64_t size)
 {
 	struct stat old;
 
-	*output = (struct output){ path, force };
+	*output = (struct output){ call, path, option_of(call, "force") };
 
 	int rc = lock_existing(output, &old);
 
-	if (rc < 0)
-		return rc;
+	if (rc < 0 || is_trial(output))
+		return rc < 0 ? rc : open_for_trial(output, size);
 	fw_buf_printf(&output->temporary, "%s.new%ld", path, (long)getpid());
 
 	int fd = output->temporary.failed ? -1
@@ -74,6 +129,10 @@ int output_open(struct output *output, const char *path, bool force, uint64_t si
 int output_publish(struct output *output)
 {
 	const char *temporary = fw_buf_text(&output->temporary);
+
+	if (is_trial(output))
+		return output->call->is_dry_run ? preview(output) : 0;
+
 	int rc = fw_store_flush(output->store);
 
 	if (rc < 0)
@@ -107,10 +166,10 @@ int output_finish(struct output *output, int rc)
 	return rc;
 }
 
-int output_write(const char *path, bool force, struct fw_span bytes)
+int output_write(const struct call *call, const char *path, struct fw_span bytes)
 {
 	struct output output;
-	int rc = output_open(&output, path, force, bytes.len);
+	int rc = output_open(&output, call, path, bytes.len);
 
 	if (!rc)
 		rc = fw_blame(fw_store_write(output.store, 0, bytes.data, bytes.len), path);

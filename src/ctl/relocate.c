@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 
 #include "ctl/output.h"
+#include "formats/recognise.h"
 #include "formats/tl/tl.h"
 #include "store/file.h"
 
@@ -41,10 +42,10 @@ static uint64_t total_of(const struct move *move)
 	return tl_total(fw_buf_span(&move->list));
 }
 
-static int write_new_file(const struct move *move, bool force)
+static int write_new_file(const struct call *call, const struct move *move)
 {
 	struct output output;
-	int rc = output_open(&output, move->target, force, move->shift + total_of(move));
+	int rc = output_open(&output, call, move->target, move->shift + total_of(move));
 
 	if (!rc)
 		rc = fw_store_write(output.store, move->shift, move->list.data, move->list.len);
@@ -61,7 +62,7 @@ static int check_unowned(const struct fw_source *target, uint64_t offset, uint64
 	for (const struct fw_source *source = target; source; source = source->next) {
 		fw_for_each_structure(it, source->root) {
 			uint64_t start = source->start + it->offset,
-				 end = source->taken ? source->start + source->store->size
+				 end = source->owner ? source->start + source->store->size
 						     : start + it->size;
 
 			if (it->source == source && start < offset + size && offset < end)
@@ -113,6 +114,8 @@ static int write_into_file(struct call *call, const struct move *move, bool forc
 
 	if (!rc)
 		rc = fw_image_add_path(call->image, move->target, &target);
+	if (!rc)
+		rc = fw_check_is_raw(target);
 	call->options.scan = true;
 	return fw_blame(rc < 0 ? rc : write_region(move, target, force), move->target);
 }
@@ -121,7 +124,8 @@ static int run_relocate(struct call *call)
 {
 	struct move move = { call->operands[1], .size = FW_UNSET };
 
-	bool force = option_of(call, "force"), read_only = call->options.read_only;
+	bool force = option_of(call, "force");
+	const struct fw_options given = call->options;
 	int rc = number_option(call, "at", INT64_MAX, &move.at);
 
 	move.address = move.at;
@@ -133,12 +137,17 @@ static int run_relocate(struct call *call)
 		rc = copy_list(call, &move);
 	fw_options_free(&call->options);
 	fw_options_init(&call->options);
-	call->options.read_only = read_only;
+	/* The others say where the list is in the source. */
+	call->options.read_only = given.read_only;
+	call->options.snapshot = given.snapshot;
+	call->options.trial = given.trial;
+	call->options.force = given.force;
+	call->options.is_raw = given.is_raw;
 	output_inherit_privacy(call->operands[0]);
 	if (!rc)
 		rc = option_of(call, "at") ? write_into_file(call, &move, force)
-					   : write_new_file(&move, force);
-	if (!rc)
+					   : write_new_file(call, &move);
+	if (!rc && !call->is_dry_run)
 		printf("offset=0x%" PRIx64 "\naddress=0x%" PRIx64 "\ntotal_size=%" PRIu64 "\n",
 		       move.at + move.shift, move.address + move.shift, total_of(&move));
 	fw_buf_free(&move.list);

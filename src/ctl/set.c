@@ -51,7 +51,7 @@ static int copy_stream(FILE *file, struct fw_store *store)
 	return !rc && ferror(file) ? fw_fail_errno("cannot read the value") : rc;
 }
 
-static int set_block(const struct call *call, struct fw_store *store, const char *path)
+static int set_block(struct fw_store *store, const char *path, bool is_rehearsal)
 {
 	struct stat status;
 
@@ -66,7 +66,7 @@ static int set_block(const struct call *call, struct fw_store *store, const char
 	int rc = S_ISDIR(status.st_mode) ? fw_fail(EISDIR, "%s is a directory", path)
 					 : check_fits(store, (uint64_t)status.st_size);
 
-	if (rc < 0 || call->options.rehearsal)
+	if (rc < 0 || is_rehearsal)
 		return rc;
 
 	FILE *file = is_input ? stdin : fopen(path, "rbe");
@@ -101,17 +101,17 @@ static int enter_draft(struct fw_tree *tree, const char *path, bool *is_draft)
 	return fw_node_mkdir(node, slash + 1);
 }
 
-static int assign(struct call *call, struct assignment *it)
+static int assign(struct fw_image *image, struct assignment *it, bool is_rehearsal)
 {
 	struct fw_node *node;
-	int rc = fw_tree_resolve(&call->image->tree, it->path, FW_MAY_BE_ABSENT, &node);
+	int rc = fw_tree_resolve(&image->tree, it->path, FW_MAY_BE_ABSENT, &node);
 
 	if (!rc)
 		rc = fw_node_check_writable(node);
 	if (rc < 0)
 		return rc;
 	if (node->row->kind == FW_BLOCK)
-		return fw_node_blame(set_block(call, node->store, it->file), node);
+		return fw_node_blame(set_block(node->store, it->file, is_rehearsal), node);
 	if (!it->file && node->row->kind == FW_BLOB && !access(it->text, F_OK))
 		return fw_node_blame(fw_fail(EINVAL, "%s is a file; write @%s for its contents",
 					     it->text, it->text),
@@ -130,27 +130,37 @@ static int assign(struct call *call, struct assignment *it)
 				      it->file ? fw_buf_span(&it->contents) : fw_span_of(it->text));
 }
 
-static int assign_all(struct call *call, size_t sources, struct assignment *assignments)
+static int assign_all(struct fw_image *image, struct assignment *assignments, bool is_rehearsal)
 {
-	int rc = open_sources(call, sources, true);
+	int rc = 0;
 
-	if (rc < 0)
-		return rc;
-	call->image->batching = true;
+	image->batching = true;
 	for (struct assignment *it = assignments; !rc && it->path; it++) {
 		const char *name = strrchr(it->path, '/');
 
-		rc = enter_draft(&call->image->tree, it->path, &it->waits);
+		rc = enter_draft(&image->tree, it->path, &it->waits);
 		it->waits &= name && (!strcmp(name, "/disk") || !strcmp(name, "/raw"));
 		if (!rc && !it->waits)
-			rc = assign(call, it);
+			rc = assign(image, it, is_rehearsal);
 	}
 	if (!rc)
-		rc = fw_image_sync(call->image);
+		rc = fw_image_sync(image);
 	for (struct assignment *it = assignments; !rc && it->path; it++)
 		if (it->waits)
-			rc = assign(call, it);
-	return rc < 0 ? rc : fw_image_sync(call->image);
+			rc = assign(image, it, is_rehearsal);
+	return rc < 0 ? rc : fw_image_sync(image);
+}
+
+/* Changes to labels and disks go one by one, so a late refusal must be found first. */
+static int rehearse(const struct fw_image *image, struct assignment *assignments)
+{
+	struct fw_image *twin = NULL;
+	int rc = fw_image_twin(image, FW_ON_TRIAL, &twin);
+
+	if (!rc)
+		rc = assign_all(twin, assignments, true);
+	fw_image_close(twin);
+	return rc;
 }
 
 static int parse_assignment(char *word, struct assignment *it)
@@ -177,15 +187,12 @@ static int run_set(struct call *call)
 		return fw_fail(WRONG_USAGE, "nothing to set: give PATH=VALUE after the source");
 	for (size_t i = sources; !rc && i < call->count; i++)
 		rc = parse_assignment(call->operands[i], &assignments[i - sources]);
-	/* Changes to labels and disks go one by one, so a late refusal must be found first. */
-	if (!rc && call->count - sources > 1) {
-		call->options.rehearsal = true;
-		rc = assign_all(call, sources, assignments);
-		call->options.rehearsal = false;
-		close_sources(call);
-	}
 	if (!rc)
-		rc = assign_all(call, sources, assignments);
+		rc = open_sources(call, sources, true);
+	if (!rc && call->count - sources > 1)
+		rc = rehearse(call->image, assignments);
+	if (!rc)
+		rc = assign_all(call->image, assignments, false);
 	for (size_t i = 0; assignments && i < call->count; i++)
 		fw_buf_free(&assignments[i].contents);
 	return rc;

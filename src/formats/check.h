@@ -4,23 +4,32 @@
 #include "util/buf.h"
 
 struct fw_check {
-	bool deep; /* also read what opening leaves alone, such as whole maps */
+	bool deep;    /* also read what opening leaves alone, such as whole maps */
+	bool force;   /* a repair may overwrite what could be data */
+	bool verbose; /* say what was looked at, among the findings */
 	void (*progress)(const char *place, uint64_t done, uint64_t total);
 
 	struct fw_buf lines;
 	unsigned errors;
-	unsigned repairable; /* among the errors */
+	unsigned repairable;	 /* among the errors */
+	unsigned only_checksums; /* among those: a repair cannot tell which bytes are wrong */
 };
 
 /* Each line is "place: finding; remedy". */
 void fw_problem(struct fw_check *check, const char *place, const char *remedy, const char *format,
 		...) FW_PRINTF(4, 5);
 
+/* With `verbose`, adds "place: checked what". */
+void fw_looked_at(struct fw_check *check, const char *place, const char *format, ...)
+	FW_PRINTF(3, 4);
+
 /* The remedy that the format's `repair` provides. */
 extern const char fw_run_repair[];
+/* The same words, where that only makes a checksum fit. */
+extern const char fw_run_reseal[];
 /* The remedy when nothing can be mended. */
 extern const char fw_restore[];
 /* The remedy after an I/O error. */
 extern const char fw_remount[];
-/* No remedy: a warning about a sound image, which does not count as an error. */
+/* No remedy: a note about something odd in a sound image, which does not count as an error. */
 #define FW_WARNING NULL

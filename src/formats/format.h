@@ -19,6 +19,7 @@ struct fw_source {
 	struct fw_root *root; /* where its structures are shown */
 	char *name;
 	struct fw_store *store;
+	struct fw_store *original;  /* under a snapshot or trial: what `store` began as */
 	struct fw_journal *journal; /* of a file or device */
 	struct fw_source *parent;   /* of a partition */
 	uint64_t start;		    /* in the parent */
@@ -29,7 +30,9 @@ struct fw_source {
 	bool has_path;		    /* `name` is where it was opened */
 	bool is_special;	    /* a directory, pipe or the like: never writable */
 	bool is_partitioned;
-	bool taken; /* one structure owns all of it */
+	bool is_shared;		    /* another program may be writing it */
+	bool finds_late;	    /* what is found now is numbered after what was found before */
+	struct fw_structure *owner; /* if one structure has all of it */
 };
 
 /* Something found. A format's own state begins with one of these. */
@@ -59,7 +62,8 @@ struct fw_space {
 
 struct fw_format {
 	const char *name;
-	const char *description;  /* for "looked for ..." */
+	const char *description; /* for "looked for ..." */
+	const char *also_holds; /* another format's name, under which -o type= finds this one too */
 	bool is_about_the_device; /* so it is probed whatever the source holds */
 
 	/* Calls fw_found() for each structure in the source. Finding none is no error. */
@@ -79,6 +83,8 @@ struct fw_format {
 	int (*map)(struct fw_structure *structure, struct fw_map *map);
 	/* Makes durable all that is pending: block writes, and edits put off by a batch. */
 	int (*sync)(struct fw_structure *structure);
+	/* Fails if the source no longer holds what its block files' places rest on. */
+	int (*verify)(struct fw_structure *structure);
 	/* Adds the bytes that it holds, and those that edits could still fill. */
 	void (*measure)(const struct fw_structure *structure, struct fw_space *space);
 	/* Appends its state, which `restore` brings back byte for byte, in one update. */

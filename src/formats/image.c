@@ -2,13 +2,18 @@
 
 #include "store/file.h"
 #include "store/memory.h"
+#include "store/open.h"
 #include "store/overlay.h"
 #include "store/special.h"
 #include "util/times.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+const char fw_is_shared[] = "another program, such as a virtual machine, may be writing it; what "
+			    "is shown can be out of date";
 
 int fw_image_new(const struct fw_options *options, struct fw_image **out)
 {
@@ -61,35 +66,48 @@ static const char *excuse_device(const char *path, int rc)
 					     : NULL;
 }
 
-static int rehearse_on(struct fw_source *source)
+/* `veto` is why even a trial may not write, or NULL. */
+static int lay_over(struct fw_source *source, enum fw_keeping keeping, const char *veto)
 {
 	struct fw_store *below = source->store;
+	int rc = fw_overlay_new(below, keeping, &source->store);
 
-	if (source->image->options->read_only)
-		return 0;
-	if (access(source->name, W_OK)) {
-		below->frozen = "the source may not be written";
-		return 0;
-	}
-
-	int rc = fw_overlay_new(below, &source->store);
-
-	if (!rc) {
-		fw_store_unref(below);
+	if (rc < 0)
+		return rc;
+	source->store->frozen = veto == fw_only_pretending ? NULL : veto;
+	source->original = below;
+	if (source->journal)
 		source->journal->ops->close(source->journal);
-		source->journal = NULL;
-	}
-	return rc;
+	source->journal = NULL;
+	return 0;
+}
+
+unsigned fw_open_flags(const struct fw_options *options)
+{
+	unsigned flags = options->force ? FW_OPEN_FORCE : 0;
+
+	if (options->read_only)
+		return flags;
+	if (options->snapshot || options->trial == FW_TRIAL_AMONG_READERS)
+		return flags | FW_OPEN_PRETEND;
+	return flags | FW_OPEN_ALONE | (options->trial ? FW_OPEN_PRETEND : FW_OPEN_WRITE);
+}
+
+static int recover(struct fw_source *source)
+{
+	int rc = fw_journal_for(source->name, source->store->size, &source->journal);
+
+	return rc < 0 ? rc : fw_journal_recover(source->journal, &source->store);
 }
 
 int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out)
 {
+	const struct fw_options *options = image->options;
 	struct fw_store *store;
+	bool is_shared = false;
 	int special = fw_special_open(path, &store);
 	int rc = special ? FW_MIN(special, 0)
-			 : fw_file_open(path,
-					!image->options->read_only && !image->options->rehearsal,
-					&store);
+			 : fw_file_open(path, fw_open_flags(options), &store, &is_shared);
 	const char *fault = rc < 0 ? excuse_device(path, rc) : NULL;
 
 	if (fault)
@@ -100,18 +118,66 @@ int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source
 	fw_store_unref(store);
 	if (rc < 0)
 		return rc;
-	(*out)->has_path = true;
+
+	struct fw_source *source = *out;
+
+	source->has_path = true;
 	/* Standard input has no path, and keeps the status that any store gets. */
-	stat(path, &(*out)->status);
-	(*out)->is_special = special;
+	stat(path, &source->status);
+	source->is_special = special;
+	source->is_shared = is_shared;
 	if (fault)
-		store->frozen = (*out)->fault = fault;
-	if (special || fault)
-		return 0;
-	rc = fw_journal_for(path, store->size, &(*out)->journal);
+		store->frozen = source->fault = fault;
+	else if (!special)
+		rc = recover(source);
+	if (rc < 0 || !(fw_open_flags(options) & FW_OPEN_PRETEND))
+		return rc;
+	return lay_over(source,
+			options->snapshot || options->trial == FW_TRIAL_ALONE
+				? FW_IN_A_TEMPORARY_FILE
+				: FW_IN_MEMORY,
+			options->snapshot ? NULL : fw_store_frozen(source->store));
+}
+
+static int add_twin(struct fw_image *twin, const struct fw_source *source, enum fw_twin kind)
+{
+	struct fw_store *store =
+		kind == FW_AS_OPENED && source->original ? source->original : source->store;
+	struct fw_source *copy;
+	int rc = fw_image_add(twin, source->name, store, &copy);
+
+	if (rc < 0)
+		return rc;
+	copy->status = source->status;
+	copy->descriptor = source->descriptor;
+	copy->fault = source->fault;
+	copy->has_path = source->has_path;
+	copy->is_special = source->is_special;
+	return lay_over(copy, FW_IN_MEMORY,
+			kind == FW_AS_OPENED ? "it is only being compared"
+					     : fw_store_frozen(store));
+}
+
+int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)
+{
+	struct fw_image *twin;
+	int rc = fw_image_new(image->options, &twin);
+
+	if (rc < 0)
+		return rc;
+	/* A change may have given a DIMM the first bytes of a container. */
+	twin->own_options = *image->options;
+	twin->own_options.is_raw = true;
+	twin->options = &twin->own_options;
+	for (const struct fw_source *source = image->sources; !rc && source; source = source->next)
+		rc = source->parent ? 0 : add_twin(twin, source, kind);
 	if (!rc)
-		rc = fw_journal_recover((*out)->journal, &(*out)->store);
-	return rc < 0 || !image->options->rehearsal ? rc : rehearse_on(*out);
+		rc = fw_image_probe(twin);
+	if (rc < 0)
+		fw_image_close(twin);
+	else
+		*out = twin;
+	return rc;
 }
 
 int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,
@@ -155,6 +221,7 @@ void fw_image_close(struct fw_image *image)
 		if (source->journal)
 			source->journal->ops->close(source->journal);
 		fw_store_unref(source->store);
+		fw_store_unref(source->original);
 		free(source->name);
 		free(source);
 	}
@@ -191,12 +258,25 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 			   "%s", source->fault);
 
 	if (source->store->has_failed)
-		fw_problem(check, source->name, fw_remount, "%s", source->store->frozen);
+		fw_problem(check, source->name,
+			   source->store->is_stale ? "mount it again" : fw_remount, "%s",
+			   source->store->frozen);
 	if (journal && journal->is_pending)
 		fw_problem(check, source->name, fw_run_repair,
 			   "an interrupted update is whole only with its journal");
 	if (journal && journal->notice.len)
-		fw_problem(check, source->name, FW_WARNING, "%s", fw_buf_text(&journal->notice));
+		fw_problem(check, source->name,
+			   journal->stops_writing ? "have its owner run fwfsctl check --repair"
+						  : FW_WARNING,
+			   "%s", fw_buf_text(&journal->notice));
+	if (source->is_shared)
+		fw_problem(check, source->name, FW_WARNING, "%s", fw_is_shared);
+	if (!source->parent)
+		fw_looked_at(check, source->name, "%" PRIu64 " bytes; %s", source->store->size,
+			     !journal ? "it has no journal"
+			     : journal->is_pending || journal->notice.len
+				     ? "its journal"
+				     : "no journal is waiting");
 }
 
 void fw_image_note_loss(struct fw_image *image)
@@ -212,6 +292,7 @@ int fw_image_check(struct fw_image *image, struct fw_check *check)
 {
 	int rc = 0;
 
+	check->force = image->options->force;
 	fw_buf_add(&check->lines, fw_buf_span(&image->losses.lines));
 	check->errors += image->losses.errors;
 	for (struct fw_source *source = image->sources; source; source = source->next)

@@ -5,6 +5,7 @@
 
 struct fw_image {
 	const struct fw_options *options;
+	struct fw_options own_options; /* of a twin */
 	struct fw_source *sources;
 	struct fw_root top; /* the partitions follow it */
 	size_t structure_count;
@@ -31,6 +32,15 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 /* Opens, locks and recovers a file or device. */
 int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out);
 int fw_image_probe(struct fw_image *image);
+/* How these options have a file opened, for fw_file_open(). */
+unsigned fw_open_flags(const struct fw_options *options);
+
+enum fw_twin {
+	FW_AS_OPENED, /* read-only, and without what a snapshot or trial has changed */
+	FW_ON_TRIAL,  /* as it is now; its changes reach nothing else */
+};
+/* Probes the image's sources afresh, as a second image. The first must outlast it. */
+int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out);
 
 int fw_image_sync(struct fw_image *image);
 int fw_image_check(struct fw_image *image, struct fw_check *check);
@@ -43,4 +53,6 @@ mode_t fw_image_withheld(const struct fw_image *image, const struct fw_structure
 struct timespec fw_image_mtime(const struct fw_image *image, const struct fw_structure *structure);
 struct fw_space fw_image_space(const struct fw_image *image);
 
+/* What to tell the user of a source with `is_shared`. */
+extern const char fw_is_shared[];
 extern const struct fw_row fw_root_row;

@@ -9,6 +9,10 @@
 const char fw_options_help[] =
 	"  ro, rw            never change a byte; or allow changes (the default)\n"
 	"  allow_delete      permit what destroys data: rm, rmdir, shrinking, reformatting\n"
+	"  snapshot          allow every change, but keep it in a temporary file until the end\n"
+	"  force             go on though the source is in use, or a repair could overwrite data\n"
+	"  container=raw     take a source as raw bytes, even if it looks like qcow2, gzip or "
+	"such\n"
 	"  sync              make every block write durable before it returns\n"
 	"  at=OFFSET         look only there\n"
 	"  type=KIND         look only for that kind of structure\n"
@@ -82,6 +86,12 @@ static int parse_setting(struct fw_options *options, struct fw_span name, struct
 			return fw_parse_number(value, numbers[i].max, numbers[i].value);
 	if (fw_is_word(name, "interleave"))
 		return parse_interleave(options, value);
+	if (fw_is_word(name, "container")) {
+		int choice = fw_parse_choice(value, (const char *const[]){ "raw", NULL });
+
+		options->is_raw = !choice;
+		return choice;
+	}
 	if (fw_is_word(name, "type"))
 		return parse_type(options, value);
 	if (fw_is_word(name, "tl_checksum")) {
@@ -108,6 +118,8 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 		{ "rw", &options->read_only, false },
 		{ "allow_delete", &options->allow_delete, true },
 		{ "sync", &options->sync, true },
+		{ "snapshot", &options->snapshot, true },
+		{ "force", &options->force, true },
 		{ "scan", &options->scan, true },
 		{ "async", &options->sync, false },
 	};

@@ -7,7 +7,14 @@
 
 struct fw_options {
 	bool read_only, allow_delete, sync, scan;
-	bool rehearsal; /* changes stay in memory, and a source is only locked for reading */
+	bool snapshot, force;
+	bool is_raw; /* whatever container a source looks like */
+	/* As a snapshot, but what could not be written is refused all the same: */
+	enum fw_trial {
+		FW_NO_TRIAL,
+		FW_TRIAL_AMONG_READERS,
+		FW_TRIAL_ALONE
+	} trial;
 	uint64_t at, label_size, qemu_slot, interleave, base;
 	int tl_checksum; /* 0 for sum, 1 for xor, or -1 */
 	const char *type;

@@ -118,6 +118,24 @@ static int add_partitions(struct fw_source *source, blkid_partlist list)
 	return rc;
 }
 
+/* A file has no sector size, and a copy on a device may have had another. A GPT starts in sector 1.
+ */
+static int take_gpts_sector_size(struct fw_store *store, blkid_probe probe)
+{
+	char signature[8];
+
+	for (unsigned size = BLKID_SECTOR; size <= 4096 && size + sizeof(signature) <= store->size;
+	     size *= 2) {
+		int rc = fw_store_read(store, size, signature, sizeof(signature));
+
+		if (rc < 0)
+			return rc;
+		if (!memcmp(signature, "EFI PART", sizeof(signature)))
+			return blkid_probe_set_sectorsize(probe, size) ? fw_no_memory() : 0;
+	}
+	return 0;
+}
+
 int fw_probe_partitions(struct fw_source *source)
 {
 	static char dos[] = "dos", gpt[] = "gpt";
@@ -130,6 +148,7 @@ int fw_probe_partitions(struct fw_source *source)
 	int rc = probe ? 0 : fw_no_memory();
 
 	if (!rc && !blkid_probe_set_device(probe, source->descriptor, 0, 0) &&
+	    !(rc = take_gpts_sector_size(source->store, probe)) &&
 	    !blkid_probe_filter_partitions_type(probe, BLKID_FLTR_ONLYIN,
 						(char *[]){ dos, gpt, NULL }))
 		rc = add_partitions(source, blkid_probe_get_partitions(probe));

@@ -5,6 +5,7 @@
 #include "formats/image.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/partitions.h"
+#include "formats/recognise.h"
 #include "formats/tl/tl.h"
 
 #include <stdio.h>
@@ -17,7 +18,7 @@ const struct fw_format *const fw_formats[] = {
 static bool follows(const struct fw_structure *a, const struct fw_structure *b)
 {
 	if (a->source == b->source)
-		return a->offset > b->offset;
+		return a->offset > b->offset && !b->source->finds_late;
 	for (const struct fw_source *source = b->source; source; source = source->next)
 		if (source == a->source)
 			return true;
@@ -51,10 +52,11 @@ uint64_t fw_source_start(const struct fw_source *source)
 
 static bool is_wanted(const struct fw_options *options, const struct fw_format *format)
 {
-	return !options->type || !strcmp(options->type, format->name);
+	return !options->type || !strcmp(options->type, format->name) ||
+	       (format->also_holds && !strcmp(options->type, format->also_holds));
 }
 
-static int refuse_unrecognised(const struct fw_source *source)
+static int refuse_unrecognised(struct fw_source *source)
 {
 	FW_AUTO_BUF(tried);
 
@@ -66,14 +68,22 @@ static int refuse_unrecognised(const struct fw_source *source)
 			source->is_special
 				? "it is empty, or neither a file, a block device nor a drive"
 				: "it is empty");
+
+	const struct fw_options *options = source->image->options;
+	int rc = options->type || options->at != FW_UNSET || source->is_partitioned
+			 ? 0
+			 : fw_refuse_by_name(source);
+
+	if (rc < 0)
+		return rc;
 	for (size_t i = 0; fw_formats[i]; i++)
-		if (is_wanted(source->image->options, fw_formats[i]))
+		if (is_wanted(options, fw_formats[i]))
 			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
 				      fw_formats[i]->description);
 	return fw_fail(EMEDIUMTYPE, "nothing recognised%s; looked for %s%s",
 		       source->is_partitioned ? " in or between its partitions" : "",
 		       fw_buf_text(&tried),
-		       source->store->size > FW_MAX_AUTOMATIC_SCAN && !source->image->options->scan
+		       source->store->size > FW_MAX_AUTOMATIC_SCAN && !options->scan
 			       ? "; -o scan searches all of it for tables"
 			       : "");
 }
@@ -83,7 +93,7 @@ static int probe_formats(struct fw_source *source)
 	int rc = 0;
 
 	for (size_t i = 0; !rc && fw_formats[i]; i++)
-		if ((!source->taken || fw_formats[i]->is_about_the_device) &&
+		if ((!source->owner || fw_formats[i]->is_about_the_device) &&
 		    is_wanted(source->image->options, fw_formats[i]))
 			rc = fw_formats[i]->probe(source);
 	return fw_blame(rc, source->name);
@@ -93,12 +103,15 @@ static int probe_source(struct fw_source *source)
 {
 	size_t before = source->image->structure_count;
 	bool wants_contents = source->image->options->type != drive_format.name;
-	int rc = wants_contents ? fw_blame(fw_probe_partitions(source), source->name) : 0;
+	int rc = wants_contents ? fw_check_is_raw(source) : 0;
 
+	if (!rc && wants_contents)
+		rc = fw_probe_partitions(source);
+	fw_blame(rc, source->name);
 	for (struct fw_source *part = source; !rc && part; part = part->next)
 		if (part == source || part->parent == source)
 			rc = probe_formats(part);
-	if (!rc && !source->taken && source->image->structure_count == before)
+	if (!rc && !source->owner && source->image->structure_count == before)
 		return fw_blame(refuse_unrecognised(source), source->name);
 	return rc;
 }

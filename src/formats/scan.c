@@ -4,6 +4,7 @@
 #include "util/text.h"
 
 #define CHUNK (64 * FW_KIB)
+#define SIGNATURE 4
 #define TEXT_SAMPLE 512
 
 static bool is_claimed(const struct fw_source *source, uint64_t offset)
@@ -32,32 +33,49 @@ uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset)
 	return end;
 }
 
-static bool is_signature(const struct fw_scan *scan, const uint8_t *bytes)
+/* The first signature in the chunk from `from` on. next[] remembers where each one was last seen.
+ */
+static size_t next_signature(const struct fw_scan *scan, struct fw_span chunk, size_t from,
+			     size_t *next)
 {
-	for (size_t i = 0; i < scan->signature_count; i++)
-		if (!memcmp(bytes, scan->signatures[i], sizeof(scan->signatures[i])))
-			return true;
-	return false;
+	size_t first = chunk.len;
+
+	for (size_t i = 0; i < scan->signature_count; i++) {
+		if (!from || next[i] < from) {
+			const uint8_t *hit = memmem(chunk.data + from, chunk.len - from,
+						    scan->signatures[i], SIGNATURE);
+
+			next[i] = hit ? (size_t)(hit - chunk.data) : chunk.len;
+		}
+		first = FW_MIN(first, next[i]);
+	}
+	return first;
 }
 
-static int search(struct fw_source *source, const struct fw_scan *scan, uint64_t offset,
+/* Tries the signatures that start from `start` to `end`. */
+static int search(struct fw_source *source, const struct fw_scan *scan, uint64_t start,
 		  uint64_t end)
 {
-	uint8_t chunk[CHUNK];
+	uint8_t bytes[CHUNK + SIGNATURE - 1];
+	size_t next[FW_MAX_SIGNATURES];
 	int rc = 0;
 
 	end = FW_MIN(end, source->store->size);
-	for (uint64_t len; !rc && offset < end; offset += len) {
+	for (uint64_t offset = start, len; !rc && offset < end; offset += len) {
 		len = end - offset;
 		if (fw_store_is_hole(source->store, offset, &len) > 0 && len >= CHUNK) {
 			len = fw_round_down(len, CHUNK);
 			continue;
 		}
 		len = FW_MIN(end - offset, CHUNK);
-		rc = fw_store_read(source->store, offset, chunk, len);
-		for (size_t at = 0; !rc && at + sizeof(scan->signatures[0]) <= len;
-		     at += scan->alignment)
-			if (is_signature(scan, chunk + at) && !is_claimed(source, offset + at))
+
+		struct fw_span chunk =
+			fw_span(bytes, FW_MIN(len + SIGNATURE - 1, source->store->size - offset));
+
+		rc = fw_store_read(source->store, offset, bytes, chunk.len);
+		for (size_t at = 0; !rc && (at = next_signature(scan, chunk, at, next)) < len; at++)
+			if ((offset + at - start) % scan->alignment == 0 &&
+			    !is_claimed(source, offset + at))
 				rc = scan->try(source, offset + at,
 					       offset + at == fw_source_start(source));
 	}
@@ -73,7 +91,7 @@ int fw_scan(struct fw_source *source, const struct fw_scan *scan)
 	    (options->scan || source->store->size <= FW_MAX_AUTOMATIC_SCAN))
 		return search(source, scan, 0, source->store->size);
 
-	int rc = search(source, scan, start, start + scan->alignment);
+	int rc = search(source, scan, start, start + 1);
 
 	return rc < 0 || options->at != FW_UNSET
 		       ? rc

@@ -3,6 +3,8 @@
 
 #include "formats/format.h"
 
+#define FW_MAX_SIGNATURES 4
+
 struct fw_scan {
 	const char (*signatures)[4];
 	size_t signature_count;

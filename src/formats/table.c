@@ -27,8 +27,12 @@ static int write_back(struct fw_stored_table *table)
 			       FW_SIZE(FW_MAX_TABLE));
 	fw_buf_add(&before, fw_buf_span(&table->stored));
 
-	int rc = fw_store_append_to(source->store, offset + table->stored.len,
-				    FW_MIN(len, old_size - offset) - table->stored.len, &before);
+	int rc = fw_store_expect(source->store, offset, fw_buf_span(&table->stored));
+
+	if (!rc)
+		rc = fw_store_append_to(source->store, offset + table->stored.len,
+					FW_MIN(len, old_size - offset) - table->stored.len,
+					&before);
 
 	extend(&before, len);
 	fw_buf_add(&after, fw_buf_span(&table->edited));
@@ -53,7 +57,7 @@ int fw_table_sync(struct fw_structure *structure)
 	if (!table->is_edited)
 		return 0;
 
-	int rc = write_back(table);
+	int rc = table->is_decoded ? 0 : write_back(table);
 
 	if (!rc) {
 		struct fw_buf old = table->stored;
@@ -126,7 +130,9 @@ void fw_table_may_grow(struct fw_stored_table *table, size_t limit)
 
 const char *fw_table_frozen(const struct fw_stored_table *table)
 {
-	return table->frozen ? table->frozen : fw_store_frozen(table->base.source->store);
+	if (table->is_decoded && !table->base.source->image->options->snapshot)
+		return "it is a hex dump or acpidump's text; copy raw to a file, and edit that";
+	return fw_store_frozen(table->base.source->store);
 }
 
 void fw_table_measure(const struct fw_structure *structure, struct fw_space *space)

@@ -6,8 +6,8 @@
 struct fw_stored_table {
 	struct fw_structure base;
 	struct fw_table table;
-	const char *frozen; /* for a table that was decoded from text */
-			    /* Set if it is alone in its file, which grows and shrinks with it. */
+	bool is_decoded; /* from text, so that no edit can be written back */
+			 /* Set if it is alone in its file, which grows and shrinks with it. */
 	uint64_t (*size_after)(const struct fw_stored_table *table, struct fw_span edited);
 	struct fw_buf stored, edited;
 	bool is_edited; /* a batch is holding `edited` back */

@@ -4,8 +4,8 @@
 #include "fuse/operations.h"
 #include "fuse/scratch.h"
 #include "fuse/stamps.h"
+#include "util/process.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -45,6 +45,10 @@ static bool report_read_only(const struct fw_image *image)
 
 		if (why && !image->options->read_only && !source->is_special) {
 			fw_set_error("%s is read-only: %s", source->name, why);
+			log_error();
+		}
+		if (source->is_shared) {
+			fw_set_error("%s: %s", source->name, fw_is_shared);
 			log_error();
 		}
 		all &= why != NULL;
@@ -157,10 +161,14 @@ int main(int argc, char **argv)
 {
 	struct daemon daemon = { 0 };
 	struct arguments arguments;
+
+	if (fw_process_start() < 0)
+		return EXIT_FAILURE;
+	/* With it, later versions of libfuse serve requests from threads of their own. */
+	unsetenv("FUSE_URING_ENABLE");
+
 	int rc = parse_arguments(argc, argv, &arguments), status = EXIT_USAGE;
 
-	/* A file size limit must be an error like any other. */
-	signal(SIGXFSZ, SIG_IGN);
 	if (!rc) {
 		rc = arguments.remount ? remount(&arguments) : run(&daemon, &arguments);
 		status = rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -21,13 +21,27 @@ static void attach(struct handle *handle, struct inode *inode, enum fw_kind kind
 	}
 }
 
+/* A raw disk has no commit at which to look whether it still lies where it did. */
+static int check_may_write(const struct fw_node *node)
+{
+	struct fw_structure *structure = node->structure;
+	int rc = fw_node_check_writable(node);
+
+	if (rc < 0 || node->row->kind != FW_BLOCK || !structure->format->verify)
+		return rc;
+	rc = structure->format->verify(structure);
+	if (rc < 0)
+		fw_tree_invalidate(node->tree);
+	return fw_node_blame(rc, node);
+}
+
 int open_handle(struct daemon *daemon, struct inode *inode, bool may_write, struct handle **out)
 {
 	struct fw_node *node = NULL;
 	int rc = inode->scratch ? 0 : node_of(daemon, inode, &node);
 
 	if (!rc && node && may_write)
-		rc = fw_node_check_writable(node);
+		rc = check_may_write(node);
 	if (rc < 0)
 		return rc;
 

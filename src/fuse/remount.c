@@ -8,7 +8,7 @@
 
 /* What a running daemon answers, on its top directory. */
 struct settings {
-	uint32_t read_only, allow_delete, sync, uid, gid;
+	uint32_t read_only, allow_delete, sync, snapshot, uid, gid;
 };
 
 #define GET_SETTINGS _IOR(0xf3, 0x77, struct settings)
@@ -19,8 +19,9 @@ void do_ioctl(fuse_req_t request, fuse_ino_t number, unsigned command, void *arg
 {
 	const struct daemon *daemon = daemon_of(request);
 	const struct fw_options *options = daemon->image->options;
-	struct settings settings = { true, options->allow_delete, options->sync, daemon->uid,
-				     daemon->gid };
+	struct settings settings = { true,	    options->allow_delete,
+				     options->sync, options->snapshot,
+				     daemon->uid,   daemon->gid };
 
 	for (const struct fw_source *source = daemon->image->sources; source; source = source->next)
 		settings.read_only &= fw_store_frozen(source->store) != NULL;
@@ -51,6 +52,8 @@ static const char *impossible_change(const struct arguments *arguments, const st
 		return "rw";
 	if (wanted->allow_delete && !now->allow_delete)
 		return "allow_delete";
+	if (wanted->snapshot && !now->snapshot)
+		return "snapshot";
 	if (wanted->sync && !now->sync)
 		return "sync";
 	if (arguments->names_owner && (arguments->uid != now->uid || arguments->gid != now->gid))

@@ -6,13 +6,10 @@
 #include <inttypes.h>
 #include <libgen.h>
 #include <stdlib.h>
-#include <sys/file.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Long enough for a daemon that was just unmounted to finish. */
-#define LOCK_WAIT_MS 2000
-#define LOCK_RETRY_MS 10
 /* The page cache takes its unit from the size of a write, and a later small one costs the whole
  * unit. */
 #define LONGEST_WRITE (64 * FW_KIB)
@@ -20,6 +17,8 @@
 struct file {
 	struct fw_store store;
 	int fd;
+	int directory; /* held open, since the mount may come to cover it; or -1 */
+	char *path, *name;
 };
 
 static int fd_of(const struct fw_store *store)
@@ -87,9 +86,27 @@ static int file_zero(struct fw_store *store, uint64_t offset, uint64_t len)
 	return fw_store_write_zeros(store, offset, len);
 }
 
+/* rsync, git and editors put a new file in the old one's place, and nobody would see our writes. */
+static int file_verify(struct fw_store *store)
+{
+	const struct file *file = (const struct file *)store;
+	struct stat named, ours;
+
+	if (file->directory < 0 || fstat(file->fd, &ours))
+		return 0;
+	if (fstatat(file->directory, file->name, &named, 0)
+		    ? errno != ENOENT
+		    : named.st_dev == ours.st_dev && named.st_ino == ours.st_ino)
+		return 0;
+	return fw_store_distrust(store,
+				 "the source was replaced, renamed or deleted while it was open");
+}
+
 static int file_flush(struct fw_store *store)
 {
-	return fdatasync(fd_of(store)) ? fw_fail_errno("cannot flush") : check_length(store);
+	int rc = fdatasync(fd_of(store)) ? fw_fail_errno("cannot flush") : check_length(store);
+
+	return rc < 0 ? rc : file_verify(store);
 }
 
 static void file_start_flush(struct fw_store *store)
@@ -101,6 +118,9 @@ static int file_resize(struct fw_store *store, uint64_t size)
 {
 	if (size > INT64_MAX)
 		return fw_fail(EFBIG, "no file can hold %" PRIu64 " bytes", size);
+	/* What another program has appended is not ours to cut off. */
+	if (lseek(fd_of(store), 0, SEEK_END) > (off_t)store->size)
+		return fw_store_distrust(store, fw_changed_elsewhere);
 	return ftruncate(fd_of(store), (off_t)size) ? fw_fail_errno("cannot resize the file") : 0;
 }
 
@@ -128,8 +148,13 @@ static bool file_find(struct fw_store *store, uint64_t offset, uint64_t len,
 
 static void file_close(struct fw_store *store)
 {
-	close(fd_of(store));
-	free(store);
+	struct file *file = (struct file *)store;
+
+	if (file->directory >= 0)
+		close(file->directory);
+	close(file->fd);
+	free(file->path);
+	free(file);
 }
 
 #define SHARED_OPS                                                                                 \
@@ -139,7 +164,7 @@ static void file_close(struct fw_store *store)
 
 static const struct fw_store_ops device_ops = { SHARED_OPS };
 static const struct fw_store_ops file_ops = { SHARED_OPS, .resize = file_resize,
-					      .is_hole = file_is_hole };
+					      .verify = file_verify, .is_hole = file_is_hole };
 
 int fw_file_descriptor(const struct fw_store *store)
 {
@@ -158,71 +183,56 @@ int fw_file_adopt(int fd, struct fw_store **out)
 		close(fd);
 		return rc;
 	}
+	*file = (struct file){ .fd = fd, .directory = -1 };
 	fw_store_init(&file->store, S_ISREG(status.st_mode) ? &file_ops : &device_ops,
 		      (uint64_t)size);
-	file->fd = fd;
 	*out = &file->store;
 	return 0;
 }
 
-static int open_locked(const char *path, bool writable, bool device)
+int fw_file_watch(struct fw_store *store, const char *path)
 {
-	int flags = O_CLOEXEC | (writable ? O_RDWR : O_RDONLY) | (writable && device ? O_EXCL : 0);
+	struct file *file = (struct file *)store;
+	char *real = realpath(path, NULL);
 
-	for (int waited = 0; waited < LOCK_WAIT_MS; waited += LOCK_RETRY_MS) {
-		int fd = open(path, flags);
-
-		if (fd < 0 && errno != EBUSY)
-			return fw_fail_errno("cannot open it");
-		if (fd >= 0) {
-			if (!flock(fd, LOCK_NB | (writable ? LOCK_EX : LOCK_SH)))
-				return fd;
-
-			int rc = fw_fail_errno("cannot lock it");
-
-			close(fd);
-			if (rc != -EWOULDBLOCK)
-				return rc;
-		}
-		usleep(LOCK_RETRY_MS * 1000);
-	}
-	return fw_fail(EBUSY, "it is in use: unmount it, or stop the program that has it open");
+	/* A file that is given by its descriptor may have no name to lose. */
+	if (!real)
+		return errno == ENOMEM ? fw_no_memory() : 0;
+	file->path = real;
+	file->name = strrchr(real, '/') + 1;
+	file->name[-1] = '\0';
+	file->directory = open(real[0] ? real : "/", O_PATH | O_DIRECTORY | O_CLOEXEC);
+	return file->directory < 0 ? fw_fail_errno("cannot open its directory") : 0;
 }
 
-/* Linux lets a read-only device be opened for writing, and refuses the writes. */
-static bool is_write_protected(int fd)
+static int open_temporary(const char *directory)
 {
-	return pwrite(fd, "", 0, 0) < 0 && errno == EPERM;
+	FW_AUTO_BUF(path);
+
+	fw_buf_printf(&path, "%s/fwfs-XXXXXX", directory);
+
+	int fd = path.failed ? -1 : mkostemp((char *)path.data, O_CLOEXEC);
+
+	if (fd >= 0)
+		unlink(fw_buf_text(&path));
+	return fd;
 }
 
-int fw_file_open(const char *path, bool writable, struct fw_store **out)
+int fw_temporary_new(struct fw_store **out)
 {
-	const char *frozen = writable ? NULL : "it was opened with -o ro";
-	struct stat status;
+	/* /tmp is often in memory. Where nothing may be written, memory it is. */
+	const char *directories[] = { getenv("TMPDIR"), "/var/tmp", "/tmp" };
+	int fd = -1;
 
-	if (stat(path, &status))
-		return fw_fail_errno("cannot open it");
-
-	bool device = S_ISBLK(status.st_mode);
-
-	if (!device && !S_ISREG(status.st_mode))
-		return fw_fail(EINVAL, "it is neither a regular file nor a block device");
-
-	int fd = open_locked(path, writable, device);
-
-	if (writable && (fd == -EACCES || fd == -EPERM || fd == -EROFS || fd == -ETXTBSY)) {
-		frozen = "the source may not be written";
-		fd = open_locked(path, false, device);
-	}
+	for (size_t i = 0; fd < 0 && i < FW_COUNT(directories); i++)
+		fd = directories[i] && directories[i][0] ? open_temporary(directories[i]) : -1;
 	if (fd < 0)
-		return fd;
-	if (!frozen && device && is_write_protected(fd))
-		frozen = "the device is write-protected";
+		fd = memfd_create("fwfs", MFD_CLOEXEC);
 
-	int rc = fw_file_adopt(fd, out);
+	int rc = fd < 0 ? fw_fail_errno("cannot make a temporary file") : fw_file_adopt(fd, out);
 
 	if (!rc)
-		(*out)->frozen = frozen;
+		(*out)->settled = true;
 	return rc;
 }
 

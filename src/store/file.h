@@ -3,13 +3,12 @@
 
 #include "store/store.h"
 
-/*
- * Opens and locks path: alone if `writable`, else among other readers. If
- * writing is not permitted the store comes back frozen. -EBUSY if it is in use.
- */
-int fw_file_open(const char *path, bool writable, struct fw_store **out);
 /* Takes over fd, even on failure. */
 int fw_file_adopt(int fd, struct fw_store **out);
+/* Has writes fail once `path` no longer leads to this file. */
+int fw_file_watch(struct fw_store *store, const char *path);
+/* An empty file without a name, in $TMPDIR, /var/tmp or /tmp. */
+int fw_temporary_new(struct fw_store **out);
 /* The descriptor behind a store from this file, else -1. */
 int fw_file_descriptor(const struct fw_store *store);
 

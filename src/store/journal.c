@@ -1,7 +1,6 @@
 #include "store/journal.h"
 
-#include "store/memory.h"
-#include "store/view.h"
+#include "store/overlay.h"
 #include "util/checksum.h"
 #include "util/limits.h"
 
@@ -229,37 +228,46 @@ static int judge(struct fw_store *medium, struct fw_span record, struct fw_buf *
 	return rc < 0 ? rc : (int)compare(record, medium->size, range, present);
 }
 
-static int overlay(struct fw_store **medium, struct fw_span record, struct fw_span range)
+static int apply_in_memory(struct fw_store **medium, struct fw_span record)
 {
-	uint64_t offset = fw_le(record, RECORD_OFFSET, 8), size = fw_le(record, RECORD_NEW_SIZE, 8);
-	uint64_t end = FW_MIN(offset + range.len, size);
-	struct fw_store *patch, *view;
-	int rc = fw_memory_new(range, &patch);
+	struct fw_store *overlay;
+	int rc = fw_overlay_new(*medium, FW_IN_MEMORY, &overlay);
 
 	if (rc < 0)
 		return rc;
-
-	const struct fw_extent extents[] = { { *medium, 0, offset },
-					     { patch, 0, end - offset },
-					     { *medium, end, size - end } };
-
-	rc = fw_concat_new(extents, end < size ? 3 : 2, &view);
-	fw_store_unref(patch);
-	if (!rc) {
-		fw_store_unref(*medium);
-		*medium = view;
-	}
+	rc = apply(overlay, record, true);
+	overlay->frozen = fw_store_frozen(*medium);
+	fw_store_unref(*medium);
+	*medium = overlay;
 	return rc;
 }
 
+/* An edit or a repair could seal a mix of old and new. */
+static int leave_to_its_owner(struct fw_journal *journal, struct fw_store *medium, const char *why)
+{
+	medium->frozen = "it may be half updated, and its journal cannot be used; see problems";
+	journal->stops_writing = true;
+	fw_buf_free(&journal->notice);
+	fw_buf_printf(&journal->notice,
+		      "an update may have been interrupted, but the journal %s %s", journal->name,
+		      why);
+	return fw_buf_status(&journal->notice);
+}
+
 static int settle(struct fw_journal *journal, struct fw_store **medium, struct fw_span record,
-		  bool ours)
+		  enum fw_candidate candidate)
 {
 	FW_AUTO_BUF(range);
+
+	if (candidate == FW_UNREADABLE)
+		return leave_to_its_owner(journal, *medium, "cannot be read");
+
 	int verdict = judge(*medium, record, &range);
 
-	if (verdict < 0 || (!ours && verdict != TORN))
+	if (verdict < 0 || (candidate != FW_OURS && verdict != TORN))
 		return FW_MIN(verdict, 0);
+	if (candidate == FW_UNTRUSTED)
+		return leave_to_its_owner(journal, *medium, "belongs to another user");
 	if (verdict == UNKNOWN)
 		(*medium)->frozen = "a later version of fwfs left a journal for it";
 	if (verdict == UNKNOWN || verdict == FOREIGN) {
@@ -271,7 +279,7 @@ static int settle(struct fw_journal *journal, struct fw_store **medium, struct f
 	}
 	if (fw_store_frozen(*medium)) {
 		journal->is_pending |= verdict == TORN;
-		return verdict == TORN ? overlay(medium, record, fw_buf_span(&range)) : 0;
+		return verdict == TORN ? apply_in_memory(medium, record) : 0;
 	}
 
 	/* A killed writer's bytes may be in the cache only, so flush even if they look whole. */
@@ -292,7 +300,7 @@ int fw_journal_recover(struct fw_journal *journal, struct fw_store **medium)
 			return rc;
 		rc = rc == FW_NOT_THERE
 			     ? 0
-			     : settle(journal, medium, fw_buf_span(&record), rc == FW_OURS);
+			     : settle(journal, medium, fw_buf_span(&record), (enum fw_candidate)rc);
 		if (rc < 0)
 			return rc;
 	}

@@ -24,13 +24,16 @@ enum fw_candidate {
 	FW_NO_MORE,
 	FW_NOT_THERE,
 	FW_OURS,
-	FW_PERHAPS_OURS, /* of a device like this one, which may have had another name */
+	FW_PERHAPS_OURS, /* of a source like this one, which may have had another name */
+	FW_UNTRUSTED,	 /* somebody else's, who could have planted it */
+	FW_UNREADABLE,
 };
 
 struct fw_journal {
 	const struct fw_journal_ops *ops;
 	const char *name;     /* of what was last loaded or created */
 	struct fw_buf notice; /* about a record that is still there */
+	bool stops_writing;   /* because of that record */
 	bool is_pending;      /* it was applied in memory only */
 };
 

@@ -24,7 +24,7 @@ struct journal_file {
 	struct fw_journal journal;
 	uid_t owner; /* of the source */
 	struct place beside, state, other, *current;
-	glob_t similar; /* the journals of devices of this size */
+	glob_t similar; /* the journals that differ from ours only in a device's number */
 };
 
 static const char *base_name(const struct place *place)
@@ -32,13 +32,18 @@ static const char *base_name(const struct place *place)
 	return strrchr(fw_buf_text(&place->path), '/') + 1;
 }
 
-static void make_directories(char *path)
+static bool make_directories(char *path)
 {
 	for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
 		*slash = '\0';
-		mkdir(path, 0700);
+		/* A journal in a directory that a power cut takes back is lost with it. */
+		int rc = mkdir(path, 0700) ? 0 : fw_sync_parent(path);
+
 		*slash = '/';
+		if (rc < 0)
+			return false;
 	}
+	return true;
 }
 
 /* Returns a descriptor, or -1 and errno. */
@@ -51,8 +56,8 @@ static int open_in(struct journal_file *file, struct place *place, int flags)
 		FW_AUTO_FREE char *parent = strndup(fw_buf_text(&place->path),
 						    place->path.len - strlen(base_name(place)));
 
-		if (parent && flags & O_CREAT)
-			make_directories(parent);
+		if (parent && flags & O_CREAT && !make_directories(parent))
+			return -1;
 		place->directory = parent ? open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
 		if (place->directory < 0)
 			return -1;
@@ -71,14 +76,17 @@ static int load_from(struct journal_file *file, struct place *place, struct fw_b
 	struct stat status;
 	int fd = open_in(file, place, O_RDONLY);
 
-	if (fd < 0)
-		return errno == EIO || errno == ENOMEM || errno == EMFILE
-			       ? fw_fail_errno("cannot open %s", fw_buf_text(&place->path))
+	if (fd < 0 && (errno == EIO || errno == ENOMEM || errno == EMFILE))
+		return fw_fail_errno("cannot open %s", fw_buf_text(&place->path));
+	if (fd < 0) {
+		file->journal.name = fw_buf_text(&place->path);
+		return errno != ENOENT && !lstat(file->journal.name, &status) &&
+				       S_ISREG(status.st_mode)
+			       ? FW_UNREADABLE
 			       : FW_NOT_THERE;
-	/* In a directory like /tmp, anyone could plant a record. */
+	}
 	if (fstat(fd, &status) || !S_ISREG(status.st_mode) ||
-	    (uint64_t)status.st_size > MAX_RECORD ||
-	    (status.st_uid && status.st_uid != geteuid() && status.st_uid != file->owner)) {
+	    (uint64_t)status.st_size > MAX_RECORD) {
 		close(fd);
 		return FW_NOT_THERE;
 	}
@@ -89,7 +97,12 @@ static int load_from(struct journal_file *file, struct place *place, struct fw_b
 		return rc;
 	rc = fw_store_append_to(store, 0, store->size, record);
 	fw_store_unref(store);
-	return rc < 0 ? rc : place == &file->other ? FW_PERHAPS_OURS : FW_OURS;
+	if (rc < 0)
+		return rc;
+	/* In a directory like /tmp, anyone could plant a record. */
+	if (status.st_uid && status.st_uid != geteuid() && status.st_uid != file->owner)
+		return FW_UNTRUSTED;
+	return place == &file->other ? FW_PERHAPS_OURS : FW_OURS;
 }
 
 static int load(struct fw_journal *journal, unsigned n, struct fw_buf *record)
@@ -100,6 +113,8 @@ static int load(struct fw_journal *journal, unsigned n, struct fw_buf *record)
 		return load_from(file, n ? &file->state : &file->beside, record);
 	if (n - 2 >= file->similar.gl_pathc)
 		return FW_NO_MORE;
+	if (!strcmp(file->similar.gl_pathv[n - 2], fw_buf_text(&file->state.path)))
+		return FW_NOT_THERE;
 	fw_buf_free(&file->other.path);
 	fw_buf_puts(&file->other.path, file->similar.gl_pathv[n - 2]);
 	return file->other.path.failed ? fw_no_memory() : load_from(file, &file->other, record);
@@ -179,18 +194,27 @@ static void add_state_directory(struct fw_buf *path)
 		fw_buf_puts(path, SYSTEM_STATE "/");
 }
 
-/* After a reboot a device may have another number, so all of its size are considered. */
-static void name_for_device(struct journal_file *file, const struct stat *status, uint64_t size)
+/* After a reboot a device may have another number, so names with any number there are considered.
+ */
+static void name_in_state(struct journal_file *file, const struct stat *status, uint64_t size)
 {
+	FW_AUTO_BUF(pattern);
 	struct fw_buf *path = &file->state.path;
 
-	fw_buf_printf(path, "device-%" PRIu64 "-*", size);
-	if (path->failed || glob(fw_buf_text(path), 0, NULL, &file->similar) == GLOB_NOSPACE) {
-		path->failed = true;
-		return;
+	add_state_directory(path);
+	for (const char *c = fw_buf_text(path); *c; c++)
+		fw_buf_printf(&pattern, "%s%c", strchr("*?[\\", *c) ? "\\" : "", *c);
+	if (S_ISBLK(status->st_mode)) {
+		fw_buf_printf(path, "device-%" PRIu64 "-%jx" SUFFIX, size,
+			      (uintmax_t)status->st_rdev);
+		fw_buf_printf(&pattern, "device-%" PRIu64 "-*", size);
+	} else {
+		fw_buf_printf(path, "file-%jx-%jx" SUFFIX, (uintmax_t)status->st_dev,
+			      (uintmax_t)status->st_ino);
+		fw_buf_printf(&pattern, "file-*-%jx" SUFFIX, (uintmax_t)status->st_ino);
 	}
-	fw_buf_truncate(path, path->len - 1);
-	fw_buf_printf(path, "%jx" SUFFIX, (uintmax_t)status->st_rdev);
+	path->failed |= pattern.failed ||
+			glob(fw_buf_text(&pattern), 0, NULL, &file->similar) == GLOB_NOSPACE;
 }
 
 int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out)
@@ -211,12 +235,7 @@ int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out)
 				       { .directory = -1 },
 				       { .directory = -1 },
 				       { .directory = -1 } };
-	add_state_directory(&file->state.path);
-	if (S_ISBLK(status.st_mode))
-		name_for_device(file, &status, size);
-	else
-		fw_buf_printf(&file->state.path, "file-%jx-%jx" SUFFIX, (uintmax_t)status.st_dev,
-			      (uintmax_t)status.st_ino);
+	name_in_state(file, &status, size);
 	if (real && !S_ISBLK(status.st_mode))
 		fw_buf_printf(&file->beside.path, "%s" SUFFIX, real);
 	if (file->beside.path.failed || file->state.path.failed) {

@@ -1,109 +1,190 @@
+/*
+ * The store of changes is sparse, and has each byte at its own offset. A bit
+ * for each unit says whether to read that store or the one below.
+ */
 #include "store/overlay.h"
+
+#include "store/file.h"
+#include "store/sparse.h"
 
 #include <stdlib.h>
 
-struct patch {
-	struct patch *next; /* the later one */
-	uint64_t offset, len;
-	bool is_zero;
-	uint8_t data[];
+#define UNIT UINT64_C(4096)
+#define LEAF_BYTES 4096
+#define LEAF_UNITS (UINT64_C(8) * LEAF_BYTES)
+
+/* A part of the bitmap. Without `bits`, all of its units are alike. */
+struct leaf {
+	uint8_t *bits;
+	bool is_changed;
 };
 
 struct overlay {
 	struct fw_store store;
-	struct fw_store *below;
-	struct patch *first, **end;
+	struct fw_store *below, *changes;
+	struct leaf *leaves;
+	size_t leaf_count;
 };
+
+static bool is_changed(const struct overlay *overlay, uint64_t unit)
+{
+	const struct leaf *leaf = &overlay->leaves[unit / LEAF_UNITS];
+
+	return leaf->bits ? leaf->bits[unit % LEAF_UNITS / 8] >> unit % 8 & 1 : leaf->is_changed;
+}
+
+/* Which store has the byte at offset. Cuts *len to where that may change. */
+static struct fw_store *locate(const struct fw_store *store, uint64_t offset, uint64_t *len)
+{
+	const struct overlay *overlay = (const struct overlay *)store;
+	uint64_t unit = offset / UNIT;
+	bool changed = is_changed(overlay, unit);
+
+	do
+		unit = overlay->leaves[unit / LEAF_UNITS].bits ? unit + 1
+							       : fw_round_up(unit + 1, LEAF_UNITS);
+	while (unit * UNIT < offset + *len && is_changed(overlay, unit) == changed);
+	*len = FW_MIN(*len, unit * UNIT - offset);
+	return changed ? overlay->changes : overlay->below;
+}
+
+static int mark(struct overlay *overlay, uint64_t offset, uint64_t len)
+{
+	for (uint64_t unit = offset / UNIT, end = (offset + len + UNIT - 1) / UNIT; unit < end;) {
+		struct leaf *leaf = &overlay->leaves[unit / LEAF_UNITS];
+
+		if (leaf->is_changed || (unit % LEAF_UNITS == 0 && end - unit >= LEAF_UNITS)) {
+			free(leaf->bits);
+			*leaf = (struct leaf){ NULL, true };
+			unit = fw_round_up(unit + 1, LEAF_UNITS);
+			continue;
+		}
+		if (!leaf->bits && !(leaf->bits = calloc(1, LEAF_BYTES)))
+			return fw_no_memory();
+		leaf->bits[unit % LEAF_UNITS / 8] |= 1 << unit % 8;
+		unit++;
+	}
+	return 0;
+}
 
 static int overlay_read(struct fw_store *store, uint64_t offset, void *data, size_t len)
 {
-	struct overlay *overlay = (struct overlay *)store;
-	uint64_t below_size = overlay->below->size;
+	int rc = 0;
 
-	memset(data, 0, len);
+	for (uint64_t done = 0, part; !rc && done < len; done += part) {
+		part = len - done;
 
-	int rc = offset < below_size ? fw_store_read(overlay->below, offset, data,
-						     FW_MIN(len, below_size - offset))
-				     : 0;
+		struct fw_store *from = locate(store, offset + done, &part);
 
-	for (const struct patch *patch = overlay->first; patch; patch = patch->next) {
-		uint64_t from = FW_MAX(offset, patch->offset),
-			 to = FW_MIN(offset + len, patch->offset + patch->len);
-
-		if (from < to && patch->is_zero)
-			memset((uint8_t *)data + (from - offset), 0, to - from);
-		else if (from < to)
-			memcpy((uint8_t *)data + (from - offset),
-			       patch->data + (from - patch->offset), to - from);
+		rc = fw_store_read(from, offset + done, (uint8_t *)data + done, part);
 	}
 	return rc;
 }
 
-static int add_patch(struct fw_store *store, uint64_t offset, const void *data, uint64_t len)
+/* A change that begins or ends inside a unit keeps the rest of it. */
+static int copy_up(struct overlay *overlay, uint64_t edge)
 {
-	struct overlay *overlay = (struct overlay *)store;
-	struct patch *patch = malloc(sizeof(*patch) + (data ? len : 0));
+	uint8_t unit[UNIT];
+	uint64_t start = fw_round_down(edge, UNIT), len = FW_MIN(UNIT, overlay->store.size - start);
 
-	if (!patch)
-		return fw_no_memory();
-	*patch = (struct patch){ NULL, offset, len, !data };
-	if (data)
-		memcpy(patch->data, data, len);
-	*overlay->end = patch;
-	overlay->end = &patch->next;
-	return 0;
+	if (start == edge || is_changed(overlay, start / UNIT))
+		return 0;
+
+	int rc = fw_store_read(overlay->below, start, unit, len);
+
+	if (!rc)
+		rc = fw_store_write(overlay->changes, start, unit, len);
+	return rc < 0 ? rc : mark(overlay, start, len);
+}
+
+/* NULL data is zeros. */
+static int change(struct overlay *overlay, uint64_t offset, const void *data, uint64_t len)
+{
+	int rc = copy_up(overlay, offset);
+
+	if (!rc)
+		rc = copy_up(overlay, offset + len);
+	if (!rc)
+		rc = data ? fw_store_write(overlay->changes, offset, data, len)
+			  : fw_store_zero(overlay->changes, offset, len);
+	return rc < 0 ? fw_blame(rc, "the temporary file of the snapshot")
+		      : mark(overlay, offset, len);
 }
 
 static int overlay_write(struct fw_store *store, uint64_t offset, const void *data, size_t len)
 {
-	return add_patch(store, offset, data, len);
+	return change((struct overlay *)store, offset, data, len);
 }
 
 static int overlay_zero(struct fw_store *store, uint64_t offset, uint64_t len)
 {
-	return add_patch(store, offset, NULL, len);
+	return change((struct overlay *)store, offset, NULL, len);
+}
+
+static int make_room(struct overlay *overlay, uint64_t size)
+{
+	int rc = fw_blame(fw_store_resize(overlay->changes, size),
+			  "the temporary file of the snapshot");
+	size_t count = (size_t)(size / (LEAF_UNITS * UNIT)) + 1;
+
+	if (rc < 0 || count <= overlay->leaf_count)
+		return rc;
+
+	struct leaf *leaves = realloc(overlay->leaves, count * sizeof(*leaves));
+
+	if (!leaves)
+		return fw_no_memory();
+	memset(leaves + overlay->leaf_count, 0, (count - overlay->leaf_count) * sizeof(*leaves));
+	overlay->leaves = leaves;
+	overlay->leaf_count = count;
+	return 0;
 }
 
 static int overlay_resize(struct fw_store *store, uint64_t size)
 {
-	return size < store->size ? add_patch(store, size, NULL, store->size - size) : 0;
+	struct overlay *overlay = (struct overlay *)store;
+	int rc = copy_up(overlay, store->size);
+
+	if (!rc)
+		rc = make_room(overlay, size);
+	return rc < 0 || size < store->size ? rc : mark(overlay, store->size, size - store->size);
 }
 
 static int overlay_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 {
-	struct overlay *overlay = (struct overlay *)store;
+	/* Or a walk over a large store would cost the square of its leaves. */
+	*len = FW_MIN(*len, 64 * LEAF_UNITS * UNIT);
 
-	for (const struct patch *patch = overlay->first; patch; patch = patch->next) {
-		if (!patch->is_zero && offset - patch->offset < patch->len) {
-			*len = FW_MIN(*len, patch->offset + patch->len - offset);
-			return 0;
-		}
-		if (!patch->is_zero && patch->offset > offset)
-			*len = FW_MIN(*len, patch->offset - offset);
-	}
-	if (offset >= overlay->below->size)
-		return 1;
-	*len = FW_MIN(*len, overlay->below->size - offset);
-	return fw_store_is_hole(overlay->below, offset, len);
+	struct fw_store *from = locate(store, offset, len);
+
+	return fw_store_is_hole(from, offset, len);
+}
+
+static bool overlay_find(struct fw_store *store, uint64_t offset, uint64_t len,
+			 struct fw_file_range *out)
+{
+	struct fw_store *from = locate(store, offset, &len);
+
+	return fw_store_find_in_file(from, offset, len, out);
 }
 
 static void overlay_close(struct fw_store *store)
 {
 	struct overlay *overlay = (struct overlay *)store;
 
-	for (struct patch *patch = overlay->first, *next; patch; patch = next) {
-		next = patch->next;
-		free(patch);
-	}
+	for (size_t i = 0; i < overlay->leaf_count; i++)
+		free(overlay->leaves[i].bits);
+	free(overlay->leaves);
+	fw_store_unref(overlay->changes);
 	fw_store_unref(overlay->below);
 	free(overlay);
 }
 
 #define SHARED_OPS                                                                                 \
 	.read = overlay_read, .write = overlay_write, .zero = overlay_zero,                        \
-	.is_hole = overlay_is_hole, .close = overlay_close
+	.is_hole = overlay_is_hole, .find_in_file = overlay_find, .close = overlay_close
 
-int fw_overlay_new(struct fw_store *below, struct fw_store **out)
+int fw_overlay_new(struct fw_store *below, enum fw_keeping keeping, struct fw_store **out)
 {
 	static const struct fw_store_ops fixed = { SHARED_OPS },
 					 resizable = { SHARED_OPS, .resize = overlay_resize };
@@ -113,7 +194,14 @@ int fw_overlay_new(struct fw_store *below, struct fw_store **out)
 		return fw_no_memory();
 	fw_store_init(&overlay->store, below->ops->resize ? &resizable : &fixed, below->size);
 	overlay->below = fw_store_ref(below);
-	overlay->end = &overlay->first;
-	*out = &overlay->store;
-	return 0;
+
+	int rc = (keeping == FW_IN_MEMORY ? fw_sparse_new : fw_temporary_new)(&overlay->changes);
+
+	if (!rc)
+		rc = make_room(overlay, below->size);
+	if (rc < 0)
+		overlay_close(&overlay->store);
+	else
+		*out = &overlay->store;
+	return rc;
 }

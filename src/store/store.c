@@ -4,6 +4,8 @@
 
 #define CHUNK (64 * FW_KIB)
 
+const char fw_changed_elsewhere[] = "another program changed the source while it was open";
+
 void fw_store_init(struct fw_store *store, const struct fw_store_ops *ops, uint64_t size)
 {
 	*store = (struct fw_store){ .ops = ops, .size = size, .references = 1 };
@@ -43,7 +45,7 @@ static int flush_medium(struct fw_store *store)
 	int rc = store->ops->flush ? store->ops->flush(store) : 0;
 
 	/* A second flush could succeed although the first one's pages were dropped. */
-	if (rc < 0) {
+	if (rc < 0 && !store->has_failed) {
 		store->has_failed = true;
 		store->frozen = "a flush failed, so what the medium holds is unknown";
 	}
@@ -61,6 +63,9 @@ static int begin_change(struct fw_store *store, uint64_t offset, uint64_t len)
 
 	int rc = check_range(store, offset, len);
 
+	/* An update starts with the first write after a flush, or with one of nothing. */
+	if (!rc && store->ops->verify && (!store->dirty || !len))
+		rc = store->ops->verify(store);
 	/* What was read may be a killed writer's last words. Build on it only once it is durable.
 	 */
 	if (!rc && store->ops->is_medium && !store->settled)
@@ -156,6 +161,34 @@ bool fw_store_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len
 {
 	return store->ops->find_in_file && fw_fits(offset, len, store->size) &&
 	       store->ops->find_in_file(store, offset, len, out);
+}
+
+int fw_store_distrust(struct fw_store *store, const char *why)
+{
+	if (store->ops->distrust) {
+		store->ops->distrust(store, why);
+	} else {
+		store->frozen = why;
+		store->has_failed = store->is_stale = true;
+	}
+	return fw_fail(ESTALE, "%s, so it is read-only now; open it again", why);
+}
+
+int fw_store_expect(struct fw_store *store, uint64_t offset, struct fw_span bytes)
+{
+	uint8_t chunk[CHUNK];
+
+	for (size_t done = 0, len; done < bytes.len; done += len) {
+		len = FW_MIN(bytes.len - done, sizeof(chunk));
+
+		int rc = fw_store_read(store, offset + done, chunk, len);
+
+		if (rc < 0)
+			return rc;
+		if (memcmp(chunk, bytes.data + done, len) != 0)
+			return fw_store_distrust(store, fw_changed_elsewhere);
+	}
+	return 0;
 }
 
 /* Moves *offset to the first chunk before `end` that is not all zeros, and returns its length. */

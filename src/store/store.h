@@ -29,6 +29,10 @@ struct fw_store_ops {
 	int (*flush_whole_sectors)(struct fw_store *store);
 	int (*flush_idle)(struct fw_store *store);
 	void (*start_flush)(struct fw_store *store);
+	/* Of a medium: fails if it is no longer what its name leads to. */
+	int (*verify)(struct fw_store *store);
+	/* Of a view: passes fw_store_distrust() on. */
+	void (*distrust)(struct fw_store *store, const char *why);
 	int (*resize)(struct fw_store *store, uint64_t size);
 	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
 	const char *(*frozen)(const struct fw_store *store);
@@ -48,7 +52,10 @@ struct fw_store {
 	bool settled, dirty;
 	struct timespec changed; /* zero until it is written */
 	bool has_failed;	 /* so that nothing is known of what it holds */
+	bool is_stale;		 /* and that is another program's doing */
 };
+
+extern const char fw_changed_elsewhere[];
 
 void fw_store_init(struct fw_store *store, const struct fw_store_ops *ops, uint64_t size);
 struct fw_store *fw_store_ref(struct fw_store *store);
@@ -79,6 +86,11 @@ bool fw_store_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len
 			   struct fw_file_range *out);
 /* 1 if every byte of the range is zero. */
 int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len);
+/* Freezes the media under a store, since they no longer hold what was read. Returns -ESTALE. */
+int fw_store_distrust(struct fw_store *store, const char *why);
+/* Does that unless the store still holds these bytes. It comes before an update that rests on them.
+ */
+int fw_store_expect(struct fw_store *store, uint64_t offset, struct fw_span bytes);
 /* Why the store, or one below it, cannot be written; NULL if it can. */
 const char *fw_store_frozen(const struct fw_store *store);
 

@@ -105,6 +105,14 @@ static const char *view_frozen(const struct fw_store *store)
 	return why;
 }
 
+static void view_distrust(struct fw_store *store, const char *why)
+{
+	struct view *view = (struct view *)store;
+
+	for (size_t i = 0; i < view->count; i++)
+		fw_store_distrust(view->extents[i].store, why);
+}
+
 static void view_close(struct fw_store *store)
 {
 	struct view *view = (struct view *)store;
@@ -117,7 +125,7 @@ static void view_close(struct fw_store *store)
 #define SHARED_OPS                                                                                 \
 	.read = view_read, .write = view_write, .flush = view_flush,                               \
 	.start_flush = view_start_flush, .frozen = view_frozen, .find_in_file = view_find,         \
-	.close = view_close
+	.distrust = view_distrust, .close = view_close
 
 static const struct fw_store_ops view_ops = { SHARED_OPS, .zero = view_zero,
 					      .is_hole = view_is_hole };

@@ -42,6 +42,8 @@ static int add_file(const struct fw_node *node, struct json_object *object)
 		       : add_wrapped(object, node->name, "hex", fw_json_string(fw_buf_span(&hex)));
 }
 
+static int add_children(struct fw_node *dir, bool show_secrets, struct json_object *object);
+
 static int add_node(struct fw_node *node, bool show_secrets, struct json_object *object)
 {
 	if (node->row->kind == FW_LINK)
@@ -59,10 +61,10 @@ static int add_node(struct fw_node *node, bool show_secrets, struct json_object 
 	struct json_object *children = json_object_new_object();
 	int rc = fw_json_add(object, node->name, children);
 
-	return rc < 0 ? rc : fw_dump_json(node, show_secrets, children);
+	return rc < 0 ? rc : add_children(node, show_secrets, children);
 }
 
-int fw_dump_json(struct fw_node *dir, bool show_secrets, struct json_object *object)
+static int add_children(struct fw_node *dir, bool show_secrets, struct json_object *object)
 {
 	int rc = fw_node_fill(dir);
 
@@ -70,4 +72,28 @@ int fw_dump_json(struct fw_node *dir, bool show_secrets, struct json_object *obj
 		if (!rc && !(child->row->flags & FW_UNDUMPED))
 			rc = add_node(child, show_secrets, object);
 	return rc;
+}
+
+/* Makes the objects from the root down to `dir`, and moves *object to the last. */
+static int add_path(const struct fw_node *dir, struct json_object **object)
+{
+	int rc = dir->parent ? add_path(dir->parent, object) : 0;
+
+	if (rc < 0 || !dir->parent)
+		return rc;
+
+	struct json_object *parent = *object;
+
+	*object = json_object_new_object();
+	return fw_json_add(parent, dir->name, *object);
+}
+
+int fw_dump_json(struct fw_node *node, bool show_secrets, struct json_object *object)
+{
+	if (!node->parent)
+		return add_children(node, show_secrets, object);
+
+	int rc = add_path(node->parent, &object);
+
+	return rc < 0 ? rc : add_node(node, show_secrets, object);
 }

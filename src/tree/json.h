@@ -8,8 +8,8 @@
 #include "tree/access.h"
 #include "util/json.h"
 
-/* Adds the directory's children to the object. */
-int fw_dump_json(struct fw_node *dir, bool show_secrets, struct json_object *object);
+/* Adds the node to the object that stands for the root, under the names that lead to it. */
+int fw_dump_json(struct fw_node *node, bool show_secrets, struct json_object *object);
 /* restore.c: writes and makes what the object lists in the directory at `path`. */
 int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object);
 /* Appends the value of a file. */

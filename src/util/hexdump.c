@@ -1,6 +1,7 @@
 #include "util/hexdump.h"
 
 #include "util/parse.h"
+#include "util/text.h"
 
 #include <ctype.h>
 
@@ -30,7 +31,8 @@ static bool ends_group(struct fw_span rest)
 	return !rest.len || isblank(rest.data[0]) || rest.data[0] == '|';
 }
 
-bool fw_parse_dump_line(struct fw_span line, struct fw_dump_line *out)
+/* Without a colon, only a gap of `least_gap` tells an offset from a first byte. */
+static bool parse_line(struct fw_span line, size_t least_gap, struct fw_dump_line *out)
 {
 	*out = (struct fw_dump_line){ 0 };
 	line = fw_trim(line);
@@ -40,14 +42,15 @@ bool fw_parse_dump_line(struct fw_span line, struct fw_dump_line *out)
 	bool has_colon = fw_starts_with(line, ":");
 
 	line = fw_tail(line, has_colon);
-	/* Without a colon, only a wider gap tells an offset from a first byte. */
-	if (take_blanks(&line) < (has_colon ? 1 : 3))
+	if (take_blanks(&line) < (has_colon ? 1 : least_gap))
 		return false;
 	while (out->len < sizeof(out->bytes)) {
 		uint64_t value;
 		size_t digits = take_digits(&line, &value);
 
-		if ((digits != 2 && digits != 4) || (out->group && digits != 2 * out->group) ||
+		/* xxd ends with an odd byte by itself. */
+		if ((digits != 2 && digits != 4) ||
+		    (out->group && digits != 2 * out->group && !(has_colon && digits == 2)) ||
 		    !ends_group(line))
 			break;
 		out->group = digits / 2;
@@ -63,6 +66,11 @@ bool fw_parse_dump_line(struct fw_span line, struct fw_dump_line *out)
 	if (has_colon)
 		out->group = 1;
 	return out->len;
+}
+
+bool fw_parse_dump_line(struct fw_span line, struct fw_dump_line *out)
+{
+	return parse_line(line, 3, out);
 }
 
 bool fw_parse_bare_line(struct fw_span line, struct fw_buf *out)
@@ -82,4 +90,93 @@ bool fw_parse_bare_line(struct fw_span line, struct fw_buf *out)
 		fw_buf_add_le(out, digits / 2, value);
 	}
 	return width;
+}
+
+#define LONG_OFFSET 6
+#define LONG_RUN 32
+
+static size_t count_digits(struct fw_span line)
+{
+	size_t count = 0;
+
+	while (count < line.len && isxdigit(line.data[count]))
+		count++;
+	return count;
+}
+
+/* As xxd -p prints them: nothing but digits, the first line a long one. */
+static bool take_plain_dump(struct fw_span line, struct fw_span *rest, size_t limit,
+			    struct fw_buf *out)
+{
+	if (line.len < LONG_RUN || count_digits(line) != line.len || fw_parse_hex(line, out) < 0)
+		return false;
+	for (struct fw_span after = *rest; out->len < limit && fw_next_line(&after, &line);
+	     *rest = after)
+		if (count_digits(fw_trim(line)) != fw_trim(line).len || fw_parse_hex(line, out) < 0)
+			break;
+	return true;
+}
+
+/* What digits that were read as hex mean in octal, which od prints unless told otherwise. */
+static uint64_t as_octal(uint64_t digits)
+{
+	return digits ? as_octal(digits >> 4) << 3 | (digits & 7) : 0;
+}
+
+/* The last line of a dump may be an offset alone. */
+static bool read_line(struct fw_span line, struct fw_dump_line *out)
+{
+	size_t digits = count_digits(line);
+
+	return parse_line(line, digits >= LONG_OFFSET ? 1 : 3, out) ||
+	       (digits >= LONG_OFFSET && digits == line.len);
+}
+
+static void take_numbered_lines(struct fw_dump_line last, struct fw_span *rest, size_t limit,
+				struct fw_buf *out)
+{
+	uint64_t first = last.offset;
+	bool is_octal = false, repeats = false;
+	struct fw_dump_line next;
+
+	fw_buf_add(out, fw_span(last.bytes, last.len));
+	for (struct fw_span after = *rest, line; out->len < limit && fw_next_line(&after, &line);
+	     *rest = after) {
+		line = fw_trim(line);
+		repeats |= fw_is_word(line, "*");
+		if (!line.len || fw_is_word(line, "*"))
+			continue;
+		if (!read_line(line, &next))
+			break;
+		is_octal |=
+			!repeats && out->len == sizeof(last.bytes) && next.offset - first == 0x20;
+
+		uint64_t at =
+			is_octal ? as_octal(next.offset) - as_octal(first) : next.offset - first;
+
+		while (repeats && last.len && !out->failed && out->len < FW_MIN(at, limit))
+			fw_buf_add(out, fw_span(last.bytes, last.len));
+		if (at != out->len)
+			break;
+		fw_buf_add(out, fw_span(next.bytes, next.len));
+		last = next;
+		repeats = false;
+	}
+}
+
+bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out)
+{
+	struct fw_dump_line first;
+
+	for (struct fw_span line; fw_next_line(rest, &line);) {
+		fw_buf_truncate(out, 0);
+		line = fw_trim(line);
+		if (take_plain_dump(line, rest, limit, out))
+			return true;
+		if (read_line(line, &first) && first.len) {
+			take_numbered_lines(first, rest, limit, out);
+			return true;
+		}
+	}
+	return false;
 }

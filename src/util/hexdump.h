@@ -16,3 +16,8 @@ struct fw_dump_line {
 bool fw_parse_dump_line(struct fw_span line, struct fw_dump_line *out);
 /* Appends a line of nothing but groups of 2 or of 4 digits. False if it is anything else. */
 bool fw_parse_bare_line(struct fw_span line, struct fw_buf *out);
+/*
+ * Takes the next dump off *rest, as xxd, xxd -p, hexdump, hexdump -C or od -x prints it, and puts
+ * its bytes in `out`, up to about `limit`. Other lines are passed over. False if there is none.
+ */
+bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out);

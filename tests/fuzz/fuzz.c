@@ -260,6 +260,20 @@ static void fuzz_nfit(struct fw_buf *input)
 }
 
 /* Every parser of typed values is behind this one. */
+struct files {
+	struct fw_destination destination;
+	struct fw_store *stores[FW_MAX_DIMMS + 1];
+	size_t count;
+};
+
+static int add_file(struct fw_destination *destination, const char *suffix, struct fw_store **out)
+{
+	struct files *files = (struct files *)destination;
+
+	*out = files->stores[files->count++] = sparse_file(0);
+	return 0;
+}
+
 static void fuzz_json(struct fw_buf *input)
 {
 	static const char *const kinds[] = { "ibft", "tl", "nvdimm" };
@@ -271,11 +285,13 @@ static void fuzz_json(struct fw_buf *input)
 	fw_options_free(&options);
 	for (size_t i = 0;
 	     i < FW_COUNT(kinds) && (dump || !fw_json_parse(fw_buf_span(input), &dump)); i++) {
-		struct fw_store *store = sparse_file(0);
+		struct files files = { { add_file, 4096 } };
 
-		if (!fw_rebuild(kinds[i], dump, store) && !visit(store, "at=0", false))
+		if (!fw_rebuild(kinds[i], dump, &files.destination) &&
+		    !visit(files.stores[0], "at=0", false))
 			abort();
-		fw_store_unref(store);
+		while (files.count)
+			fw_store_unref(files.stores[--files.count]);
 	}
 }
 

@@ -75,7 +75,7 @@ def test_mounted_directory(mount):
     assert [cat(mnt / f"drive/source/designators/{i}/{it}") for i in "01" for it in ("association", "chosen")] == ["port", "0", "unit", "1"]
     manifest = (mnt / "drive.1/manifest.json").read_text()
     assert json.loads(manifest)["COMPONENTS"][0]["SERIAL"] == "000000001:\x1b?\n\x7f/" and manifest.replace("\n", "").isprintable()
-    assert ls(mnt.point) == ["drive", "drive.1", "last-error", "problems"] and not (mnt / "drive/model").stat().st_mode & 0o222
+    assert ls(mnt.point) == ["drive", "drive.1", "last-error", "problems", "sources"] and not (mnt / "drive/model").stat().st_mode & 0o222
 
 
 def test_files_are_grouped_into_drives():
@@ -136,7 +136,7 @@ def test_live_drives_equal_their_dumps(ibft):
                              *(it for program in programs for it in ("--file", program))]).split("===\n")
     assert shown[0] == shown[1] == shown[2]
     assert [it["SERIAL"] for it in json.loads(shown[0])["COMPONENTS"]] == ["ABCDEF012:S1", "A1:123456789", f"{'0' * 32}:N1:nqn.2019-08.org.qemu:N1"]
-    assert sorted(shown[3].split()) == ["drive", "ibft", "last-error", "problems"]
+    assert sorted(shown[3].split()) == ["drive", "ibft", "last-error", "problems", "sources"]
     for words in ["drive/serial=ABCDEF012:S1", "drive.1/source/serial_number=N1", "needs root", "may not be read"]:
         assert words in shown[4]
     assert "drive.1/serial" not in shown[4]

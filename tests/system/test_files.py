@@ -272,7 +272,7 @@ def test_limits_of_scratch_files(tl, mount):
             os.pwrite(file.fileno(), b"x", 64 * M - 1)
         with mnt.refusal("ENOSPC", "together 256M"):
             files[4].write(b"x")
-    assert ls(mnt.point) == ["last-error", "problems", "tl"]
+    assert ls(mnt.point) == ["last-error", "problems", "sources", "tl"]
     with tempfile.TemporaryFile(dir=mnt.point) as file:
         assert file.write(b"room again")
 

@@ -60,7 +60,7 @@ def test_edits_leave_the_rest_of_any_table_alone(case, copy, mount):
 def test_low_memory_dump(mount):
     sh(f"zstd -qd <{corpus('ibft/ipxe-plain.lowmem.zst')} >low; truncate -s 1G low")
     mnt = mount("low")
-    assert ls(mnt.point) == ["ibft", "last-error", "problems"] and cat(mnt / "ibft/offset") == "0x9e620"
+    assert ls(mnt.point) == ["ibft", "last-error", "problems", "sources"] and cat(mnt / "ibft/offset") == "0x9e620"
     assert sysfs_view(mnt / "ibft") == recorded("ipxe-plain")
 
 
@@ -86,7 +86,7 @@ def test_tables_in_a_dump(ibft, tmp_path):
     for offset in 0x10, 0x408, 0x800:
         write_at(dump, offset, table)
     write_at(dump, 0xf00, b"iBFT in some code")
-    assert [field(dump, f"{name}/offset") for name in ctl("ls", dump).split() if "ibft" in name] == ["0x10", "0x800"]
+    assert [field(dump, f"{name}/offset") for name in ctl("ls", dump).split() if "ibft" in name] == ["0x10", "0x800", "0x408"]
     assert field("-o", "at=0x408", dump, "ibft/offset") == "0x408"
     os.truncate(dump, 65 * M)
     assert "-o scan" in complaint("fwfsctl", "ls", dump)

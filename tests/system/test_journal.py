@@ -13,7 +13,7 @@ OLD, NEW = "iqn.2001-04.com.example:client", "iqn.2001-04.com.example:server"
 
 def tear(source):
     need_tools("strace")
-    run("strace", "-o", "/dev/null", "-P", source, "-e", "inject=pwrite64:signal=KILL:when=" + ("3" if str(source).startswith("/dev") else "2"),
+    run("strace", "-o", "/dev/null", "-P", source, "-e", "inject=pwrite64:signal=KILL:when=2",
         "fwfsctl", "set", source, f"{NAME}={NEW}", status=-9)
 
 

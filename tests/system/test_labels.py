@@ -108,7 +108,7 @@ def test_overlapping_labels_are_shown_read_only(tmp_path, mount):
     ([label("a", M, 4 * M)], "passes the end"),
     ([label("a", 2**64 - 1, 2**64 - 1)], "passes the end"),
     ([label("a", 0, M, nlabel=0)], "nlabel"),
-    ([label("a", 0, M, kind=bytes(16))], "type GUID"),
+    ([label("a", 0, M, kind=bytes(16)), label("b", M, M)], "type GUID"),
     ([label("a", 0, M, uuid.UUID(int=1)), label("a", M, M, uuid.UUID(int=1))], "two live labels have its UUID"),
 ])
 def test_odd_labels_are_problems(tmp_path, labels, words):

@@ -51,7 +51,7 @@ def test_tree_reference_is_current():
 
 def test_man_pages_have_every_option():
     overview = ctl("--help")
-    commands = re.findall(r"^  (\w+)  ", overview.partition("Options")[0], re.M)
+    commands = re.findall(r"^  ([\w-]+)  ", overview.partition("Options")[0], re.M)
     page = {name: (TOP / f"doc/{name}.1").read_text().replace("\\-", "-") for name in ("fwfs", "fwfsctl")}
     assert len(commands) > 10
     for command in commands:

@@ -273,7 +273,7 @@ def test_partitions(ibft, mount, table):
     sh("dd if=btt of=disk bs=1M seek=1 conv=notrunc,sparse status=none")
     write_at("disk", 21 * M + 32, ibft.read_bytes())
     with mount(Path("disk")) as mnt:
-        assert ls(mnt.point) == ["last-error", "part1", "part2", "part3", "problems"] and mnt.problems == ""
+        assert ls(mnt.point) == ["last-error", "part1", "part2", "part3", "problems", "sources"] and mnt.problems == ""
         write_at(mnt / "part1/btt/disk", 0, b"in a partition")
         echo(mnt / "part2/ibft/target0/port", 860)
     assert get("-o", f"at={M}", "disk", "btt/disk").startswith(b"in a partition")
@@ -284,7 +284,7 @@ def test_a_namespaces_own_partition_table_does_not_hide_the_dimm():
     need_tools("sfdisk")
     sh("truncate -s 4M data; echo size=1M | sfdisk -q data")
     create(image := new(), name="db", mode="raw", size="4M", disk="@data")
-    assert ctl("ls", image).split() == ["problems", "last-error", "nvdimm"]
+    assert ctl("ls", image).split() == ["problems", "last-error", "sources", "nvdimm"]
 
 
 def test_cxl_labels_are_never_written(mount):

@@ -35,7 +35,7 @@ def test_corpus(case, copy, mount):
         assert "legacy U-Boot bloblist" in complaint("fwfsctl", "ls", case)
         return
     with unchanged(image := copy(f"tl/{case.name}")), mount(image) as mnt:
-        assert ls(mnt.point) == ["last-error", "problems", "tl"]
+        assert ls(mnt.point) == ["last-error", "problems", "sources", "tl"]
         header = {name: int(cat(mnt / "tl" / name.replace("hdr", "header")), 0) for name in want["header"] if name not in ("flags", "reserved")}
         assert header.items() <= want["header"].items() and int(cat(mnt / "tl/offset"), 0) == want["offset"]
         kind = want["checksum_kind"]
@@ -156,7 +156,7 @@ def test_ibft_among_acpi_tables(ibft, tl, mount):
     assert [sum(data) % 256 for data in [used(tl), *((entry / it / "data").read_bytes() for it in ("iBFT", "SSDT.1"))]] == [0] * 3
     for path in ["raw", "by-tag/acpi", "entries/acpi/data", "entries/acpi/iBFT/data"]:
         assert not (mnt / "tl" / path).stat().st_mode & 0o077
-    assert ls(mnt.point) == ["last-error", "problems", "tl"] and mnt.problems == ""
+    assert ls(mnt.point) == ["last-error", "problems", "sources", "tl"] and mnt.problems == ""
 
 
 @pytest.mark.parametrize("flags", [b"\1\0\0\0", b""])
@@ -207,7 +207,7 @@ def test_a_list_in_an_entry_is_not_found(tl):
     ctl("new", "tl", "--size", "8K", "outer")
     ctl("set", "outer", f"tl/by-tag/smbios=@{tl}")
     Path("dump").write_bytes(b"\xff" * 808 + Path("outer").read_bytes() + tl.read_bytes())
-    assert ctl("ls", "dump").split() == ["problems", "last-error", "tl", "tl.1"] and field("dump", "tl.1/offset") == hex(808 + 8192)
+    assert ctl("ls", "dump").split() == ["problems", "last-error", "sources", "tl", "tl.1"] and field("dump", "tl.1/offset") == hex(808 + 8192)
 
 
 def test_slips_change_nothing(tl, dimm):

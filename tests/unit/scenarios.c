@@ -16,12 +16,14 @@
 #define RAW MAKE("a", "1", "~a/mode=raw;~a/size=64K"), "~a/disk=*9000"
 #define JUNK RAW, "-~a"
 #define BTT MAKE("a", "1", "~a/size=17M"), "~a/disk=*9000"
+#define FSDAX MAKE("a", "1", "~a/mode=fsdax;~a/size=4M"), "~a/disk=*9000"
 #define SECOND MAKE("b", "2", "~b/mode=raw;~b/size=64K")
 #define ENTRIES "tl/by-tag/smbios=*100;tl/by-tag/acpi=@;+tl/entries/fdt;tl/by-tag/0x777=*33"
 
 /*
  * Spare flushes: a checksum is one byte, which needs no journal. After a move,
  * the note of the new seat is flushed too, which matters only on an empty DIMM.
+ * A reformat flushes each step, though a label update that follows may do so again.
  */
 const struct scenario scenarios[] = {
 	{ "iBFT: fields", IBFT, { 0 }, "ibft/ethernet0/ip-addr=2001:db8::1;ibft/target0/port=860" },
@@ -63,7 +65,30 @@ const struct scenario scenarios[] = {
 	{ "labels: delete", DIMM_1_2, { RAW, SECOND }, "-~a" },
 	{ "labels: grow", DIMM_1_2, { RAW, "~a/size=4K" }, "~a/size=1M" },
 	{ "labels: shrink", DIMM_1_1, { RAW }, "~a/size=4K" },
-	{ "labels: reformat", DIMM_1_2, { BTT }, "~a/mode=raw", "-~a" },
+	{ "labels: BTT to raw",
+	  DIMM_1_2,
+	  { BTT },
+	  "~a/mode=raw",
+	  "~a/mode=raw",
+	  .spare_flushes = 2 },
+	{ "labels: BTT to BTT",
+	  DIMM_1_2,
+	  { BTT },
+	  "~a/sector_size=512",
+	  "~a/mode=raw",
+	  .spare_flushes = 3 },
+	{ "labels: BTT 1.1 to BTT",
+	  DIMM_1_1,
+	  { BTT },
+	  "~a/sector_size=512",
+	  "~a/mode=raw",
+	  .spare_flushes = 2 },
+	{ "labels: fsdax to devdax",
+	  DIMM_1_2,
+	  { FSDAX },
+	  "~a/mode=devdax",
+	  "~a/mode=raw",
+	  .spare_flushes = 1 },
 	{ "labels: move to another slot",
 	  DIMM_1_2,
 	  { RAW, SECOND },
@@ -167,13 +192,13 @@ static void describe_block(struct fw_store *store, struct fw_buf *out)
 }
 
 /* What users would see, without the slots and random numbers that it rests on. */
-static void describe(struct fw_node *node, struct fw_buf *out)
+static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 {
 	const char *name = node->name, *dir = node->parent ? node->parent->name : "";
 	bool is_table = !strcmp(name, "tl") || !strcmp(name, "ibft");
 
 	if (!strcmp(name, "problems") || !strcmp(name, "btt") || node->row->kind == FW_LINK ||
-	    (node->row->kind == FW_BLOCK && !strcmp(name, "raw")) ||
+	    (node->row->kind == FW_BLOCK && (!with_disks || !strcmp(name, "raw"))) ||
 	    (fw_starts_with(fw_span_of(dir), "dimm") && strcmp(name, "label_version") != 0 &&
 	     (strcmp(name, "cookie") != 0 || strcmp(dir, "dimm0") != 0)))
 		return;
@@ -186,11 +211,11 @@ static void describe(struct fw_node *node, struct fw_buf *out)
 	} else {
 		DO(fw_node_fill(node));
 		fw_for_each_child(child, node)
-			describe(child, out);
+			describe(child, with_disks, out);
 	}
 }
 
-static int look_at(struct rig *rig, const char *options, struct fw_buf *state,
+static int look_at(struct rig *rig, const char *options, bool with_disks, struct fw_buf *state,
 		   struct fw_check *check)
 {
 	struct fw_image *image;
@@ -200,13 +225,22 @@ static int look_at(struct rig *rig, const char *options, struct fw_buf *state,
 	if (rc < 0)
 		return rc;
 	DO(fw_tree_root(&image->tree, &root));
-	describe(root, state);
+	describe(root, with_disks, state);
 	DO(fw_image_check(image, check));
 	/* A cut must not leave the labels read-only. */
 	check->errors += strstr(fw_buf_text(&check->lines), "lacks the latest update") != NULL;
 	fw_buf_free(&check->lines);
 	close_image(image);
 	return 0;
+}
+
+static bool is_halfway(const struct trial *trial, struct rig *cut)
+{
+	FW_AUTO_BUF(state);
+
+	return trial->scenario->halfway &&
+	       !look_at(cut, trial->options, false, &state, &(struct fw_check){ 0 }) &&
+	       fw_equal(fw_buf_span(&state), fw_buf_span(&trial->states[2]));
 }
 
 static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
@@ -216,12 +250,12 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 	struct fw_check check = { .deep = true };
 	size_t which = MAX_STATES;
 
-	if (look_at(cut, trial->options, &state, &check) < 0)
+	if (look_at(cut, trial->options, true, &state, &check) < 0)
 		return "it does not open";
 	for (size_t i = 0; i < MAX_STATES; i++)
 		if (which != 1 && fw_equal(fw_buf_span(&state), fw_buf_span(&trial->states[i])))
 			which = i;
-	if (which == MAX_STATES)
+	if (which == MAX_STATES && !is_halfway(trial, cut))
 		return "it is neither old nor new";
 	if (check.errors > check.repairable)
 		return "it has a problem that cannot be repaired";
@@ -314,7 +348,8 @@ void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t 
 		struct rig *rig = rig_copy(trial->start);
 
 		DO(run_script(rig, trial->options, scripts[i]));
-		DO(look_at(rig, trial->options, &trial->states[i], &(struct fw_check){ 0 }));
+		DO(look_at(rig, trial->options, i < 2 || !scenario->halfway, &trial->states[i],
+			   &(struct fw_check){ 0 }));
 		rig_free(rig);
 	}
 	MUST(scenario->damage ||

@@ -25,7 +25,7 @@ struct scenario {
 	enum subject subject;
 	const char *preparation[5];
 	const char *update;
-	const char *halfway; /* makes a third state that is allowed */
+	const char *halfway; /* makes a third state that is allowed, whatever its disks hold */
 	long damage;	     /* a byte to change at the start; from the end if negative */
 	size_t spare_flushes;
 };

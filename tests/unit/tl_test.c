@@ -14,9 +14,10 @@ struct model {
 	size_t count;
 	struct model_entry {
 		uint32_t tag;
-		size_t suffix, len, data_offset;
+		size_t len, data_offset;
 		unsigned alignment;
 		uint8_t data[MAX_DATA];
+		size_t suffix;
 	} entries[MAX_ENTRIES + 1];
 };
 

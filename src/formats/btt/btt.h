@@ -28,6 +28,8 @@ int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, str
 /* Lays out an empty BTT where nothing will look for it before the next flush. Leaves the data area.
  */
 int btt_format(struct fw_store *medium, const struct btt_plan *plan);
+/* The same where it may be looked for: it appears at once, and btt_open() finishes its backup. */
+int btt_format_unfinished(struct fw_store *medium, const struct btt_plan *plan);
 /* Flushes the disk, and then the map, so that the next open has nothing to recover. */
 int btt_sync(struct btt *btt);
 /* Drops a reference. What was not flushed is lost. */
@@ -39,8 +41,11 @@ uint32_t btt_sector_size(const struct btt *btt);
 const struct btt_info *btt_first_info(const struct btt *btt);
 
 int btt_check(struct btt *btt, const char *place, struct fw_check *check);
-/* Copies a sound info block over its damaged twin, and finishes interrupted writes. */
-int btt_repair(struct btt *btt);
+/*
+ * Copies a sound info block over its damaged twin, and finishes interrupted
+ * writes. Without `force` it spares bytes that may be a raw disk's data.
+ */
+int btt_repair(struct btt *btt, bool force);
 void btt_add_regions(const struct btt *btt, struct fw_map *map);
 
 struct fw_node *btt_attach(struct btt *btt, struct fw_node *dir, const char *name);

@@ -5,7 +5,19 @@ static void check_arena(const struct arena *arena, const char *place, struct fw_
 {
 	const struct btt *btt = arena->btt;
 
-	if (arena->primary_bad)
+	fw_looked_at(
+		check, place,
+		btt->unwritten ? "nothing: it is laid out at the first write"
+		: check->deep && !arena->flog_fault[0]
+			? "both info blocks, the flog, and that each block of the BTT has one owner"
+			: "both info blocks and the flog, but not the map");
+	if (arena->primary_foreign && !check->force)
+		fw_problem(
+			check, place,
+			"if it is raw now, read raw; if not, run fwfsctl -o force check --repair",
+			"other bytes lie where the info block belongs, so Linux shows a raw disk; "
+			"only the backup tells of a BTT");
+	else if (arena->primary_bad)
 		fw_problem(check, place, fw_run_repair,
 			   "the info block is damaged, so its backup is used, which %s",
 			   btt->dialect == BTT_LINUX ? "Linux never reads" : "PMDK never reads");
@@ -61,16 +73,18 @@ static int repair_arena(struct btt *btt, struct arena *arena)
 	if (!rc)
 		rc = fw_store_flush(btt->medium);
 	if (!rc) {
-		arena->primary_bad = false;
+		arena->primary_bad = arena->primary_foreign = false;
 		arena->backup = BACKUP_GOOD;
 	}
 	return rc;
 }
 
-int btt_repair(struct btt *btt)
+int btt_repair(struct btt *btt, bool force)
 {
 	int rc = 0;
 
+	if (btt->arenas->primary_foreign && !force)
+		return 0;
 	for (size_t i = 0; !rc && i < btt->arena_count; i++)
 		rc = repair_arena(btt, &btt->arenas[i]);
 	return rc < 0 ? rc : btt_recover(btt);

@@ -92,6 +92,12 @@ static int assign_lanes(struct btt *btt, const struct group *group)
 	return 0;
 }
 
+/* The flog says which blocks are free. If it has changed, ours may hold data. */
+static int verify(struct btt *btt, const struct group *group)
+{
+	return flog_verify(btt, group->arena);
+}
+
 static int write_data(struct btt *btt, const struct group *group)
 {
 	int rc = 0;
@@ -199,8 +205,10 @@ int batch_begin(struct btt *btt)
 		return 0;
 	arrange(btt, sectors);
 
-	int rc = for_each_group(btt, sectors, write_data);
+	int rc = for_each_group(btt, sectors, verify);
 
+	if (!rc)
+		rc = for_each_group(btt, sectors, write_data);
 	batch->has_begun = !rc;
 	fw_store_start_flush(btt->medium);
 	return rc;
@@ -218,7 +226,7 @@ int batch_commit(struct btt *btt)
 		return fw_fail(EIO, "%s", btt->io_fault);
 	arrange(btt, sectors);
 
-	int rc = btt->unwritten ? btt_write_layout(btt) : 0;
+	int rc = btt->unwritten ? btt_write_layout(btt) : for_each_group(btt, sectors, verify);
 
 	if (!rc && !batch->has_begun)
 		rc = for_each_group(btt, sectors, write_data);

@@ -62,10 +62,21 @@ void flog_advance(struct arena *arena, uint32_t lane)
 		  next_seq(flog_entry(arena, lane, newer).seq));
 }
 
-int flog_write(struct btt *btt, const struct arena *arena, uint32_t lanes)
+int flog_write(struct btt *btt, struct arena *arena, uint32_t lanes)
 {
-	return fw_store_write(btt->medium, arena->offset + arena->info.flogoff, arena->flog,
-			      (size_t)lanes * BTT_LANE_SIZE);
+	int rc = fw_store_write(btt->medium, arena->offset + arena->info.flogoff, arena->flog,
+				(size_t)lanes * BTT_LANE_SIZE);
+
+	arena->flog_is_ahead = rc < 0;
+	return rc;
+}
+
+int flog_verify(struct btt *btt, const struct arena *arena)
+{
+	if (arena->flog_is_ahead || btt->unwritten)
+		return 0;
+	return fw_store_expect(btt->medium, arena->offset + arena->info.flogoff,
+			       fw_span(arena->flog, (size_t)arena->info.nfree * BTT_LANE_SIZE));
 }
 
 void flog_init(struct arena *arena, enum btt_dialect dialect)

@@ -40,11 +40,13 @@ struct arena {
 	struct btt_info info;
 	uint8_t block[BTT_INFO_SIZE];
 	bool primary_bad;
+	bool primary_foreign; /* its place holds bytes that are nothing like it */
 	enum backup_state backup;
 
 	uint8_t *flog;
 	unsigned second_entry; /* its offset in a lane: 16, or 32 from Linux before 4.15 */
 	char flog_fault[96];
+	bool flog_is_ahead; /* of the medium, where a write of it failed */
 	struct pending_entry *pending;
 	size_t pending_count;
 
@@ -152,7 +154,9 @@ uint32_t flog_free_block(const struct arena *arena, uint32_t lane);
 /* In memory: fills in a lane's older half but for its seq; makes that half the newer. */
 void flog_prepare(struct arena *arena, uint32_t lane, struct flog_entry entry);
 void flog_advance(struct arena *arena, uint32_t lane);
-int flog_write(struct btt *btt, const struct arena *arena, uint32_t lanes);
+int flog_write(struct btt *btt, struct arena *arena, uint32_t lanes);
+/* Fails, and freezes the medium, if somebody else has written the BTT. */
+int flog_verify(struct btt *btt, const struct arena *arena);
 
 /* map.c */
 /* The entries from lba to the end of its page, as recovery leaves them. Good until the next call.

@@ -56,7 +56,7 @@ int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, str
 	return 0;
 }
 
-static int write_arena(struct btt *btt, const struct arena *arena, bool hidden)
+static int write_arena(struct btt *btt, struct arena *arena, bool hidden)
 {
 	const struct btt_info *info = &arena->info;
 	uint8_t block[BTT_INFO_SIZE];
@@ -81,7 +81,7 @@ static int put_first_word(struct btt *btt, uint64_t offset, const uint8_t *word)
 	return rc < 0 ? rc : fw_store_write(btt->medium, offset, word, INFO_FIRST_WORD);
 }
 
-int btt_write_layout(struct btt *btt)
+static int write_unfinished(struct btt *btt)
 {
 	const struct arena *first = btt->arenas;
 	int rc = 0;
@@ -89,8 +89,30 @@ int btt_write_layout(struct btt *btt)
 	for (size_t i = 0; !rc && i < btt->arena_count; i++)
 		rc = write_arena(btt, &btt->arenas[i], !i);
 	/* The primary goes first: a backup alone would look like damage. */
+	return rc < 0 ? rc : put_first_word(btt, first->offset, first->block);
+}
+
+/* A BTT with our own UUID is what an earlier, failed attempt has left. */
+static int check_still_unwritten(struct btt *btt)
+{
+	const struct arena *first = btt->arenas;
+	uint8_t block[BTT_INFO_SIZE];
+	struct btt_info info;
+	int copy = btt_info_read(btt->medium, first->offset, &info, block);
+
+	if (copy == BTT_PRIMARY && !memcmp(info.parent_uuid, first->info.parent_uuid, 16) &&
+	    memcmp(info.uuid, first->info.uuid, 16) != 0)
+		return fw_store_distrust(btt->medium, fw_changed_elsewhere);
+	return FW_MIN(copy, 0);
+}
+
+int btt_write_layout(struct btt *btt)
+{
+	const struct arena *first = btt->arenas;
+	int rc = check_still_unwritten(btt);
+
 	if (!rc)
-		rc = put_first_word(btt, first->offset, first->block);
+		rc = write_unfinished(btt);
 	if (!rc)
 		rc = put_first_word(btt, first->offset + first->info.infooff, first->block);
 	if (!rc)
@@ -107,6 +129,18 @@ int btt_format(struct fw_store *medium, const struct btt_plan *plan)
 		return rc;
 	for (size_t i = 0; !rc && i < btt->arena_count; i++)
 		rc = write_arena(btt, &btt->arenas[i], false);
+	btt_close(btt);
+	return rc;
+}
+
+int btt_format_unfinished(struct fw_store *medium, const struct btt_plan *plan)
+{
+	struct btt *btt;
+	int rc = btt_open_unwritten(medium, plan, &btt);
+
+	if (rc < 0)
+		return rc;
+	rc = write_unfinished(btt);
 	btt_close(btt);
 	return rc;
 }

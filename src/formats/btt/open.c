@@ -130,6 +130,26 @@ static int compare_backup(struct btt *btt, struct arena *arena)
 	return 0;
 }
 
+/*
+ * Linux shows a namespace without its first info block as raw, and ndctl makes
+ * one raw by zeroing that block. Zeros are damage only if a label still owns the BTT.
+ */
+static int compare_primary(struct btt *btt, struct arena *arena)
+{
+	uint8_t primary[BTT_INFO_SIZE];
+	int rc = fw_store_read(btt->medium, arena->offset, primary, sizeof(primary));
+
+	if (rc < 0 || btt->dialect != BTT_LINUX || arena != btt->arenas)
+		return rc;
+	if (fw_is_zero(primary, sizeof(primary)))
+		arena->primary_foreign = fw_is_zero(arena->info.parent_uuid, 16);
+	else
+		arena->primary_foreign =
+			memcmp(primary, arena->block, INFO_UUID) != 0 &&
+			memcmp(primary + INFO_UUID, arena->block + INFO_UUID, 16) != 0;
+	return 0;
+}
+
 static bool continues(const struct btt_info *first, const struct btt_info *next)
 {
 	return !memcmp(first->uuid, next->uuid, sizeof(first->uuid)) &&
@@ -161,7 +181,9 @@ static int load_arena(struct btt *btt, uint64_t offset)
 		return fw_no_memory();
 	memcpy(arena->block, block, sizeof(block));
 	arena->primary_bad = copy == BTT_BACKUP;
-	rc = compare_backup(btt, arena);
+	rc = arena->primary_bad ? compare_primary(btt, arena) : 0;
+	if (!rc)
+		rc = compare_backup(btt, arena);
 	return rc < 0 ? rc : flog_load(btt, arena);
 }
 

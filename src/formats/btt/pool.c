@@ -1,90 +1,62 @@
 /* A libpmemblk pool: two header pages, then a BTT 1.1 from the first write on. */
 #include "formats/btt/btt.h"
 
+#include "formats/btt/pool_header.h"
 #include "formats/image.h"
 #include "store/view.h"
-#include "util/checksum.h"
 
-#include <elf.h>
 #include <stdlib.h>
-#include <time.h>
-#include <uuid.h>
-
-#define SIGNATURE "PMEMBLK"
-#define HEADER_SIZE 4096
-#define BTT_OFFSET 8192
-
-enum pool_offset {
-	POOL_MAJOR = 8,
-	POOL_COMPAT = 12,
-	POOL_INCOMPAT = 16,
-	POOL_RO_COMPAT = 20,
-	POOL_SET_UUID = 24,
-	POOL_UUID = 40,
-	POOL_PREVIOUS_PART = 56,
-	POOL_NEXT_PART = 72,
-	POOL_PREVIOUS_REPLICA = 88,
-	POOL_NEXT_REPLICA = 104,
-	POOL_CREATED = 120,
-	POOL_ARCHITECTURE = 128,
-	POOL_CHECKSUM = 4088,
-	POOL_BLOCK_SIZE = 4096,
-	POOL_WAS_ZEROED = 4100,
-};
-
-#define INCOMPAT_CHECKSUM_2K 0x2
-#define INCOMPAT_KNOWN 0x7
 
 struct pool {
 	struct fw_structure base;
+	struct fw_store *store;
+	struct pool_header header; /* as it should be, if `is_mended` */
 	struct btt *btt;
 	const char *fault;
+	bool is_mended;
 };
 
-static uint64_t header_checksum(struct fw_span header)
+static int refuse_part(const char *certainty, const char *otherwise)
 {
-	uint8_t covered[HEADER_SIZE] = { 0 };
-
-	memcpy(covered, header.data,
-	       fw_le(header, POOL_INCOMPAT, 4) & INCOMPAT_CHECKSUM_2K ? 2048 : HEADER_SIZE);
-	return fw_fletcher64(fw_span(covered, sizeof(covered)), POOL_CHECKSUM);
+	return fw_fail(ENOTSUP,
+		       "it %s one part of a pool set, which fwfs cannot open; copy the blocks out "
+		       "with 'pmempool dump -b SET >BLOCKS'%s",
+		       certainty, otherwise);
 }
 
-static const char *header_fault(struct fw_span header)
+static struct btt_plan plan_of(const struct pool_header *header)
 {
-	if (header_checksum(header) != fw_le(header, POOL_CHECKSUM, 8))
-		return "the pool header's checksum is wrong";
-	if (fw_le(header, POOL_MAJOR, 4) != 1 || fw_le(header, POOL_RO_COMPAT, 4) ||
-	    fw_le(header, POOL_INCOMPAT, 4) & ~(uint64_t)INCOMPAT_KNOWN)
-		return "the pool has an unknown version or feature";
-	for (size_t link = POOL_PREVIOUS_PART; link <= POOL_NEXT_REPLICA; link += 16)
-		if (!fw_equal(fw_slice(header, link, 16), fw_slice(header, POOL_UUID, 16)))
-			return "the file is one part of a pool set";
-	return NULL;
+	struct btt_plan plan = { BTT_PMDK, pool_btt_offset(header), 1, 1, header->block_size };
+
+	memcpy(plan.parent_uuid, pool_set_uuid(header), sizeof(plan.parent_uuid));
+	return plan;
 }
 
 /* With no info block, PMDK would format. First make sure that there never was one. */
-static int open_unwritten(struct pool *pool, struct fw_store *store, struct fw_span header)
+static int open_unwritten(struct pool *pool, bool follows_another)
 {
-	struct btt_plan plan = { BTT_PMDK, BTT_OFFSET, 1, 1,
-				 .sector_size = fw_le(header, POOL_BLOCK_SIZE, 4) };
+	struct btt_plan plan = plan_of(&pool->header);
+	char signature[sizeof(BTT_SIGNATURE)];
 
-	memcpy(plan.parent_uuid, header.data + POOL_SET_UUID, sizeof(plan.parent_uuid));
+	if (pool_has_other_parts(&pool->header))
+		return refuse_part("is", "");
+	if (pool_may_have_other_parts(&pool->header) && !pool->base.source->image->options->is_raw)
+		return refuse_part("may be", ". If it is the only part, give -o container=raw");
 
-	int rc = btt_open_unwritten(store, &plan, &pool->btt);
+	int rc = btt_open_unwritten(pool->store, &plan, &pool->btt);
 
-	if (rc == -ENOSPC)
-		return fw_fail(ENODATA, "truncated: %s", fw_error());
 	if (rc < 0)
-		return rc;
+		return rc == -ENOSPC ? fw_fail(ENODATA, "truncated: %s", fw_error()) : rc;
 
 	const struct btt_info *info = btt_first_info(pool->btt);
 
-	if (fw_le(header, POOL_WAS_ZEROED, 4))
-		rc = fw_store_is_blank(store, BTT_OFFSET + info->mapoff,
+	if (follows_another)
+		rc = 1;
+	else if (pool->header.was_zeroed)
+		rc = fw_store_is_blank(pool->store, plan.offset + info->mapoff,
 				       info->flogoff - info->mapoff);
-	else
-		rc = !fw_starts_with(fw_tail(header, BTT_OFFSET), BTT_SIGNATURE);
+	else if (!(rc = fw_store_read(pool->store, plan.offset, signature, sizeof(signature))))
+		rc = memcmp(signature, BTT_SIGNATURE, sizeof(signature)) != 0;
 	if (rc <= 0)
 		return rc < 0 ? rc
 			      : fw_fail(EUCLEAN, "the pool was written, but both BTT info blocks "
@@ -93,40 +65,71 @@ static int open_unwritten(struct pool *pool, struct fw_store *store, struct fw_s
 	return 0;
 }
 
-static int open_pool(struct pool *pool, struct fw_store *store, struct fw_span header)
+static const char *disagreement(const struct pool_header *header, const struct btt_info *info)
+{
+	if (memcmp(info->parent_uuid, pool_set_uuid(header), 16) != 0 ||
+	    info->external_lbasize != header->block_size)
+		return "the BTT's parent UUID or block size is not the pool's";
+	return info->major == 1 || info->major == 2 ? NULL : "the BTT is of an unknown version";
+}
+
+/* `info` is NULL if there is no info block. */
+static int open_pool(struct pool *pool, const struct pool_header *stored,
+		     const struct btt_info *info)
+{
+	bool has_parts = pool_has_other_parts(stored) || pool_may_have_other_parts(stored);
+
+	pool->fault = pool_header_fault(stored);
+	/* A pool that was made over another leaves that one's BTT behind, which PMDK ignores. */
+	if (!info || (!pool->fault && memcmp(info->parent_uuid, pool_set_uuid(stored), 16) != 0))
+		return open_unwritten(pool, info);
+	if (!pool->fault)
+		pool->fault = disagreement(stored, info);
+
+	int rc = btt_open(pool->store, pool_btt_offset(stored), BTT_PMDK, pool->fault, &pool->btt);
+
+	return rc == -ENODATA && has_parts ? refuse_part("is", "") : rc;
+}
+
+static int probe_store(struct fw_source *source, struct fw_store *store)
 {
 	uint8_t block[BTT_INFO_SIZE];
+	struct pool_header stored, mended;
 	struct btt_info info;
-	int copy = btt_info_read(store, BTT_OFFSET, &info, block);
+	int rc = pool_header_read(store, &stored);
+	int copy = rc < 0 ? rc : btt_info_read(store, pool_btt_offset(&stored), &info, block);
 
-	pool->fault = header_fault(header);
-	if (copy <= BTT_NO_COPY)
-		return copy < 0 ? copy : open_unwritten(pool, store, header);
-	if (!pool->fault && (memcmp(info.parent_uuid, header.data + POOL_SET_UUID, 16) != 0 ||
-			     info.external_lbasize != fw_le(header, POOL_BLOCK_SIZE, 4)))
-		pool->fault = "the BTT's parent UUID or block size is not the pool's";
-	return btt_open(store, BTT_OFFSET, BTT_PMDK, pool->fault, &pool->btt);
+	if (copy < 0 || (!pool_has_signature(&stored) && copy != BTT_PRIMARY))
+		return FW_MIN(copy, 0);
+	mended = stored;
+
+	bool is_mended = pool_header_mend(&mended, copy ? &info : NULL);
+
+	if (!pool_has_signature(&mended))
+		return 0;
+
+	struct pool *pool = calloc(1, sizeof(*pool));
+
+	rc = pool ? fw_found(source, &pmemblk_format, &pool->base, fw_source_start(source))
+		  : fw_no_memory();
+	if (rc < 0)
+		return rc;
+	source->owner = &pool->base;
+	pool->store = fw_store_ref(store);
+	pool->header = mended;
+	pool->is_mended = is_mended;
+	return open_pool(pool, &stored, copy ? &info : NULL);
 }
 
 static int probe_pool(struct fw_source *source)
 {
-	uint8_t header[BTT_OFFSET + sizeof(BTT_SIGNATURE)] = { 0 };
-	uint64_t at = fw_source_start(source), size = source->store->size - at;
+	uint64_t at = fw_source_start(source);
 	struct fw_store *store;
-	int rc = fw_store_read(source->store, at, header, FW_MIN(size, sizeof(header)));
+	int rc = fw_range_new(source->store, at, source->store->size - at, &store);
 
-	if (rc < 0 || memcmp(header, SIGNATURE, sizeof(SIGNATURE)) != 0)
-		return rc;
-
-	struct pool *pool = calloc(1, sizeof(*pool));
-
-	rc = pool ? fw_found(source, &pmemblk_format, &pool->base, at) : fw_no_memory();
-	if (!rc)
-		rc = fw_range_new(source->store, at, size, &store);
 	if (rc < 0)
 		return rc;
-	source->taken = true;
-	rc = open_pool(pool, store, fw_span(header, sizeof(header)));
+	rc = probe_store(source, store);
 	fw_store_unref(store);
 	return rc;
 }
@@ -145,19 +148,43 @@ static int check_pool(struct fw_structure *structure, struct fw_check *check)
 {
 	struct pool *pool = (struct pool *)structure;
 
+	fw_looked_at(check, structure->path, "the pool header");
 	if (pool->fault)
-		fw_problem(check, structure->path, fw_restore, "%s", pool->fault);
+		fw_problem(check, structure->path, pool->is_mended ? fw_run_repair : fw_restore,
+			   "%s", pool->fault);
+	if (pool_was_left_open(&pool->header))
+		fw_problem(check, structure->path, FW_WARNING,
+			   "the pool was left open; if its memory lost power since, writes may be "
+			   "missing, and libpmemblk refuses it");
 	return btt_check(pool->btt, structure->path, check);
+}
+
+static int mend_header(struct pool *pool)
+{
+	int rc = pool_header_write(pool->store, &pool->header);
+
+	if (!rc)
+		rc = fw_store_flush(pool->store);
+	if (rc < 0)
+		return rc;
+	pool->is_mended = false;
+	pool->fault = pool_header_fault(&pool->header);
+	if (!pool->fault)
+		pool->fault = disagreement(&pool->header, btt_first_info(pool->btt));
+	return 0;
 }
 
 static int repair_pool(struct fw_structure *structure)
 {
-	return ((struct pool *)structure)->fault ? 0 : btt_repair(btt_of(structure));
+	struct pool *pool = (struct pool *)structure;
+	int rc = pool->is_mended ? mend_header(pool) : 0;
+
+	return rc < 0 || pool->fault ? rc : btt_repair(pool->btt, true);
 }
 
 static int map_pool(struct fw_structure *structure, struct fw_map *map)
 {
-	fw_map_add(map, 0, BTT_OFFSET, "pool header");
+	fw_map_add(map, 0, pool_btt_offset(&((struct pool *)structure)->header), "pool header");
 	btt_add_regions(btt_of(structure), map);
 	return fw_map_bar(map, structure->source->store->size - structure->offset, "unused", "%s",
 			  structure->path);
@@ -171,46 +198,20 @@ static int sync_pool(struct fw_structure *structure)
 static void close_pool(struct fw_structure *structure)
 {
 	btt_close(btt_of(structure));
+	fw_store_unref(((struct pool *)structure)->store);
 	free(structure);
-}
-
-/* PMDK opens a pool only on the kind of machine that its header names. */
-static void describe_machine(uint8_t *to)
-{
-	static const uint8_t little_endian_64[] = { 0x10, 0x73, 0x77, 0x37,	  0xf7,
-						    0x07, 0,	0,    ELFCLASS64, ELFDATA2LSB };
-
-	memcpy(to, little_endian_64, sizeof(little_endian_64));
-#if defined(__aarch64__)
-	fw_put_le(to + 14, 2, EM_AARCH64);
-#elif defined(__riscv)
-	fw_put_le(to + 14, 2, EM_RISCV);
-#else
-	fw_put_le(to + 14, 2, EM_X86_64);
-#endif
 }
 
 int pmemblk_create(struct fw_store *store, uint32_t block_size)
 {
-	struct btt_plan plan = { BTT_PMDK, BTT_OFFSET, 1, 1, block_size };
-	uint8_t header[BTT_OFFSET] = SIGNATURE;
+	struct pool_header header;
 
-	fw_put_le(header + POOL_MAJOR, 4, 1);
-	fw_put_le(header + POOL_INCOMPAT, 4, INCOMPAT_CHECKSUM_2K);
-	uuid_generate_random(plan.parent_uuid);
-	memcpy(header + POOL_SET_UUID, plan.parent_uuid, 16);
-	uuid_generate_random(header + POOL_UUID);
-	for (size_t link = POOL_PREVIOUS_PART; link <= POOL_NEXT_REPLICA; link += 16)
-		memcpy(header + link, header + POOL_UUID, 16);
-	fw_put_le(header + POOL_CREATED, 8, (uint64_t)time(NULL));
-	describe_machine(header + POOL_ARCHITECTURE);
-	fw_put_le(header + POOL_CHECKSUM, 8, header_checksum(fw_span(header, sizeof(header))));
-	fw_put_le(header + POOL_BLOCK_SIZE, 4, block_size);
-	header[POOL_WAS_ZEROED] = 1;
+	pool_header_init(&header, block_size);
 
+	struct btt_plan plan = plan_of(&header);
 	int rc = btt_format(store, &plan);
 
-	return rc < 0 ? rc : fw_store_write(store, 0, header, sizeof(header));
+	return rc < 0 ? rc : pool_header_write(store, &header);
 }
 
 const struct fw_format pmemblk_format = {

@@ -117,8 +117,10 @@ static int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
 	const struct arena *arena = btt_arena_of(btt, lba);
 	uint32_t local = lba - arena->first_lba, available;
 	uint8_t *entries;
-	int rc = map_entries(btt, arena, local, &entries, &available);
+	int rc = flog_verify(btt, arena);
 
+	if (!rc)
+		rc = map_entries(btt, arena, local, &entries, &available);
 	if (rc < 0)
 		return rc;
 	*count = FW_MIN(*count, available);
@@ -243,7 +245,7 @@ int disk_flush(struct fw_store *store)
 
 int btt_sync(struct btt *btt)
 {
-	int rc = disk_flush(&btt->disk);
+	int rc = btt->disk.dirty ? disk_flush(&btt->disk) : 0;
 
 	return rc < 0 || !btt->disk.dirty ? rc : fw_store_flush(btt->medium);
 }

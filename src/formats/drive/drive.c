@@ -154,7 +154,8 @@ static int add_file(struct fw_source *source)
 	if (rc < 0)
 		return rc;
 	pages_merge(&drive->pages, &pages);
-	drive->takes_more = source->taken = true;
+	drive->takes_more = true;
+	source->owner = &drive->base;
 	if (has_inquiry && !drive->inquiry_file)
 		drive->inquiry_file = source->name;
 	return 0;
@@ -165,7 +166,7 @@ static bool has_structures(const struct fw_source *source)
 	fw_for_each_structure(structure, source->root)
 		if (structure->source == source)
 			return true;
-	return source->taken || source->is_partitioned;
+	return source->owner || source->is_partitioned;
 }
 
 static int probe(struct fw_source *source)
@@ -220,6 +221,8 @@ static int check(struct fw_structure *structure, struct fw_check *findings)
 {
 	const struct drive *drive = (const struct drive *)structure;
 
+	fw_looked_at(findings, structure->path,
+		     "that its identity pages can be decoded; not what the drive holds");
 	if (drive->shortfall.why)
 		fw_problem(findings, structure->path, FW_WARNING, "%s", drive->shortfall.why);
 	return 0;

@@ -177,10 +177,12 @@ static int take_vpd(struct fw_span bytes, struct pages *out)
 	return rc;
 }
 
+/* Zeros pass for text, so it takes a vendor or a product to tell. */
 static bool is_inquiry(struct fw_span bytes)
 {
 	return bytes.len >= INQUIRY_SIZE && bytes.len <= 512 && bytes.data[2] <= 0x0f &&
-	       (bytes.data[3] & 0x0f) <= 2 && is_textual(bytes, 8, INQUIRY_SIZE);
+	       (bytes.data[3] & 0x0f) <= 2 && is_textual(bytes, 8, INQUIRY_SIZE) &&
+	       (bytes.data[8] || bytes.data[16]);
 }
 
 static bool is_cut_vpd(struct fw_span bytes)

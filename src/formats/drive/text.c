@@ -78,7 +78,8 @@ int pages_from_file(struct fw_span contents, struct pages *out)
 	if (!rc)
 		rc = end_run(&reader);
 	fw_buf_free(&reader.run);
-	if (!rc && reader.strange)
+	/* In acpidump's text, other tables are to be expected. */
+	if (!rc && reader.strange && !strstr(fw_buf_text(&text), " @ 0x"))
 		return fw_fail(EUCLEAN,
 			       "nothing recognised in its hex dump of %zu bytes, which is no iBFT "
 			       "and no page of a drive; are lines missing?",

@@ -4,6 +4,7 @@
 #include "formats/ibft/values.h"
 #include "util/checksum.h"
 
+#include <ctype.h>
 #include <stdio.h>
 
 int ibft_needs_only_checksum(struct fw_span bytes)
@@ -52,6 +53,36 @@ static void check_target(struct fw_span target, const bool *has_nic, const char 
 		check_chap(target, TARGET_REVERSE_NAME, "reverse CHAP", place, check);
 }
 
+static void check_reserved(struct fw_span structure, const char *place, struct fw_check *check)
+{
+	static const uint8_t known_flags[] = {
+		[ID_CONTROL] = 0x1, [ID_INITIATOR] = 0x3, [ID_NIC] = 0x7, [ID_TARGET] = 0xf
+	};
+	unsigned id = fw_le(structure, STRUCTURE_ID, 1);
+
+	if (structure.len < STRUCTURE_HEADER || !id || id > ID_TARGET)
+		return;
+	if (structure.data[STRUCTURE_FLAGS] & ~known_flags[id])
+		fw_problem(check, place, FW_WARNING, "it has the reserved flags %#x",
+			   structure.data[STRUCTURE_FLAGS] & ~known_flags[id]);
+	if (structure.data[STRUCTURE_VERSION] != 1)
+		fw_problem(check, place, FW_WARNING, "its version is %u, and only 1 is defined",
+			   structure.data[STRUCTURE_VERSION]);
+	if (id <= ID_INITIATOR && structure.data[STRUCTURE_INDEX])
+		fw_problem(check, place, FW_WARNING, "its index is %u, and should be 0",
+			   structure.data[STRUCTURE_INDEX]);
+}
+
+static bool is_host_name(struct fw_span name)
+{
+	for (size_t i = 0; i < name.len; i++)
+		if (name.data[i] == '.'
+			    ? !i || name.data[i - 1] == '.'
+			    : !isalnum(name.data[i]) && name.data[i] != '-' && name.data[i] != '_')
+			return false;
+	return true;
+}
+
 static void check_structure(const struct structure *it, const bool *has_nic, const char *place,
 			    struct fw_check *check)
 {
@@ -60,6 +91,7 @@ static void check_structure(const struct structure *it, const bool *has_nic, con
 			fw_problem(check, place, "write or remove that string",
 				   "a string has a length but no offset, so Linux shows the header "
 				   "for it");
+	check_reserved(it->bytes, place, check);
 	if (it->id == ID_TARGET)
 		check_target(it->bytes, has_nic, place, check);
 	if (it->id == ID_NIC && it->bytes.data[STRUCTURE_FLAGS] & FLAG_GLOBAL &&
@@ -87,6 +119,10 @@ static void check_structures(struct fw_span bytes, const char *place, struct fw_
 				snprintf(own_place, sizeof(own_place), "%s/%s%u", place,
 					 it.kind->name, it.index);
 			check_structure(&it, has_nic, own_place, check);
+			if (it.id == ID_NIC &&
+			    !is_host_name(fw_until_nul(ibft_string(bytes, it.bytes, NIC_HOSTNAME))))
+				fw_problem(check, own_place, FW_WARNING,
+					   "its hostname is no name that DNS allows");
 		} else if (kind_of(it.id) && it.bytes.len) {
 			fw_problem(
 				check, place, "make it again with mkdir",
@@ -107,11 +143,17 @@ int ibft_check(struct fw_span bytes, const char *place, struct fw_check *check)
 
 	if (rc < 0 && rc != -EUCLEAN)
 		return rc;
+	fw_looked_at(check, place, "the checksum, each structure and each string");
 	if (rc)
 		fw_problem(check, place, fw_restore, "%s", fw_error());
 	if (fw_sum8(bytes))
-		fw_problem(check, place, rc ? fw_restore : fw_run_repair,
+		fw_problem(check, place, rc ? fw_restore : fw_run_reseal,
 			   "the checksum is wrong, so Linux refuses the table");
+
+	char control[256];
+
+	snprintf(control, sizeof(control), "%s/control", place);
+	check_reserved(ibft_control(bytes), control, check);
 	check_structures(bytes, place, check);
 	return 0;
 }

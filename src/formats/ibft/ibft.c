@@ -60,6 +60,55 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 	return rc;
 }
 
+/* ACPI need not align a table. Off the grid, it takes a good checksum to be believed. */
+static int try_unaligned(struct fw_source *source, uint64_t offset, bool expected)
+{
+	FW_AUTO_BUF(bytes);
+	uint64_t room = fw_unclaimed_end(source, offset) - offset;
+	int rc = fw_store_append_to(source->store, offset,
+				    FW_MIN(room, HEADER_SIZE + STRUCTURE_HEADER), &bytes);
+	uint64_t length = fw_le(fw_buf_span(&bytes), HEADER_LENGTH, 4);
+
+	if (rc < 0 || length < bytes.len || ibft_check_length(length, room) < 0 ||
+	    fw_le(fw_buf_span(&bytes), HEADER_SIZE + STRUCTURE_ID, 1) != ID_CONTROL)
+		return rc;
+	rc = fw_store_append_to(source->store, offset + bytes.len, length - bytes.len, &bytes);
+	return rc < 0 || fw_sum8(fw_buf_span(&bytes)) ? rc : try_table(source, offset, false);
+}
+
+static int search(struct fw_source *source)
+{
+	/* The range is the specification's low RAM. */
+	struct fw_scan scan = { signatures, FW_COUNT(signatures), 16, 512 * FW_KIB, FW_MIB,
+				try_table };
+	int rc = fw_scan(source, &scan);
+
+	scan.alignment = 1;
+	scan.try = try_unaligned;
+	source->finds_late = true;
+	if (!rc)
+		rc = fw_scan(source, &scan);
+	source->finds_late = false;
+	return rc;
+}
+
+static int add_decoded_table(struct fw_source *source, struct fw_span bytes)
+{
+	struct fw_stored_table *table;
+	uint64_t length = fw_le(bytes, HEADER_LENGTH, 4);
+	int rc = ibft_check_length(length, bytes.len);
+
+	if (!rc)
+		rc = fw_table_found(source, &ibft_format, sizeof(*table), 0, 0, &table);
+	if (rc < 0)
+		return rc;
+	fw_buf_add(&table->stored, fw_slice(bytes, 0, length));
+	table->table.bytes = fw_buf_span(&table->stored);
+	table->table.limit = FW_MAX(IBFT_MAX_SIZE, length);
+	table->is_decoded = true;
+	return fw_buf_status(&table->stored);
+}
+
 /* A title is like "IBFT @ 0x0000000000000000". */
 static bool is_title(struct fw_span line)
 {
@@ -72,7 +121,6 @@ static bool is_title(struct fw_span line)
 static int add_dumped_table(struct fw_source *source, struct fw_span *rest)
 {
 	FW_AUTO_BUF(bytes);
-	struct fw_stored_table *table;
 	struct fw_dump_line dumped;
 
 	for (struct fw_span after = *rest, line;
@@ -88,36 +136,34 @@ static int add_dumped_table(struct fw_source *source, struct fw_span *rest)
 	if (!ibft_is_signature(fw_buf_span(&bytes)))
 		return fw_fail(ENODATA, "no table follows the iBFT's title: acpidump omits one "
 					"signed iBFT, so copy /sys/firmware/acpi/tables/iBFT");
+	return add_decoded_table(source, fw_buf_span(&bytes));
+}
 
-	uint64_t length = fw_le(fw_buf_span(&bytes), HEADER_LENGTH, 4);
-	int rc = ibft_check_length(length, bytes.len);
+static int probe_text(struct fw_source *source, struct fw_span text)
+{
+	FW_AUTO_BUF(bytes);
+	size_t before = source->image->structure_count;
+	int rc = 0;
 
-	if (!rc)
-		rc = fw_table_found(source, &ibft_format, sizeof(*table), 0, 0, &table);
-	if (rc < 0)
+	for (struct fw_span rest = text, line; !rc && fw_next_line(&rest, &line);)
+		if (is_title(line))
+			rc = add_dumped_table(source, &rest);
+	if (rc < 0 || source->image->structure_count > before)
 		return rc;
-	fw_buf_add(&table->stored, fw_slice(fw_buf_span(&bytes), 0, length));
-	table->table.bytes = fw_buf_span(&table->stored);
-	table->frozen = "it is acpidump's text; copy raw to a file, and edit that";
-	return fw_buf_status(&table->stored);
+	while (!rc && fw_next_hex_dump(&text, FW_MAX_IBFT, &bytes))
+		rc = bytes.failed ? fw_no_memory()
+		     : ibft_is_signature(fw_buf_span(&bytes))
+			     ? add_decoded_table(source, fw_buf_span(&bytes))
+			     : 0;
+	return rc;
 }
 
 static int probe(struct fw_source *source)
 {
-	/* The range is the specification's low RAM. */
-	static const struct fw_scan scan = { signatures, FW_COUNT(signatures),
-					     16,	 512 * FW_KIB,
-					     FW_MIB,	 try_table };
 	FW_AUTO_BUF(text);
 	int rc = fw_source_text(source, &text);
 
-	if (rc <= 0)
-		return rc < 0 ? rc : fw_scan(source, &scan);
-	rc = 0;
-	for (struct fw_span rest = fw_buf_span(&text), line; !rc && fw_next_line(&rest, &line);)
-		if (is_title(line))
-			rc = add_dumped_table(source, &rest);
-	return rc;
+	return rc < 0 ? rc : rc ? probe_text(source, fw_buf_span(&text)) : search(source);
 }
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)

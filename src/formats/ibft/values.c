@@ -67,8 +67,13 @@ static int parse_address(const struct fw_row *row, struct fw_span text, uint8_t 
 	memcpy(to, ipv4_prefix, sizeof(ipv4_prefix));
 	if (copy_text(bracketed ? fw_slice(text, 1, text.len - 2) : text, copy, sizeof(copy)) &&
 	    (inet_pton(AF_INET, copy, to + sizeof(ipv4_prefix)) == 1 ||
-	     inet_pton(AF_INET6, copy, to) == 1))
+	     inet_pton(AF_INET6, copy, to) == 1)) {
+		/* An optional address that is not given is all zeros, without the prefix of IPv4.
+		 */
+		if (row->present && !ibft_address_is_set(fw_span(to, row->size)))
+			memset(to, 0, row->size);
 		return 0;
+	}
 	return fw_fail(EINVAL, "'%.*s' is not an address like 192.0.2.7 or 2001:db8::7%s",
 		       FW_QUOTE(text),
 		       memchr(text.data, '/', text.len) ? "; the prefix goes in prefix-len" : "");

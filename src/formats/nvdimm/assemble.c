@@ -61,6 +61,7 @@ static const char *label_fault(const struct label *label)
 	if (label_get(label, LABEL_POSITION) >= label_get(label, LABEL_NLABEL))
 		return "its position is not below its nlabel, so Linux disables the region";
 	if (dimm->geometry.label_size == LABEL_V12_SIZE &&
+	    !(dimm->omits_type && fw_is_zero(label->bytes + LABEL_TYPE_GUID, 16)) &&
 	    memcmp(label->bytes + LABEL_TYPE_GUID, pmem_type_guid, 16) != 0)
 		return "its type GUID is not that of persistent memory, so Linux disables the "
 		       "region";

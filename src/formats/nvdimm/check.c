@@ -51,6 +51,13 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 	char place[PLACE_SIZE];
 
 	snprintf(place, sizeof(place), "%s/dimm%u", nvdimm->base.path, dimm->number);
+	if (dimm_has_labels(dimm))
+		fw_looked_at(
+			check, place,
+			"both index blocks and %u live label(s), in the label area at %#" PRIx64,
+			dimm->geometry.slots - dimm_free_slots(dimm), dimm->area_offset);
+	else
+		fw_looked_at(check, place, "for labels, and found none that can be read");
 	if (dimm->foreign) {
 		fw_problem(check, place, FW_WARNING, "%s", dimm->fault);
 	} else if (dimm_lost_its_index(dimm)) {
@@ -90,6 +97,17 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 		fw_problem(
 			check, place, FW_WARNING,
 			"its cookie is not that of the DIMM's other labels, so Linux may hide it");
+	if (ns->state == STATE_ACTIVE && ns->label_count && ns->dimm->omits_type &&
+	    qemu_slot_of(ns->dimm->seat.cookie, LABEL_V12_SIZE) >= 0)
+		fw_problem(check, place, FW_WARNING,
+			   "its label has no type GUID but the cookie of an x86 QEMU, where Linux "
+			   "disables the region for that");
+	if (ns->state == STATE_ACTIVE && ns->label_count == 1 &&
+	    !fw_fits(label_get(ns->labels, LABEL_DPA) - mapping_start(ns->dimm), ns->size,
+		     visible_size(ns->dimm)))
+		fw_problem(check, place, FW_WARNING,
+			   "it ends in bytes that QEMU hides under align=2M, where Linux disables "
+			   "the region for that");
 	if (ns->state == STATE_NO_STRIPE && !ns->fault)
 		fw_problem(check, place, FW_WARNING,
 			   "its data is out of reach without the stripe: give -o nfit=FILE or "
@@ -104,6 +122,15 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 			   (unsigned)label_get(ns->labels, LABEL_NLABEL));
 	if (contents && contents->fault[0])
 		fw_problem(check, place, fw_restore, "%s", contents->fault);
+	if (contents && contents->note)
+		fw_problem(check, place, FW_WARNING, "%s", contents->note);
+	if (!contents || !contents->raw)
+		fw_looked_at(check, place,
+			     "its labels; its data is out of reach, so no BTT was checked");
+	else if (!contents->btt)
+		fw_looked_at(check, place,
+			     "its mode, which is %s; it has no BTT, and its data was not checked",
+			     mode_names[contents->mode]);
 	if (!contents || !contents->btt)
 		return 0;
 	snprintf(place + len, sizeof(place) - len, "/btt");
@@ -139,7 +166,7 @@ int nvdimm_repair(struct fw_structure *structure)
 		if (rc < 0 || !ns->contents || !ns->contents->btt || ns->fault ||
 		    ns->contents->fault[0])
 			continue;
-		rc = btt_repair(ns->contents->btt);
+		rc = btt_repair(ns->contents->btt, options_of(nvdimm)->force);
 	}
 	rc = nvdimm_reassemble(nvdimm, rc);
 	return rc < 0 ? rc : nvdimm_recover(nvdimm);

@@ -89,13 +89,46 @@ static int open_dax(struct namespace *ns, struct fw_store *extent, const struct 
 		note_fault(ns->contents, "its info block puts the data outside the namespace");
 		return 0;
 	}
-	if (!ns->label_count && !ns->fault && pfn->start + pfn->payload_size > extent->size)
-		return fw_fail(ENODATA,
-			       "truncated: the info block describes %s bytes but there are %s",
-			       FW_SIZE(pfn->start + pfn->payload_size), FW_SIZE(extent->size));
+
+	uint64_t size = extent->size - pfn->start - pfn->end_trunc;
+
+	/* Linux goes by the size of the namespace, whatever the block's count of pages says. */
+	if (!ns->label_count && !ns->fault && pfn->payload_size > size)
+		note_fault(
+			ns->contents,
+			"truncated: the image ends before the data that its info block describes");
+	else if (!ns->label_count && pfn->payload_size &&
+		 size - pfn->payload_size >= PFN_ALIGNMENT &&
+		 options_of(ns->nvdimm)->label_size == FW_UNSET)
+		ns->contents->note =
+			"the image is larger than its info block says, and all of it is taken for "
+			"the disk; if it ends in a label area, give -o label_size";
 	ns->contents->mode = pfn->devdax ? MODE_DEVDAX : MODE_FSDAX;
-	return fw_range_new(extent, pfn->start, extent->size - pfn->start - pfn->end_trunc,
-			    &ns->contents->disk);
+	return fw_range_new(extent, pfn->start, size, &ns->contents->disk);
+}
+
+/* A copy of a namespace's bytes, or a DIMM that has lost its labels: others may follow it. */
+static int open_orphaned_dax(struct namespace *ns, struct fw_store *extent, struct pfn_info pfn)
+{
+	if (pfn.payload_size && pfn.start + pfn.payload_size < extent->size)
+		pfn.end_trunc = extent->size - pfn.start - pfn.payload_size;
+	note_fault(ns->contents, "no label leads to its fsdax or devdax info block, so Linux shows "
+				 "it as raw; disk has the data that the block describes");
+	return open_dax(ns, extent, &pfn);
+}
+
+/* reformat.c takes the first word from the backup of a BTT that is on its way in or out. */
+static int is_in_transit(const struct namespace *ns, struct fw_store *extent, enum claim version)
+{
+	uint8_t block[BTT_INFO_SIZE], word[8];
+	struct btt_info info;
+	int rc = btt_info_read(extent, btt_offset(version), &info, block);
+
+	if (rc != BTT_PRIMARY || !ns->label_count ||
+	    !fw_fits(info.infooff, btt_offset(version) + BTT_INFO_SIZE, extent->size))
+		return FW_MIN(rc, 0);
+	rc = fw_store_read(extent, btt_offset(version) + info.infooff, word, sizeof(word));
+	return rc < 0 ? rc : fw_is_zero(word, sizeof(word));
 }
 
 /* Linux shows this namespace as raw. Look for what that would hide. */
@@ -103,10 +136,11 @@ static int open_remains(struct namespace *ns, struct fw_store *extent)
 {
 	for (enum claim version = CLAIM_BTT_1; version <= CLAIM_BTT_2; version++) {
 		int rc = find_btt(ns, extent, version, !ns->label_count);
+		int is_passing = rc == BTT_PRIMARY ? is_in_transit(ns, extent, version) : 0;
 
-		if (rc < 0)
-			return rc;
-		if (rc == BTT_PRIMARY) {
+		if (rc < 0 || is_passing < 0)
+			return FW_MIN(rc, is_passing);
+		if (rc == BTT_PRIMARY && !is_passing) {
 			note_fault(ns->contents, "no label leads to its BTT, so Linux shows it as "
 						 "raw; btt/disk has the sectors");
 			return open_btt(ns, extent, version, damaged);
@@ -139,6 +173,8 @@ static int detect(struct namespace *ns, struct fw_store *extent)
 	if (rc && is_parent(ns, pfn.parent_uuid) &&
 	    (claim == CLAIM_NONE || claim == (pfn.devdax ? CLAIM_DEVDAX : CLAIM_FSDAX)))
 		return open_dax(ns, extent, &pfn);
+	if (rc && !ns->label_count)
+		return open_orphaned_dax(ns, extent, pfn);
 	return btt == BTT_BACKUP ? open_sector(ns, extent, version) : open_remains(ns, extent);
 }
 

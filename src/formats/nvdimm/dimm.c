@@ -71,6 +71,27 @@ static void read_indexes(struct dimm *dimm)
 		dimm->fault = "the newer index block is damaged; see problems";
 }
 
+/* Live labels tell, or else the stale ones. */
+static bool omits_type(struct dimm *dimm)
+{
+	bool any[2] = { 0 }, typed[2] = { 0 };
+
+	for (uint32_t slot = 0;
+	     dimm_has_labels(dimm) && dimm->geometry.label_size == LABEL_V12_SIZE &&
+	     slot < dimm->geometry.slots;
+	     slot++) {
+		struct label label;
+		bool is_live = dimm_slot_is_live(dimm, slot);
+
+		if (fw_is_zero(dimm_slot(dimm, slot).data + LABEL_UUID, 16) ||
+		    dimm_read_label(dimm, slot, &label) || label_is_block(&label))
+			continue;
+		any[is_live] = true;
+		typed[is_live] |= !fw_is_zero(label.bytes + LABEL_TYPE_GUID, 16);
+	}
+	return any[true] ? !typed[true] : any[false] && !typed[false];
+}
+
 int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_extent *extent)
 {
 	int rc = extent->data_size ? fw_range_new(store, 0, extent->data_size, &dimm->data) : 0;
@@ -82,9 +103,11 @@ int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_exten
 	rc = fw_range_new(store, extent->area_offset, extent->area_size, &dimm->area);
 	if (!rc)
 		rc = fw_store_append_to(dimm->area, 0, extent->area_size, &dimm->bytes);
-	if (!rc)
-		read_indexes(dimm);
-	return rc;
+	if (rc < 0)
+		return rc;
+	read_indexes(dimm);
+	dimm->omits_type = omits_type(dimm);
+	return 0;
 }
 
 void dimm_close(struct dimm *dimm)
@@ -149,6 +172,33 @@ bool dimm_has_ignored_label(struct dimm *dimm)
 	return false;
 }
 
+static int expect(const struct dimm *dimm, struct fw_span part)
+{
+	return fw_store_expect(dimm->area, (uint64_t)(part.data - dimm->bytes.data), part);
+}
+
+int dimm_verify(const struct dimm *dimm)
+{
+	if (!dimm->area || dimm->fault)
+		return 0;
+	if (dimm->current < 0)
+		return expect(dimm, fw_buf_span(&dimm->bytes));
+
+	struct fw_span current = dimm_index(dimm, dimm->current == 1),
+		       other = dimm_index(dimm, !dimm->current);
+	uint8_t header[INDEX_FREE];
+	int rc = expect(dimm, current);
+
+	/* After a failed write of ours, the other block may be anything but the newer one. */
+	if (!rc)
+		rc = fw_store_read(dimm->area, (uint64_t)(other.data - dimm->bytes.data), header,
+				   sizeof(header));
+	if (rc < 0 || (dimm->index_faults[!dimm->current] &&
+		       index_seq(fw_span(header, sizeof(header))) != seq_after(index_seq(current))))
+		return rc;
+	return expect(dimm, other);
+}
+
 int dimm_check_change(const struct dimm *dimm, const struct label_change *change)
 {
 	const char *why = dimm_frozen(dimm);
@@ -162,7 +212,13 @@ int dimm_check_change(const struct dimm *dimm, const struct label_change *change
 			       "dimm%u has %zu free label slot(s) and this needs %zu, as one must "
 			       "stay free; delete a namespace",
 			       dimm->number, free_slots, needed);
-	return 0;
+
+	int rc = dimm_verify(dimm);
+
+	/* The sequence number comes round after three updates. */
+	for (size_t i = 0; !rc && i < change->drop_count; i++)
+		rc = expect(dimm, dimm_slot(dimm, change->drop[i].slot));
+	return rc;
 }
 
 static int write_out(struct dimm *dimm, uint64_t offset, size_t len)
@@ -256,6 +312,10 @@ static int sign_index(struct dimm *dimm, unsigned which)
 /* The first word of each signature comes last, which makes its block appear at once. */
 int dimm_init_area(struct dimm *dimm, uint32_t label_size)
 {
+	int rc = dimm_verify(dimm);
+
+	if (rc < 0)
+		return rc;
 	dimm->geometry = geometry_of(dimm->bytes.len, label_size);
 	memset(dimm->bytes.data, 0, dimm->bytes.len);
 	for (unsigned which = 0; which < 2; which++) {
@@ -264,9 +324,7 @@ int dimm_init_area(struct dimm *dimm, uint32_t label_size)
 		index_init(block, dimm->geometry, which);
 		memset(block, 0, WORD);
 	}
-
-	int rc = fw_store_zero(dimm->area, 0, dimm->area->size);
-
+	rc = fw_store_zero(dimm->area, 0, dimm->area->size);
 	if (!rc)
 		rc = write_out(dimm, 0, 2 * (size_t)dimm->geometry.index_size);
 	if (!rc)
@@ -289,7 +347,9 @@ int dimm_mark_seat(struct dimm *dimm)
 	label_set(&label, LABEL_POSITION, dimm->seat.position);
 	label_set(&label, LABEL_COOKIE, dimm->seat.cookie);
 
-	int rc = write_label(dimm, &label, dimm->geometry.slots - 1);
+	int rc = dimm_verify(dimm);
 
+	if (!rc)
+		rc = write_label(dimm, &label, dimm->geometry.slots - 1);
 	return rc < 0 ? rc : fw_store_flush(dimm->area);
 }

@@ -2,12 +2,15 @@
 #include "formats/nvdimm/dimm.h"
 
 #include "formats/btt/info.h"
+#include "formats/nvdimm/nvdimm.h"
 #include "formats/nvdimm/pfn.h"
 #include "util/text.h"
 
 #include <inttypes.h>
 
 #define SCAN_CHUNK (64 * FW_KIB)
+/* How many zeros are read, apart from holes, to find labels before them. -o scan lifts it. */
+#define MAX_PADDING (256 * FW_MIB)
 
 /* What an index block says of its area. Its checksum is not asked for: damage must be found too. */
 struct sighting {
@@ -71,7 +74,8 @@ static int check_size(struct fw_store *store, const struct sighting *seen)
 	if (!fw_fits(seen->start, seen->size, store->size))
 		return fw_fail(ENODATA,
 			       "truncated: the label area at %#" PRIx64 " needs %" PRIu64
-			       " bytes but has %" PRIu64,
+			       " bytes but has %" PRIu64
+			       "; pad a copy with zeros to read what is left",
 			       seen->start, seen->size, store->size - seen->start);
 	return 0;
 }
@@ -134,12 +138,12 @@ static int find_usual(struct fw_store *store, struct dimm_extent *out)
 }
 
 /* Searches backwards, because data may hold anything and the labels come last. */
-static int find_any(struct fw_store *store, uint64_t from, struct dimm_extent *out)
+static int find_any(struct fw_store *store, uint64_t from, uint64_t to, struct dimm_extent *out)
 {
 	uint8_t chunk[SCAN_CHUNK + sizeof(INDEX_SIGNATURE)];
 
-	from = FW_MAX(from, store->size - FW_MIN(store->size, FW_MAX_LABEL_AREA));
-	for (uint64_t end = store->size, start; end > from; end = start) {
+	from = FW_MAX(from, to - FW_MIN(to, FW_MAX_LABEL_AREA));
+	for (uint64_t end = to, start; end > from; end = start) {
 		start = end - FW_MIN(end - from, SCAN_CHUNK);
 
 		size_t len = FW_MIN(end - start + sizeof(INDEX_SIGNATURE) - 1, store->size - start);
@@ -162,15 +166,50 @@ static int find_any(struct fw_store *store, uint64_t from, struct dimm_extent *o
 	return 0;
 }
 
-/* Where a label-less namespace would end, to judge by an info block; 0 without one. */
-static int contents_end(struct fw_store *store, uint64_t *end)
+static bool is_all_hole(struct fw_store *store, uint64_t offset, uint64_t len)
+{
+	uint64_t found = len;
+
+	return fw_store_is_hole(store, offset, &found) > 0 && found == len;
+}
+
+/* Where the zeros start that the store ends in, to within a step. */
+static int find_padding(struct fw_store *store, uint64_t budget, uint64_t *start)
+{
+	for (*start = store->size; *start && budget;) {
+		uint64_t len = FW_MIN(*start, SCAN_CHUNK);
+		int rc = fw_store_is_blank(store, *start - len, len);
+
+		if (rc <= 0)
+			return rc;
+		while (2 * len <= *start && is_all_hole(store, *start - 2 * len, 2 * len))
+			len *= 2;
+		budget -= FW_MIN(budget, SCAN_CHUNK);
+		*start -= len;
+	}
+	return 0;
+}
+
+/* What an info block at the start of a store says of its namespace. */
+struct first_namespace {
+	uint64_t end; /* 0 without such a block */
+	bool is_dax;
+	bool is_labelless; /* the block names no parent */
+};
+
+static int find_first_namespace(struct fw_store *store, struct first_namespace *ns)
 {
 	uint8_t block[BTT_INFO_SIZE];
 	struct btt_info info;
 	struct pfn_info pfn;
 	int rc = pfn_read(store, &pfn);
 
-	*end = rc > 0 ? pfn.start + pfn.payload_size + pfn.end_trunc : 0;
+	if (rc > 0)
+		*ns = (struct first_namespace){ pfn.start + pfn.payload_size + pfn.end_trunc, true,
+						fw_is_zero(pfn.parent_uuid, 16) };
+	/* Kata's image builder leaves the count of pages zero. */
+	if (rc > 0 && !pfn.payload_size)
+		ns->end = FW_MAX(ns->end, fw_round_down(store->size - 1, PFN_ALIGNMENT));
 	for (int first = BTT_INFO_SIZE; !rc && first >= 0; first -= BTT_INFO_SIZE) {
 		uint64_t offset = (uint64_t)first;
 
@@ -178,18 +217,38 @@ static int contents_end(struct fw_store *store, uint64_t *end)
 			rc = btt_info_read(store, offset, &info, block);
 			if (rc <= 0)
 				break;
-			*end = offset + FW_MIN(info.infooff, store->size) + BTT_INFO_SIZE;
+			ns->end = offset + FW_MIN(info.infooff, store->size) + BTT_INFO_SIZE;
+			ns->is_labelless = fw_is_zero(info.parent_uuid, 16);
 			if (!info.nextoff || info.nextoff > store->size)
 				break;
 		}
 		if (!rc)
-			rc = *end != 0;
+			rc = ns->end != 0;
 	}
 	return FW_MIN(rc, 0);
 }
 
-static int find_labelless(struct fw_store *store, uint64_t end, struct dimm_extent *out)
+/* QEMU may have been given only the first part of the file. Searching a disk's data would mislead.
+ */
+static int find_before_padding(struct fw_store *store, const struct fw_options *options,
+			       const struct first_namespace *ns, struct dimm_extent *out)
 {
+	uint64_t from = ns->end <= store->size ? ns->end : 0, padding;
+	int rc = find_any(store, from, store->size, out);
+
+	if (rc || ns->is_labelless || store->size <= FW_MAX_LABEL_AREA)
+		return rc;
+	rc = find_padding(store, options->scan ? UINT64_MAX : MAX_PADDING, &padding);
+	return rc < 0 || padding == store->size ? rc : find_any(store, from, padding, out);
+}
+
+/* Zeros after the namespace may be a blank label area. fsdax takes all whole 2M that there are. */
+static int find_labelless(struct fw_store *store, const struct first_namespace *ns,
+			  struct dimm_extent *out)
+{
+	uint64_t end = ns->end && ns->is_dax && ns->is_labelless
+			       ? FW_MAX(ns->end, fw_round_down(store->size, PFN_ALIGNMENT))
+			       : ns->end;
 	uint64_t tail = store->size - FW_MIN(end, store->size);
 	int blank = end && tail >= QEMU_LABEL_AREA && tail <= FW_MAX_LABEL_AREA
 			    ? fw_store_is_blank(store, end, tail)
@@ -198,23 +257,6 @@ static int find_labelless(struct fw_store *store, uint64_t end, struct dimm_exte
 	*out = blank > 0 ? (struct dimm_extent){ end, end, tail }
 			 : (struct dimm_extent){ fw_round_down(store->size, DIMM_PAGE), 0, 0 };
 	return FW_MIN(blank, 0);
-}
-
-/* ndctl writes the areas of several DIMMs one after another. */
-static int find_dump(struct fw_store *store, struct dimm_extent *out)
-{
-	uint64_t offset = 0, size = 0;
-	int rc = 0;
-
-	for (int count = 0; !rc && offset < store->size && count <= FW_MAX_DIMMS;
-	     count++, offset += size) {
-		rc = dimm_area_at(store, offset, &size);
-		if (!size)
-			break;
-		if (!offset)
-			*out = (struct dimm_extent){ .area_size = size };
-	}
-	return rc < 0 ? rc : offset && offset == store->size;
 }
 
 static int take_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out)
@@ -232,21 +274,25 @@ static int take_label_size(struct fw_store *store, uint64_t size, struct dimm_ex
 
 int dimm_find(struct fw_store *store, const struct fw_options *options, struct dimm_extent *out)
 {
-	uint64_t end = 0;
+	struct first_namespace ns = { 0 };
 
 	if (options->label_size != FW_UNSET)
 		return take_label_size(store, options->label_size, out);
 
-	int rc = find_dump(store, out);
+	int rc = dump_find(store, out);
 
-	if (!rc)
-		rc = find_usual(store, out);
-	if (!rc)
-		rc = contents_end(store, &end);
-	if (!rc)
-		rc = find_any(store, end <= store->size ? end : 0, out);
-	if (rc || (!end && !options->type))
+	if (rc)
 		return rc;
-	rc = find_labelless(store, end, out);
+	rc = find_usual(store, out);
+	if (!rc)
+		rc = find_first_namespace(store, &ns);
+	if (!rc)
+		rc = find_before_padding(store, options, &ns, out);
+	if (rc)
+		return rc < 0 ? rc : dump_find_with_blanks(store, out);
+	/* With its own type, anything does for a label-less DIMM. */
+	if (!ns.end && (!options->type || strcmp(options->type, nvdimm_format.name) != 0))
+		return 0;
+	rc = find_labelless(store, &ns, out);
 	return rc < 0 ? rc : out->data_size > 0;
 }

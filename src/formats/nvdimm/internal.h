@@ -44,6 +44,7 @@ struct contents {
 	struct fw_store *disk; /* NULL in sector mode */
 	struct btt *btt;       /* in raw mode, one that Linux does not find */
 	char fault[FW_ERROR_MAX];
+	const char *note; /* on how it was read */
 };
 
 struct namespace
@@ -73,6 +74,7 @@ struct draft {
 struct set {
 	unsigned ways;
 	struct dimm *dimms[FW_MAX_DIMMS];
+	bool spares_tail; /* no space is free beyond visible_size() */
 };
 
 struct nvdimm {
@@ -137,6 +139,8 @@ bool stripe_of(const struct nvdimm *nvdimm, const struct dimm *dimm, struct fw_s
 /* The part of a DIMM that namespaces can lie in. */
 uint64_t mapping_start(const struct dimm *dimm);
 uint64_t mapping_size(const struct dimm *dimm);
+/* How much of that a guest has even under QEMU's align=2M. */
+uint64_t visible_size(const struct dimm *dimm);
 
 /* extent.c */
 bool namespace_stripe(const struct namespace *ns, struct fw_stripe *stripe);
@@ -190,6 +194,11 @@ int namespace_reformat(struct namespace *ns, struct fw_tree *tree, enum mode mod
 		       uint32_t sector_size);
 int namespace_set_sector_size(struct namespace *ns, struct fw_tree *tree, uint32_t size);
 int namespace_delete(struct namespace *ns);
+
+/* reformat.c. Both check all that they can before they write, and rebuild the namespaces. */
+/* For a namespace whose labels are not on the DIMMs yet. */
+int namespace_establish(struct namespace *ns, enum mode mode, uint32_t sector_size);
+int namespace_reestablish(struct namespace *ns, enum mode mode, uint32_t sector_size);
 
 /* drafts.c */
 int draft_new(struct nvdimm *nvdimm, const char *name);

@@ -1,7 +1,6 @@
 /* Creating, resizing, reformatting and deleting namespaces. Contents come first, labels last. */
 #include "formats/nvdimm/internal.h"
 
-#include "formats/nvdimm/pfn.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -44,109 +43,6 @@ static struct namespace imagine(struct nvdimm *nvdimm, struct fw_buf *labels, ui
 	struct label *first = (struct label *)(void *)labels->data;
 
 	return (struct namespace){ nvdimm, first->dimm, first, labels->len / sizeof(*first), size };
-}
-
-static enum claim claim_for(const struct namespace *ns, enum mode mode)
-{
-	static const enum claim claims[] = { CLAIM_NONE, CLAIM_BTT_2, CLAIM_FSDAX, CLAIM_DEVDAX };
-
-	return ns->dimm->geometry.label_size == LABEL_V11_SIZE ? CLAIM_NONE : claims[mode];
-}
-
-static void describe_contents(struct namespace *ns, enum mode mode, uint32_t sector_size)
-{
-	bool is_block = namespace_is_block(ns);
-
-	for (struct label *label = ns->labels; label < ns->labels + ns->label_count; label++) {
-		memcpy(label->bytes + LABEL_ABSTRACTION_GUID, claim_guids[claim_for(ns, mode)], 16);
-		label_set(label, LABEL_LBASIZE,
-			  is_block || sector_size == 512 || sector_size == 4096 ? sector_size : 0);
-	}
-}
-
-static struct btt_plan plan_btt(const struct namespace *ns, uint32_t sector_size)
-{
-	bool is_2 = claim_for(ns, MODE_SECTOR) == CLAIM_BTT_2;
-	struct btt_plan plan = { BTT_LINUX, btt_offset(is_2 ? CLAIM_BTT_2 : CLAIM_BTT_1),
-				 is_2 ? 2 : 1, is_2 ? 0 : 1, sector_size };
-
-	memcpy(plan.parent_uuid, ns->labels->bytes + LABEL_UUID, 16);
-	return plan;
-}
-
-static int check_contents(const struct namespace *ns, struct fw_store *extent, enum mode mode,
-			  uint32_t sector_size)
-{
-	struct btt_plan plan = plan_btt(ns, sector_size);
-	struct btt *btt = NULL;
-	int rc = check_sector_size(mode, namespace_is_block(ns), sector_size);
-
-	if (!rc && mode == MODE_SECTOR)
-		rc = btt_open_unwritten(extent, &plan, &btt);
-	btt_close(btt);
-	if (rc < 0 || mode < MODE_FSDAX)
-		return rc == -ENOSPC ? -EINVAL : rc;
-	if (namespace_is_block(ns))
-		return fw_fail(EINVAL,
-			       "a block namespace is not mapped, so its mode is raw or sector");
-	if (ns->size < 2 * PFN_ALIGNMENT || ns->size % PFN_ALIGNMENT ||
-	    (label_get(ns->labels, LABEL_DPA) - mapping_start(ns->dimm)) * ns->label_count %
-		    PFN_ALIGNMENT)
-		return fw_fail(EINVAL,
-			       "%s needs at least 4M, starting and ending at multiples of 2M",
-			       mode_names[mode]);
-	return 0;
-}
-
-/* Not flushed here: each DIMM is flushed before any new label counts. */
-static int write_contents(const struct namespace *ns, struct fw_store *extent, enum mode mode,
-			  uint32_t sector_size)
-{
-	struct btt_plan plan = plan_btt(ns, sector_size);
-	int rc = fw_store_zero(extent, 0, extent->size);
-
-	if (!rc && mode == MODE_SECTOR)
-		return btt_format(extent, &plan);
-	if (!rc && mode >= MODE_FSDAX)
-		rc = pfn_format(extent, mode == MODE_DEVDAX, ns->labels->bytes + LABEL_UUID);
-	return rc;
-}
-
-/* Checks all before it writes. `replaced` is deleted first, as its data is about to go. */
-static int establish(struct namespace *ns, enum mode mode, uint32_t sector_size,
-		     struct namespace *replaced)
-{
-	struct label_change change = { ns->labels, ns->label_count };
-	struct fw_store *extent;
-	int rc = namespace_extent(ns, &extent);
-
-	if (rc < 0)
-		return rc;
-	describe_contents(ns, mode, sector_size);
-	rc = check_contents(ns, extent, mode, sector_size);
-	if (!rc)
-		rc = labels_check(replaced ? &(struct label_change){ ns->labels, ns->label_count,
-								     replaced->labels,
-								     replaced->label_count }
-					   : &change);
-	if (!rc && replaced) {
-		contents_close(replaced);
-		rc = labels_commit(ns->nvdimm,
-				   &(struct label_change){ .drop = replaced->labels,
-							   .drop_count = replaced->label_count });
-	}
-
-	bool is_gone = !rc && replaced;
-
-	if (!rc)
-		rc = write_contents(ns, extent, mode, sector_size);
-	fw_store_unref(extent);
-	if (!rc)
-		rc = labels_commit(ns->nvdimm, &change);
-	if (rc < 0 && is_gone)
-		fw_set_error("%s; the namespace was deleted by then, so create it again",
-			     fw_error());
-	return nvdimm_reassemble(ns->nvdimm, rc);
 }
 
 /* Which space is free is known only if every live label can be read. */
@@ -195,6 +91,7 @@ static int plan_on(const struct namespace *draft, struct dimm *dimm, uint64_t *s
 	struct set set;
 	int rc = hosts_of(nvdimm, dimm, namespace_is_block(draft), &set);
 
+	set.spares_tail = *size == SIZE_MOST;
 	if (!rc && *size == SIZE_MOST)
 		rc = available_size(nvdimm, &set, mode, namespace_is_block(draft), size);
 	if (!rc)
@@ -230,9 +127,11 @@ int namespace_create(const struct namespace *draft, uint64_t wanted)
 		if (!rc) {
 			struct namespace ns = imagine(nvdimm, &labels, size);
 
-			return establish(&ns, draft->contents->mode, draft->contents->sector_size,
-					 NULL);
+			return namespace_establish(&ns, draft->contents->mode,
+						   draft->contents->sector_size);
 		}
+		if (rc == -EIO || rc == -ESTALE)
+			return rc;
 		if (!first_failure)
 			memcpy(cause, fw_error(), sizeof(cause));
 		first_failure = first_failure ? first_failure : rc;
@@ -267,6 +166,7 @@ static int plan_resize(struct namespace *ns, struct fw_tree *tree, uint64_t *siz
 		return fw_fail(EINVAL, "a namespace cannot be empty; rmdir deletes it");
 	if (!rc)
 		rc = hosts_of(ns->nvdimm, ns->dimm, !namespace_is_interleaved(ns), &set);
+	set.spares_tail = *size == SIZE_MOST;
 	if (!rc && *size != SIZE_MOST)
 		rc = check_size_unit(ns->nvdimm, &set, MODE_RAW, *size);
 	if (!rc && *size < ns->size)
@@ -299,18 +199,11 @@ int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size)
 int namespace_reformat(struct namespace *ns, struct fw_tree *tree, enum mode mode,
 		       uint32_t sector_size)
 {
-	FW_AUTO_BUF(labels);
 	int rc = check_may_change(ns);
 
 	if (!rc)
 		rc = fw_check_may_destroy(tree, "reformatting it");
-	fw_buf_add(&labels, fw_span(ns->labels, ns->label_count * sizeof(*ns->labels)));
-	if (rc < 0 || labels.failed)
-		return rc < 0 ? rc : fw_no_memory();
-
-	struct namespace fresh = imagine(ns->nvdimm, &labels, ns->size);
-
-	return establish(&fresh, mode, sector_size, ns);
+	return rc < 0 ? rc : namespace_reestablish(ns, mode, sector_size);
 }
 
 static void set_lbasize(struct label *label, const void *value)

@@ -5,9 +5,59 @@
 
 #include <uuid.h>
 
-int nvdimm_plan_set(struct nvdimm_plan *plan, struct fw_buf *nfit)
+static struct nfit_set set_for(const struct nvdimm_plan *plan)
 {
 	struct nfit_set set = { (unsigned)plan->ways, .stripe = { (uint32_t)plan->interleave, 1 } };
+
+	for (unsigned i = 0; i < set.ways; i++) {
+		set.members[i] = (struct set_member){ i * plan->interleave, plan->serials[i] };
+		set.sizes[i] = plan->capacity;
+	}
+	return set;
+}
+
+static uint64_t cookie_for(const struct nvdimm_plan *plan)
+{
+	return set_cookie(set_for(plan).members, plan->ways, plan->label_size);
+}
+
+/*
+ * The cookie's low half sums the words of all records, and its high half weighs
+ * each by its place. So the second serial number mends the low half, and moving
+ * an amount from it to the first adds 4 or 12 times that to the high half.
+ */
+static void solve_serials(struct nvdimm_plan *plan, uint64_t cookie)
+{
+	const uint32_t third = 0xaaaaaaab;
+
+	for (unsigned i = 0; i < plan->ways; i++)
+		plan->serials[i] = i + 1;
+	plan->serials[1] += (uint32_t)(cookie - cookie_for(plan));
+
+	uint32_t moved = ((uint32_t)(cookie >> 32) - (uint32_t)(cookie_for(plan) >> 32)) / 4 *
+			 (plan->label_size == LABEL_V11_SIZE ? 1 : third);
+
+	plan->serials[0] += moved;
+	plan->serials[1] -= moved;
+	plan->has_serials = cookie_for(plan) == cookie;
+}
+
+void nvdimm_aim_at_cookie(struct nvdimm_plan *plan, uint64_t cookie)
+{
+	struct nvdimm_plan tried = *plan;
+
+	if (!plan->has_serials) {
+		solve_serials(plan, cookie);
+		return;
+	}
+	for (tried.interleave = 8; tried.interleave <= FW_GIB && cookie_for(plan) != cookie;
+	     tried.interleave *= 2)
+		if (cookie_for(&tried) == cookie)
+			plan->interleave = tried.interleave;
+}
+
+int nvdimm_plan_set(struct nvdimm_plan *plan, struct fw_buf *nfit)
+{
 	uuid_t random;
 
 	if (plan->area_size < MIN_LABEL_AREA || plan->area_size % 256)
@@ -22,13 +72,12 @@ int nvdimm_plan_set(struct nvdimm_plan *plan, struct fw_buf *nfit)
 		return fw_fail(EINVAL,
 			       "the stripe is a power of 2, from 8 up, that divides the size");
 	uuid_generate_random(random);
-	for (unsigned i = 0; i < set.ways; i++) {
-		set.members[i] =
-			(struct set_member){ i * plan->interleave,
-					     (uint32_t)fw_le(fw_span(random, 4), 0, 4) + i };
-		set.sizes[i] = plan->capacity;
-	}
-	plan->cookie = set_cookie(set.members, set.ways, plan->label_size);
+	for (unsigned i = 0; !plan->has_serials && i < plan->ways; i++)
+		plan->serials[i] = (uint32_t)fw_le(fw_span(random, 4), 0, 4) + i;
+	plan->cookie = cookie_for(plan);
+
+	struct nfit_set set = set_for(plan);
+
 	return nfit_encode(&set, nfit);
 }
 

@@ -33,7 +33,7 @@ static int add_dimm(struct fw_source *source, struct fw_store *store,
 	dimm->source = source;
 	dimm->nvdimm = nvdimm;
 	dimm->number = nvdimm->dimm_count++;
-	source->taken = true;
+	source->owner = &nvdimm->base;
 	return dimm_open(dimm, store, extent);
 }
 
@@ -44,12 +44,9 @@ static int add_dimms(struct fw_source *source, struct fw_store *store)
 
 	if (rc <= 0)
 		return rc;
-	do {
+	do
 		rc = add_dimm(source, store, &extent);
-		extent.area_offset += extent.area_size;
-		if (!rc && !extent.data_size)
-			rc = dimm_area_at(store, extent.area_offset, &extent.area_size);
-	} while (!rc && !extent.data_size && extent.area_size);
+	while (!rc && extent.is_in_dump && (rc = dump_next(store, &extent)) > 0);
 	return rc;
 }
 
@@ -162,11 +159,42 @@ static void close_nvdimm(struct fw_structure *structure)
 	free(nvdimm);
 }
 
+static int verify(struct fw_structure *structure)
+{
+	int rc = 0;
+
+	for_each_dimm(dimm, (struct nvdimm *)structure)
+		rc = rc < 0 ? rc : dimm_verify(dimm);
+	return rc;
+}
+
+int nvdimm_plan_for_qemu(const struct fw_source *source, struct nvdimm_plan *plan)
+{
+	const struct dimm *dimm = ((const struct nvdimm *)source->owner)->dimms;
+
+	while (dimm->source != source)
+		dimm++;
+	if (!dimm->data)
+		return fw_fail(EINVAL, "it is a dump of labels, without the data");
+	if (dimm->seat.ways > 1)
+		return fw_fail(EINVAL, "it is one of an interleave set, and QEMU has none");
+
+	int slot = qemu_slot_of(dimm->seat.cookie, dimm->geometry.label_size);
+
+	if (dimm_has_labels(dimm) && slot < 0)
+		return fw_fail(EINVAL, "its labels are not for a slot of QEMU's, so Linux would "
+				       "hide them; see nvdimm/dimm0/qemu_slot");
+	*plan = (struct nvdimm_plan){ dimm->area ? dimm->area_offset : dimm->data->size,
+				      dimm->bytes.len,
+				      dimm->seat.is_known ? (uint64_t)slot : FW_UNSET };
+	return 0;
+}
+
 static void measure(const struct fw_structure *structure, struct fw_space *space)
 {
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
 
-	for (struct dimm *dimm = nvdimm->dimms; dimm < nvdimm->dimms + nvdimm->dimm_count; dimm++) {
+	for_each_dimm(dimm, nvdimm) {
 		uint64_t size = dimm->source->store->size, free = 0;
 
 		if (dimm->data && dimm->current >= 0)
@@ -179,6 +207,7 @@ static void measure(const struct fw_structure *structure, struct fw_space *space
 const struct fw_format nvdimm_format = {
 	.name = "nvdimm",
 	.description = "NVDIMM labels, a BTT, an fsdax or devdax info block",
+	.also_holds = "btt",
 	.probe = probe_nvdimm,
 	.assemble = assemble,
 	.attach = attach,
@@ -186,6 +215,7 @@ const struct fw_format nvdimm_format = {
 	.repair = nvdimm_repair,
 	.map = nvdimm_map,
 	.sync = sync_nvdimm,
+	.verify = verify,
 	.measure = measure,
 	.close = close_nvdimm,
 };

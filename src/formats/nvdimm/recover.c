@@ -40,12 +40,12 @@ static bool is_blank(const struct namespace *ns)
  * A label that is missing proves a broken-off create or delete only if the
  * right DIMM is here and sound. An older copy of that DIMM has the right seat
  * too; so if the namespace was ever whole, each DIMM must show a trace of it.
- * One that has its seat only by the order of the sources may be any blank DIMM,
- * which is good enough only if there is nothing to lose.
+ * Old kernels left UPDATING set in finished labels, so without those traces the
+ * namespace goes only if there is nothing to lose.
  */
 static bool is_abandoned(const struct namespace *ns)
 {
-	bool was_whole = false, all_have_traces = true, all_are_known = true;
+	bool was_whole = false, all_have_traces = true;
 	struct set set;
 
 	if (set_of(ns->nvdimm, ns->dimm, &set) < 0 ||
@@ -61,9 +61,8 @@ static bool is_abandoned(const struct namespace *ns)
 
 		was_whole |= traces.settled;
 		all_have_traces &= traces.any;
-		all_are_known &= set.dimms[i]->seat.is_known;
 	}
-	return all_have_traces || (!was_whole && (all_are_known || is_blank(ns)));
+	return all_have_traces || (!was_whole && is_blank(ns));
 }
 
 enum recovery recovery_for(const struct namespace *ns)

@@ -164,3 +164,14 @@ uint64_t mapping_size(const struct dimm *dimm)
 
 	return dimm->described ? FW_MIN(size, dimm->described->sizes[dimm->seat.position]) : size;
 }
+
+/* QEMU wants the whole file to be a multiple of `align`, and rounds the data down to one. */
+uint64_t visible_size(const struct dimm *dimm)
+{
+	const uint64_t align = 2 * FW_MIB;
+	uint64_t size = mapping_size(dimm);
+	bool may_be_aligned = !dimm->described && dimm->area && size > align &&
+			      (dimm->area_offset + dimm->area->size) % align == 0;
+
+	return may_be_aligned ? fw_round_down(size, align) : size;
+}

@@ -38,7 +38,8 @@ static int find_gaps(const struct nvdimm *nvdimm, const struct set *set, uint64_
 	uint64_t size = UINT64_MAX, from = 0;
 
 	for (unsigned i = 0; i < set->ways; i++)
-		size = FW_MIN(size, mapping_size(set->dimms[i]));
+		size = FW_MIN(size,
+			      (set->spares_tail ? visible_size : mapping_size)(set->dimms[i]));
 	for (const struct label *label = nvdimm->labels;
 	     label < nvdimm->labels + nvdimm->label_count; label++) {
 		uint64_t start = FW_MIN(label_get(label, LABEL_DPA), MAX_DPA),
@@ -118,6 +119,8 @@ static void add_label(struct fw_buf *labels, const struct label *like, struct di
 		label_set(&label, LABEL_NLABEL, dimm->seat.ways);
 		label_set(&label, LABEL_POSITION, dimm->seat.position);
 		label_set(&label, LABEL_COOKIE, dimm->seat.cookie);
+		if (dimm->omits_type)
+			memset(label.bytes + LABEL_TYPE_GUID, 0, 16);
 	}
 	fw_buf_add(labels, fw_span(&label, sizeof(label)));
 }

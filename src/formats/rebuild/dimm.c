@@ -2,6 +2,8 @@
 #include "formats/rebuild/kinds.h"
 #include "util/parse.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 static int read_cookie(struct json_object *dimm, struct nvdimm_plan *plan)
@@ -20,10 +22,87 @@ static int read_cookie(struct json_object *dimm, struct nvdimm_plan *plan)
 	return rc;
 }
 
-int start_dimm(struct json_object *nvdimm, struct fw_store *store)
+static struct json_object *dimm_at(struct json_object *nvdimm, uint64_t number)
+{
+	char name[32];
+
+	snprintf(name, sizeof(name), "dimm%" PRIu64, number);
+	return member_at(nvdimm, name);
+}
+
+/* A DIMM that is left out is like the first, at the position of its number. */
+static int read_seats(struct json_object *nvdimm, struct nvdimm_plan *plan, uint64_t *positions)
+{
+	static const char *const shared[] = { "capacity", "label_size", "label_version", "ways",
+					      "cookie" };
+	uint64_t taken = 0, cookie = 0;
+	int rc = number_at(nvdimm, "dimm0/cookie", UINT64_MAX, &cookie);
+
+	plan->has_serials = true;
+	for (uint64_t i = 0; !rc && i < plan->ways; i++) {
+		struct json_object *dimm = dimm_at(nvdimm, i);
+		uint64_t serial = 0;
+
+		for (size_t j = 0; j < FW_COUNT(shared); j++)
+			if (member_at(dimm, shared[j]) &&
+			    strcmp(text_at(dimm, shared[j]),
+				   text_at(dimm_at(nvdimm, 0), shared[j])) != 0)
+				return fw_fail(EINVAL,
+					       "dimm%" PRIu64 "/%s is not that of dimm0, and only "
+					       "a set of like DIMMs can be built",
+					       i, shared[j]);
+		positions[i] = i;
+		rc = number_at(dimm, "position", plan->ways - 1, &positions[i]);
+		if (!rc)
+			rc = number_at(dimm, "serial", UINT32_MAX, &serial);
+		if (!rc && taken >> positions[i] & 1)
+			rc = fw_fail(EINVAL,
+				     "two DIMMs have position %" PRIu64
+				     "; dump all DIMMs of the set",
+				     positions[i]);
+		if (rc < 0)
+			return rc;
+		taken |= UINT64_C(1) << positions[i];
+		plan->serials[positions[i]] = (uint32_t)serial;
+		plan->has_serials &= member_at(dimm, "serial") != NULL;
+	}
+	if (!rc && cookie)
+		nvdimm_aim_at_cookie(plan, cookie);
+	return rc;
+}
+
+static int start_set(struct json_object *nvdimm, struct nvdimm_plan *plan, struct rebuild *rebuild)
+{
+	FW_AUTO_BUF(nfit);
+	uint64_t positions[FW_MAX_DIMMS] = { 0 };
+	struct fw_store *store;
+	int rc = read_seats(nvdimm, plan, positions);
+
+	if (!rc)
+		rc = nvdimm_plan_set(plan, &nfit);
+	rebuild->options.interleave = plan->interleave;
+	for (uint64_t i = 0; !rc && i < plan->ways; i++) {
+		char suffix[24];
+
+		snprintf(suffix, sizeof(suffix), ".%" PRIu64, i);
+		rc = add_source(rebuild, suffix, plan->capacity + plan->area_size, &store);
+		if (!rc)
+			rc = nvdimm_create(store, plan, (unsigned)positions[i]);
+	}
+	if (!rc)
+		rc = rebuild->destination->add(rebuild->destination, ".nfit", &store);
+	if (!rc)
+		rc = fw_store_resize(store, nfit.len);
+	return rc < 0 ? rc : fw_store_write(store, 0, nfit.data, nfit.len);
+}
+
+int start_dimm(struct json_object *nvdimm, struct rebuild *rebuild)
 {
 	struct json_object *dimm = member_at(nvdimm, "dimm0");
-	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA, .ways = 1 };
+	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA,
+				    .ways = 1,
+				    .interleave = rebuild->destination->interleave };
+	struct fw_store *store;
 	int version = member_at(dimm, "label_version")
 			      ? fw_parse_choice(fw_span_of(text_at(dimm, "label_version")),
 						label_versions)
@@ -36,21 +115,24 @@ int start_dimm(struct json_object *nvdimm, struct fw_store *store)
 		rc = number_at(dimm, "label_size", FW_MAX_LABEL_AREA, &plan.area_size);
 	if (!rc)
 		rc = number_at(dimm, "ways", FW_MAX_DIMMS, &plan.ways);
-	if (!rc && (plan.ways != 1 || member_at(nvdimm, "dimm1")))
-		rc = fw_fail(EINVAL, "it describes several DIMMs, and only one can be built");
+	if (!rc && (!plan.ways || dimm_at(nvdimm, plan.ways)))
+		rc = fw_fail(EINVAL, "it describes several DIMMs that are not one interleave set; "
+				     "dump each by itself");
 	if (!rc && (!plan.capacity || plan.capacity % 4096))
 		rc = fw_fail(EINVAL, "dimm0/capacity must be given, as a multiple of 4K");
+	if (!rc && plan.ways > 1)
+		return start_set(nvdimm, &plan, rebuild);
 	if (!rc)
 		rc = read_cookie(dimm, &plan);
 	if (!rc)
-		rc = fw_store_resize(store, plan.capacity + plan.area_size);
+		rc = add_source(rebuild, "", plan.capacity + plan.area_size, &store);
 	return rc < 0 ? rc : nvdimm_create(store, &plan, 0);
 }
 
 /* One that takes all that is left comes last. */
 static uint64_t address_of(const struct ranked *ns, struct json_object *nvdimm)
 {
-	const char *slot = strstr(text_at(ns->value, "labels/0/link"), "dimm0/");
+	const char *slot = strstr(text_at(ns->value, "labels/0/link"), "dimm");
 	uint64_t address = MAX_DPA;
 
 	if (fw_is_word(fw_span_of(text_at(ns->value, "size")), "max"))
@@ -72,6 +154,14 @@ static int build_namespace(struct fw_image *image, const struct ranked *ns)
 	fw_buf_printf(&path, "nvdimm/namespaces/%s", ns->name);
 	if (!rc)
 		rc = path.failed ? fw_no_memory() : fw_node_mkdir(dir, ns->name);
+	/* Nothing else says on which DIMM of a set a block namespace lies. */
+	if (!rc && !strcmp(text_at(ns->value, "type"), "block") && member_at(ns->value, "dimm")) {
+		rc = fw_tree_resolve(tree, fw_buf_text(&path), 0, &dir);
+		if (!rc)
+			rc = fw_node_lookup(dir, "dimm", &dir);
+		if (!rc)
+			rc = fw_node_write(dir, fw_span_of(text_at(ns->value, "dimm")));
+	}
 	/* sector_size leaves out a sector's metadata. */
 	if (!rc && whole_sector && strcmp(text_at(ns->value, "btt/metadata_size"), "0") != 0)
 		rc = fw_json_add(ns->value, "sector_size", json_object_get(whole_sector));

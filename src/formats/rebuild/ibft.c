@@ -1,13 +1,13 @@
 #include "formats/ibft/ibft.h"
 #include "formats/rebuild/kinds.h"
 
-int start_ibft(struct json_object *ibft, struct fw_store *store)
+int start_ibft(struct json_object *ibft, struct rebuild *rebuild)
 {
 	FW_AUTO_BUF(table);
 	uint64_t length = 0;
 	int rc = number_at(ibft, "acpi_header/length", 64 * FW_KIB, &length);
 
-	return put_bytes(store, &table, rc < 0 ? rc : ibft_new(false, length, &table));
+	return put_bytes(rebuild, &table, rc < 0 ? rc : ibft_new(false, length, &table));
 }
 
 /* All structures come before any string, as firmware lays them out. */

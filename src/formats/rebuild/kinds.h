@@ -2,14 +2,21 @@
 #pragma once
 
 #include "formats/image.h"
+#include "formats/rebuild/rebuild.h"
 #include "tree/json.h"
 
-/* `start` gives an empty store the least that opens; `fill` then edits the open image. */
-int start_ibft(struct json_object *ibft, struct fw_store *store);
+struct rebuild {
+	struct fw_destination *destination;
+	struct fw_options options;
+	struct fw_image *image;
+};
+
+/* `start` gives new sources the least that opens; `fill` then edits the open image. */
+int start_ibft(struct json_object *ibft, struct rebuild *rebuild);
 int fill_ibft(struct fw_image *image, struct json_object *ibft);
-int start_list(struct json_object *list, struct fw_store *store);
+int start_list(struct json_object *list, struct rebuild *rebuild);
 int fill_list(struct fw_image *image, struct json_object *list);
-int start_dimm(struct json_object *nvdimm, struct fw_store *store);
+int start_dimm(struct json_object *nvdimm, struct rebuild *rebuild);
 int fill_dimm(struct fw_image *image, struct json_object *nvdimm);
 
 /* rebuild.c */
@@ -22,8 +29,10 @@ int number_at(struct json_object *object, const char *path, uint64_t max, uint64
  * between spaces. */
 int restore_some(struct fw_tree *tree, const char *path, struct json_object *object,
 		 const char *names, bool among);
-/* Makes the store hold these bytes, unless rc is an error. */
-int put_bytes(struct fw_store *store, const struct fw_buf *bytes, int rc);
+/* Makes a source of this size, which the image will probe. */
+int add_source(struct rebuild *rebuild, const char *suffix, uint64_t size, struct fw_store **out);
+/* Makes the one source hold these bytes, unless rc is an error. */
+int put_bytes(struct rebuild *rebuild, const struct fw_buf *bytes, int rc);
 
 /* The members of an object, to be sorted by `rank` and then by their place in the file. */
 struct ranked {

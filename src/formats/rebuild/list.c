@@ -58,7 +58,7 @@ static int append_entry(struct fw_buf *list, const struct ranked *entry)
 	return fw_blame(rc, entry->name);
 }
 
-int start_list(struct json_object *list, struct fw_store *store)
+int start_list(struct json_object *list, struct rebuild *rebuild)
 {
 	FW_AUTO_BUF(table);
 	FW_AUTO_FREE struct ranked *entries = NULL;
@@ -85,7 +85,7 @@ int start_list(struct json_object *list, struct fw_store *store)
 	fw_put_le(table.data + LIST_TOTAL, 4, total);
 	tl_seal(&table, CHECKSUM_SUM);
 	fw_buf_grow(&table, total - table.len);
-	return put_bytes(store, &table, 0);
+	return put_bytes(rebuild, &table, 0);
 }
 
 static int keep_alignment(struct fw_tree *tree, const char *path, struct json_object *fields,

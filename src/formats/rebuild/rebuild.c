@@ -54,10 +54,22 @@ int restore_some(struct fw_tree *tree, const char *path, struct json_object *obj
 	return rc < 0 ? rc : fw_restore_json(tree, path, some);
 }
 
-int put_bytes(struct fw_store *store, const struct fw_buf *bytes, int rc)
+int add_source(struct rebuild *rebuild, const char *suffix, uint64_t size, struct fw_store **out)
 {
+	struct fw_source *source;
+	int rc = rebuild->destination->add(rebuild->destination, suffix, out);
+
 	if (!rc)
-		rc = bytes->failed ? fw_no_memory() : fw_store_resize(store, bytes->len);
+		rc = fw_store_resize(*out, size);
+	return rc < 0 ? rc : fw_image_add(rebuild->image, rebuild->options.type, *out, &source);
+}
+
+int put_bytes(struct rebuild *rebuild, const struct fw_buf *bytes, int rc)
+{
+	struct fw_store *store;
+
+	if (!rc)
+		rc = bytes->failed ? fw_no_memory() : add_source(rebuild, "", bytes->len, &store);
 	return rc < 0 ? rc : fw_store_write(store, 0, bytes->data, bytes->len);
 }
 
@@ -91,20 +103,18 @@ int rank_members(struct json_object *object,
 	return 0;
 }
 
-int fw_rebuild(const char *name, struct json_object *dump, struct fw_store *store)
+int fw_rebuild(const char *name, struct json_object *dump, struct fw_destination *destination)
 {
 	static const struct kind {
 		const char *name;
-		int (*start)(struct json_object *fields, struct fw_store *store);
+		int (*start)(struct json_object *fields, struct rebuild *rebuild);
 		int (*fill)(struct fw_image *image, struct json_object *fields);
 	} kinds[] = { { "ibft", start_ibft, fill_ibft },
 		      { "tl", start_list, fill_list },
 		      { "nvdimm", start_dimm, fill_dimm } };
 	const struct kind *kind = kinds;
 	struct json_object *fields = member_at(dump, name);
-	struct fw_image *image = NULL;
-	struct fw_source *source;
-	struct fw_options options;
+	struct rebuild rebuild = { destination };
 	uint64_t version = FW_DUMP_VERSION;
 	int rc = number_at(dump, "dump_version", UINT64_MAX, &version);
 
@@ -114,22 +124,20 @@ int fw_rebuild(const char *name, struct json_object *dump, struct fw_store *stor
 		return fw_fail(EINVAL, "it needs a later version of fwfs");
 	if (!json_object_is_type(fields, json_type_object))
 		return fw_fail(EINVAL, "it has no object \"%s\" at its top", name);
-	fw_options_init(&options);
-	options.type = name;
+	fw_options_init(&rebuild.options);
+	rebuild.options.type = name;
 	if (!rc)
-		rc = kind->start(fields, store);
+		rc = fw_image_new(&rebuild.options, &rebuild.image);
 	if (!rc)
-		rc = fw_image_new(&options, &image);
+		rc = kind->start(fields, &rebuild);
 	if (!rc)
-		rc = fw_image_add(image, name, store, &source);
-	if (!rc)
-		rc = fw_image_probe(image);
+		rc = fw_image_probe(rebuild.image);
 	if (!rc) {
-		image->batching = image->tree.restoring = true;
-		rc = kind->fill(image, fields);
+		rebuild.image->batching = rebuild.image->tree.restoring = true;
+		rc = kind->fill(rebuild.image, fields);
 	}
 	if (!rc)
-		rc = fw_image_sync(image);
-	fw_image_close(image);
+		rc = fw_image_sync(rebuild.image);
+	fw_image_close(rebuild.image);
 	return rc;
 }

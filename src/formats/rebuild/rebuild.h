@@ -6,5 +6,12 @@
 
 #define FW_DUMP_VERSION 1
 
-/* Fills an empty, resizable store. `name` is ibft, tl or nvdimm. */
-int fw_rebuild(const char *name, struct json_object *dump, struct fw_store *store);
+/* Where the result goes. It is one file, without a suffix, unless it is an interleave set. */
+struct fw_destination {
+	/* Lends an empty, resizable store. */
+	int (*add)(struct fw_destination *destination, const char *suffix, struct fw_store **out);
+	uint64_t interleave; /* the stripe, if the dump does not tell it */
+};
+
+/* `name` is ibft, tl or nvdimm. */
+int fw_rebuild(const char *name, struct json_object *dump, struct fw_destination *destination);

@@ -58,9 +58,9 @@ static bool next_table(struct fw_span data, struct fw_span *table)
 	size_t aligned = fw_round_up(end, TABLE_ALIGNMENT);
 
 	*table = table_at(fw_tail(data, aligned));
-	/* Addresses are aligned, and the payload's need not be. U-Boot leaves wider gaps. */
+	/* A payload need not be aligned in memory. U-Boot leaves wider gaps, and cat none. */
 	for (size_t at = end; end && !table->len && at < data.len; at++) {
-		if (at % 4 == 0)
+		if (at % 4 == 0 || at == end)
 			*table = table_at(fw_tail(data, at));
 		if (data.data[at] && at > aligned + TABLE_ALIGNMENT / 2)
 			break;
@@ -202,6 +202,7 @@ int check_acpi(struct fw_span data, const char *place, struct fw_check *check)
 {
 	struct fw_span table = { 0 };
 	unsigned count = 0;
+	size_t end = 0;
 	int rc = 0;
 
 	for (unsigned ibfts = 0; !rc && next_table(data, &table); count++) {
@@ -212,6 +213,7 @@ int check_acpi(struct fw_span data, const char *place, struct fw_check *check)
 				   "tables past the limit of %d are not shown", MAX_TABLES);
 			break;
 		}
+		end = (size_t)(table.data - data.data) + table.len;
 		if (is_ibft(table)) {
 			snprintf(own_place, sizeof(own_place), ibfts ? "%s/ibft.%u" : "%s/ibft",
 				 place, ibfts);
@@ -225,6 +227,10 @@ int check_acpi(struct fw_span data, const char *place, struct fw_check *check)
 	}
 	if (!count && !fw_is_zero(data.data, data.len))
 		fw_problem(check, place, FW_WARNING, "it does not start with an ACPI table");
+	else if (!rc && count < MAX_TABLES && !acpi_is_rsdp(data) &&
+		 !fw_is_zero(data.data + end, data.len - end))
+		fw_problem(check, place, FW_WARNING, "%zu bytes after its last table are no table",
+			   data.len - end);
 	return rc;
 }
 

@@ -4,6 +4,9 @@
 
 #include <stdio.h>
 
+#define FIRST_RESERVED_TAG 0x800000
+#define LAST_RESERVED_TAG 0xffefff
+
 /* Both kinds were in use under version 1, and a wrong checksum does not say which was meant. */
 static bool knows_checksum_kind(const struct fw_structure *structure)
 {
@@ -26,12 +29,34 @@ static int check_entry(const struct list *list, const struct entry *entry, const
 		fw_problem(findings, place, FW_WARNING,
 			   "U-Boot misses it, because it lacks the list's alignment");
 
+	if (entry->tag >= FIRST_RESERVED_TAG && entry->tag <= LAST_RESERVED_TAG)
+		fw_problem(findings, place, FW_WARNING,
+			   "its tag is reserved; private ones start at 0xfff000");
+	if (tag->fill == fill_flagged_log && !tl_is_uboots(list) && lacks_flags(entry->data))
+		fw_problem(findings, place, FW_WARNING,
+			   "the event log lacks the 4 bytes of flags before it, so only U-Boot "
+			   "reads it");
+
 	unsigned repairable = findings->repairable;
 
 	rc = tag->check ? tag->check(entry->data, place, findings) : 0;
 	if (!is_editable)
 		findings->repairable = repairable;
 	return rc;
+}
+
+static void check_reserved(const struct list *list, const char *place, struct fw_check *findings)
+{
+	uint64_t flags = fw_le(list->bytes, LIST_FLAGS, 4) & ~(uint64_t)TL_HAS_CHECKSUM;
+
+	if (flags)
+		fw_problem(findings, place, FW_WARNING, "it has the reserved flags %#x",
+			   (unsigned)flags);
+	if (tl_total(list->bytes) % TL_GRANULE)
+		fw_problem(findings, place, FW_WARNING, "its total_size is no multiple of 8");
+	if (list->checksum == CHECKSUM_NONE && list->bytes.data[LIST_CHECKSUM])
+		fw_problem(findings, place, FW_WARNING,
+			   "it has no checksum, but its checksum byte is not 0");
 }
 
 int tl_check(struct fw_structure *structure, struct fw_check *findings)
@@ -41,6 +66,9 @@ int tl_check(struct fw_structure *structure, struct fw_check *findings)
 	struct entry entry = { 0 };
 	int rc = 0;
 
+	fw_looked_at(findings, structure->path, "the header, %s, and %zu entries",
+		     list.checksum == CHECKSUM_NONE ? "which has no checksum" : "the checksum",
+		     tl_count(list.bytes));
 	if (!is_whole)
 		fw_problem(findings, structure->path, fw_restore, "%s", fw_error());
 
@@ -50,9 +78,11 @@ int tl_check(struct fw_structure *structure, struct fw_check *findings)
 		fw_problem(findings, structure->path,
 			   !is_editable ? fw_restore
 			   : knows_checksum_kind(structure)
-				   ? fw_run_repair
+				   ? fw_run_reseal
 				   : "run fwfsctl check --repair with -o tl_checksum=sum or xor",
 			   "the checksum is wrong, so firmware refuses the list");
+	if (is_editable)
+		check_reserved(&list, structure->path, findings);
 	if (list.checksum == CHECKSUM_XOR && list.bytes.data[LIST_VERSION] > 1)
 		fw_problem(findings, structure->path, FW_WARNING,
 			   "its checksum is an XOR, but readers of version 2 expect a sum");

@@ -33,6 +33,11 @@ int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size,
 
 	if (rc < 0 || !tl_checksum_holds(&list))
 		return fw_fail(EUCLEAN, "the list is damaged; see fwfsctl check");
+	if (list.bytes.data[LIST_VERSION] > 2)
+		return fw_fail(
+			ENOTSUP,
+			"the list has version %u, and one later than 2 must not be relocated",
+			list.bytes.data[LIST_VERSION]);
 	for (struct entry entry = { 0 }; tl_next(list.bytes, &entry) > 0;)
 		if (entry.tag != TAG_VOID)
 			alignment = FW_MAX(alignment, tl_alignment_of(&list, &entry));

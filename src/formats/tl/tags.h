@@ -66,4 +66,5 @@ int repair_acpi(uint8_t *data, size_t len);
 
 /* tpm.c */
 int fill_flagged_log(struct fw_node *entry);
+bool lacks_flags(struct fw_span payload);
 int fill_bare_log(struct fw_node *entry);

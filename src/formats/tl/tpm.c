@@ -120,6 +120,17 @@ int fill_bare_log(struct fw_node *entry)
 }
 
 /* U-Boot leaves the flags out. */
+bool lacks_flags(struct fw_span payload)
+{
+	struct event_log flagged, bare;
+
+	log_open(fw_tail(payload, FLAGS_SIZE), &flagged);
+	log_open(payload, &bare);
+	return bare.is_agile ||
+	       (!flagged.is_agile && bare.bytes.len > flagged.bytes.len + FLAGS_SIZE &&
+		fw_is_zero(bare.bytes.data + bare.bytes.len, payload.len - bare.bytes.len));
+}
+
 int fill_flagged_log(struct fw_node *entry)
 {
 	static const struct fw_row rows[] = {
@@ -127,14 +138,11 @@ int fill_flagged_log(struct fw_node *entry)
 		  .flags = FW_WRITABLE, FW_BIT(0, FLAGS_SIZE, 0x1) },
 		{ 0 },
 	};
-	struct event_log flagged, bare;
+	struct event_log log;
 
-	log_open(fw_tail(entry->bytes, FLAGS_SIZE), &flagged);
-	log_open(entry->bytes, &bare);
-	if (bare.is_agile ||
-	    (!flagged.is_agile && bare.bytes.len > flagged.bytes.len + FLAGS_SIZE &&
-	     fw_is_zero(bare.bytes.data + bare.bytes.len, entry->bytes.len - bare.bytes.len)))
-		return add_log(entry, &bare);
+	if (lacks_flags(entry->bytes))
+		return fill_bare_log(entry);
+	log_open(fw_tail(entry->bytes, FLAGS_SIZE), &log);
 	fw_add_rows(entry, rows);
-	return add_log(entry, &flagged);
+	return add_log(entry, &log);
 }

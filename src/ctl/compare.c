@@ -1,0 +1,124 @@
+#include "ctl/compare.h"
+
+#include <stdio.h>
+
+struct comparison {
+	bool show_secrets, differs;
+	struct fw_buf path;
+};
+
+static int value_of(const struct fw_node *node, struct fw_buf *out)
+{
+	if (node->row->kind == FW_LINK)
+		fw_buf_puts(out, node->target);
+	else if (node->row->kind == FW_BLOCK)
+		fw_buf_add_le(out, 8, node->store->size);
+	else
+		return fw_node_value(node, out);
+	return fw_buf_status(out);
+}
+
+static int compare_files(struct comparison *comparison, struct fw_node *const sides[2])
+{
+	FW_AUTO_BUF(a);
+	FW_AUTO_BUF(b);
+	int rc = sides[0] ? value_of(sides[0], &a) : 0;
+
+	if (!rc && sides[1])
+		rc = value_of(sides[1], &b);
+	if (rc < 0 || (sides[0] && sides[1] && fw_equal(fw_buf_span(&a), fw_buf_span(&b))))
+		return rc;
+	comparison->differs = true;
+	for (int i = 0; !rc && i < 2; i++) {
+		if (!sides[i])
+			continue;
+		printf("%c%s", "-+"[i], fw_buf_text(&comparison->path));
+		rc = print_value(sides[i], comparison->show_secrets);
+	}
+	return rc;
+}
+
+static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2]);
+
+static int compare_nodes(struct comparison *comparison, struct fw_node *const sides[2])
+{
+	struct fw_node *dirs[2], *files[2];
+	size_t len = comparison->path.len;
+
+	for (int i = 0; i < 2; i++) {
+		dirs[i] = sides[i] && sides[i]->row->kind == FW_DIR ? sides[i] : NULL;
+		files[i] = dirs[i] ? NULL : sides[i];
+	}
+	fw_buf_puts(&comparison->path, sides[!sides[0]]->name);
+
+	int rc = files[0] || files[1] ? compare_files(comparison, files) : 0;
+
+	fw_buf_puts(&comparison->path, "/");
+	if (!rc && (dirs[0] || dirs[1]))
+		rc = compare_directories(comparison, dirs);
+	fw_buf_truncate(&comparison->path, len);
+	return rc < 0 ? rc : fw_buf_status(&comparison->path);
+}
+
+static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2])
+{
+	int rc = 0;
+
+	for (int i = 0; !rc && i < 2; i++)
+		rc = dirs[i] ? fw_node_fill(dirs[i]) : 0;
+	for (int i = 0; !rc && i < 2; i++) {
+		if (!dirs[i])
+			continue;
+		if (!dirs[!i] && dirs[i]->parent && !fw_next_listed(dirs[i]->first_child)) {
+			printf("%c%s\n", "-+"[i], fw_buf_text(&comparison->path));
+			comparison->differs = true;
+		}
+		fw_for_each_child(child, dirs[i]) {
+			struct fw_node *sides[2];
+
+			sides[i] = child;
+			sides[!i] = dirs[!i] ? fw_listed_child(dirs[!i], child->name) : NULL;
+			if (!rc && !(child->row->flags & FW_UNDUMPED) && !(i && sides[0]))
+				rc = compare_nodes(comparison, sides);
+		}
+	}
+	return rc;
+}
+
+int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets)
+{
+	struct comparison comparison = { show_secrets };
+	struct fw_node *roots[2] = { 0 };
+	int rc = old ? fw_tree_root(&old->tree, &roots[0]) : 0;
+
+	if (!rc && new)
+		rc = fw_tree_root(&new->tree, &roots[1]);
+	if (!rc)
+		rc = compare_directories(&comparison, roots);
+	fw_buf_free(&comparison.path);
+	return rc < 0 ? rc : comparison.differs;
+}
+
+/* A file that is made, or written into, may hold nothing that fwfs knows. */
+static int look_again(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)
+{
+	int rc = fw_image_twin(image, kind, out);
+
+	return rc == -ENOMEM || rc == -EIO ? rc : 0;
+}
+
+int print_changes(struct fw_image *image)
+{
+	struct fw_image *old = NULL, *new = NULL;
+	int rc = fw_image_sync(image);
+
+	if (!rc)
+		rc = look_again(image, FW_AS_OPENED, &old);
+	if (!rc)
+		rc = look_again(image, FW_ON_TRIAL, &new);
+	if (!rc)
+		rc = compare_images(old, new, false);
+	fw_image_close(old);
+	fw_image_close(new);
+	return FW_MIN(rc, 0);
+}

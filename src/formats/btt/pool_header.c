@@ -1,0 +1,212 @@
+#include "formats/btt/pool_header.h"
+
+#include "util/checksum.h"
+
+#include <elf.h>
+#include <time.h>
+#include <uuid.h>
+
+#define USUAL_PAGE 4096
+#define POWER_PAGE 65536
+
+enum pool_offset {
+	POOL_MAJOR = 8,
+	POOL_COMPAT = 12,
+	POOL_INCOMPAT = 16,
+	POOL_RO_COMPAT = 20,
+	POOL_SET_UUID = 24,
+	POOL_UUID = 40,
+	POOL_PREVIOUS_PART = 56,
+	POOL_NEXT_PART = 72,
+	POOL_PREVIOUS_REPLICA = 88,
+	POOL_NEXT_REPLICA = 104,
+	POOL_CREATED = 120,
+	POOL_ARCHITECTURE = 128,
+	POOL_MACHINE = 142,
+	POOL_UNUSED = 144,
+	POOL_SHUTDOWN_STATE = 4024,
+	POOL_DIRTY = 4040,
+	POOL_CHECKSUM = 4088,
+};
+
+#define COMPAT_KNOWN 0x1
+#define INCOMPAT_SINGLE_HEADER 0x1
+#define INCOMPAT_CHECKSUM_2K 0x2
+#define INCOMPAT_SHUTDOWN_STATE 0x4
+#define INCOMPAT_KNOWN 0x7
+
+static uint64_t get(const struct pool_header *header, enum pool_offset field, size_t size)
+{
+	return fw_le(fw_span(header->fields, sizeof(header->fields)), field, size);
+}
+
+/* The sum runs over a whole page, as if the rest were zeros. Each zero word adds the low half
+ * again. */
+static uint64_t checksum_of(const struct pool_header *header)
+{
+	size_t covered = get(header, POOL_INCOMPAT, 4) & INCOMPAT_CHECKSUM_2K ? 2048 : POOL_FIELDS;
+	uint64_t sum = fw_fletcher64(fw_span(header->fields, covered), POOL_CHECKSUM);
+
+	return sum + ((sum & UINT32_MAX) * ((header->page - covered) / 4) << 32);
+}
+
+bool pool_checksum_holds(const struct pool_header *header)
+{
+	return checksum_of(header) == get(header, POOL_CHECKSUM, 8);
+}
+
+int pool_header_read(struct fw_store *store, struct pool_header *header)
+{
+	uint8_t second[8] = { 0 };
+
+	*header = (struct pool_header){ .page = USUAL_PAGE };
+
+	int rc = fw_store_read(store, 0, header->fields, FW_MIN(store->size, POOL_FIELDS));
+
+	if (get(header, POOL_MACHINE, 2) == EM_PPC64 && !pool_checksum_holds(header))
+		header->page = POWER_PAGE;
+	if (!rc && fw_fits(header->page, sizeof(second), store->size))
+		rc = fw_store_read(store, header->page, second, sizeof(second));
+	header->block_size = fw_le(fw_span(second, sizeof(second)), 0, 4);
+	header->was_zeroed = fw_le(fw_span(second, sizeof(second)), 4, 4);
+	return rc;
+}
+
+int pool_header_write(struct fw_store *store, const struct pool_header *header)
+{
+	uint8_t second[8];
+	int rc = fw_store_write(store, 0, header->fields, sizeof(header->fields));
+
+	fw_put_le(second, 4, header->block_size);
+	fw_put_le(second + 4, 4, header->was_zeroed);
+	return rc < 0 ? rc : fw_store_write(store, header->page, second, sizeof(second));
+}
+
+/* PMDK opens a pool only on the kind of machine that its header names. */
+static void describe_machine(uint8_t *fields)
+{
+	static const uint8_t little_endian_64[] = { 0x10, 0x73, 0x77, 0x37,	  0xf7,
+						    0x07, 0,	0,    ELFCLASS64, ELFDATA2LSB };
+
+	memcpy(fields + POOL_ARCHITECTURE, little_endian_64, sizeof(little_endian_64));
+#if defined(__aarch64__)
+	fw_put_le(fields + POOL_MACHINE, 2, EM_AARCH64);
+#elif defined(__riscv)
+	fw_put_le(fields + POOL_MACHINE, 2, EM_RISCV);
+#else
+	fw_put_le(fields + POOL_MACHINE, 2, EM_X86_64);
+#endif
+}
+
+/* A pool of one part is its own neighbour on every side. */
+static void link_to_itself(uint8_t *fields, size_t from)
+{
+	for (size_t link = POOL_UUID; link <= POOL_NEXT_REPLICA; link += 16)
+		memmove(fields + link, fields + from, 16);
+}
+
+void pool_header_init(struct pool_header *header, uint32_t block_size)
+{
+	uint8_t *fields = header->fields;
+
+	*header = (struct pool_header){ POOL_SIGNATURE, USUAL_PAGE, block_size, true };
+	fw_put_le(fields + POOL_MAJOR, 4, 1);
+	fw_put_le(fields + POOL_INCOMPAT, 4, INCOMPAT_CHECKSUM_2K);
+	uuid_generate_random(fields + POOL_SET_UUID);
+	uuid_generate_random(fields + POOL_UUID);
+	link_to_itself(fields, POOL_UUID);
+	fw_put_le(fields + POOL_CREATED, 8, (uint64_t)time(NULL));
+	describe_machine(fields);
+	fw_put_le(fields + POOL_CHECKSUM, 8, checksum_of(header));
+}
+
+const uint8_t *pool_set_uuid(const struct pool_header *header)
+{
+	return header->fields + POOL_SET_UUID;
+}
+
+bool pool_has_signature(const struct pool_header *header)
+{
+	return !memcmp(header->fields, POOL_SIGNATURE, sizeof(POOL_SIGNATURE));
+}
+
+bool pool_has_other_parts(const struct pool_header *header)
+{
+	for (size_t link = POOL_PREVIOUS_PART; link <= POOL_NEXT_REPLICA; link += 16)
+		if (memcmp(header->fields + link, header->fields + POOL_UUID, 16) != 0)
+			return pool_checksum_holds(header);
+	return false;
+}
+
+bool pool_may_have_other_parts(const struct pool_header *header)
+{
+	return get(header, POOL_INCOMPAT, 4) & INCOMPAT_SINGLE_HEADER &&
+	       pool_checksum_holds(header);
+}
+
+const char *pool_header_fault(const struct pool_header *header)
+{
+	if (!pool_checksum_holds(header))
+		return "the pool header's checksum is wrong";
+	if (get(header, POOL_MAJOR, 4) != 1 || get(header, POOL_RO_COMPAT, 4) ||
+	    get(header, POOL_INCOMPAT, 4) & ~(uint64_t)INCOMPAT_KNOWN)
+		return "the pool has an unknown version or feature";
+	return pool_has_other_parts(header) ? "the file is one part of a pool set" : NULL;
+}
+
+bool pool_was_left_open(const struct pool_header *header)
+{
+	return get(header, POOL_INCOMPAT, 4) & INCOMPAT_SHUTDOWN_STATE &&
+	       get(header, POOL_DIRTY, 1);
+}
+
+/* Each guess puts some fields back to what they are in any pool, or what other bytes repeat. */
+enum guess {
+	GUESS_CONSTANTS = 1 << 0,
+	GUESS_SET_UUID = 1 << 1,
+	GUESS_LINKS_FROM_UUID = 1 << 2,
+	GUESS_UUID_FROM_LINK = 1 << 3,
+	GUESS_FEATURES = 1 << 4, /* the bits above say which */
+	GUESS_COUNT = GUESS_FEATURES * 2 * (COMPAT_KNOWN + 1) * (INCOMPAT_KNOWN + 1),
+};
+
+static void apply_guess(uint8_t *fields, unsigned guess, const struct btt_info *btt)
+{
+	unsigned features = guess / (2 * GUESS_FEATURES);
+
+	if (guess & GUESS_FEATURES) {
+		fw_put_le(fields + POOL_COMPAT, 4, features / (INCOMPAT_KNOWN + 1));
+		fw_put_le(fields + POOL_INCOMPAT, 4, features % (INCOMPAT_KNOWN + 1));
+	}
+	if (guess & GUESS_CONSTANTS) {
+		memcpy(fields, POOL_SIGNATURE, sizeof(POOL_SIGNATURE));
+		fw_put_le(fields + POOL_MAJOR, 4, 1);
+		fw_put_le(fields + POOL_RO_COMPAT, 4, 0);
+		memset(fields + POOL_UNUSED, 0, POOL_SHUTDOWN_STATE - POOL_UNUSED);
+	}
+	if (guess & GUESS_SET_UUID && btt)
+		memcpy(fields + POOL_SET_UUID, btt->parent_uuid, 16);
+	if (guess & (GUESS_LINKS_FROM_UUID | GUESS_UUID_FROM_LINK))
+		link_to_itself(fields,
+			       guess & GUESS_UUID_FROM_LINK ? POOL_NEXT_REPLICA : POOL_UUID);
+}
+
+bool pool_header_mend(struct pool_header *header, const struct btt_info *btt)
+{
+	bool is_mended = false;
+
+	for (unsigned guess = 0; guess < GUESS_COUNT && !pool_checksum_holds(header); guess++) {
+		struct pool_header tried = *header;
+
+		apply_guess(tried.fields, guess, btt);
+		is_mended = pool_has_signature(&tried) && pool_checksum_holds(&tried);
+		if (is_mended)
+			*header = tried;
+	}
+	if (!btt || pool_header_fault(header) ||
+	    memcmp(btt->parent_uuid, pool_set_uuid(header), 16) != 0 ||
+	    btt->external_lbasize == header->block_size)
+		return is_mended;
+	header->block_size = btt->external_lbasize;
+	return true;
+}

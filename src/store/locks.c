@@ -1,0 +1,74 @@
+#include "store/locks.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <signal.h>
+#include <stdint.h>
+#include <sys/vfs.h>
+
+/* A shared lock on USES + n says that its holder does n; one on FORBIDS + n, that nobody else may.
+ */
+#define USES 100
+#define FORBIDS 200
+
+enum permission {
+	READING = 0,
+	WRITING = 1,
+	RESIZING = 3,
+};
+
+#define CIFS_MAGIC 0xff534d42
+#define SMB2_MAGIC 0xfe534d42
+
+/* There flock is itself a lock on all bytes, and a lease is the server's to give. */
+static bool is_remote(int fd)
+{
+	struct statfs status;
+
+	if (fstatfs(fd, &status))
+		return false;
+
+	uint32_t type = (uint32_t)status.f_type;
+
+	return type == NFS_SUPER_MAGIC || type == CIFS_MAGIC || type == SMB2_MAGIC;
+}
+
+static void set_lock(int fd, short type, off_t start, off_t len)
+{
+	fcntl(fd, F_OFD_SETLK, &(struct flock){ .l_type = type, .l_start = start, .l_len = len });
+}
+
+static bool is_held_by_another(int fd, off_t byte)
+{
+	struct flock lock = { .l_type = F_WRLCK, .l_start = byte, .l_len = 1 };
+
+	return !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type != F_UNLCK;
+}
+
+/* As QEMU does, it locks first and looks second, so that two cannot both succeed. */
+bool fw_take_qemu_locks(int fd, bool as_writer)
+{
+	if (is_remote(fd))
+		return true;
+	set_lock(fd, F_RDLCK, USES + READING, as_writer ? 2 : 1);
+	set_lock(fd, F_RDLCK, FORBIDS + WRITING, 1);
+	set_lock(fd, F_RDLCK, FORBIDS + RESIZING, 1);
+	if (!is_held_by_another(fd, USES + WRITING) && !is_held_by_another(fd, USES + RESIZING) &&
+	    !is_held_by_another(fd, FORBIDS + READING) &&
+	    !(as_writer && is_held_by_another(fd, FORBIDS + WRITING)))
+		return true;
+	set_lock(fd, F_UNLCK, USES, FORBIDS + RESIZING + 1 - USES);
+	return false;
+}
+
+bool fw_has_writer(int fd)
+{
+	/* An open during the lease sends a signal, and the usual one would end us. */
+	if (is_remote(fd) || fcntl(fd, F_SETSIG, SIGURG))
+		return false;
+	if (fcntl(fd, F_SETLEASE, F_RDLCK))
+		return errno == EAGAIN;
+	fcntl(fd, F_SETLEASE, F_UNLCK);
+	return false;
+}

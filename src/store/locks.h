@@ -1,0 +1,15 @@
+/* Who else is using a file. Each function takes a descriptor that is open for reading. */
+#pragma once
+
+#include <stdbool.h>
+
+/*
+ * Takes the byte locks by which QEMU keeps two writers from one image. Returns
+ * false, and holds none, if another program's locks forbid that.
+ */
+bool fw_take_qemu_locks(int fd, bool as_writer);
+/*
+ * Whether any process has the file open for writing, or mapped so. Only the
+ * file's owner and root can tell, and only on a local file system.
+ */
+bool fw_has_writer(int fd);

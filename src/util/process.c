@@ -1,0 +1,18 @@
+#include "util/process.h"
+
+#include "util/error.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <unistd.h>
+
+int fw_process_start(void)
+{
+	/* Or a source could get one of these numbers, and messages be written into it. */
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0 && open("/", O_PATH) != fd)
+			return fw_fail_errno("cannot fill the closed descriptor %d", fd);
+	/* A file size limit must be an error like any other. */
+	signal(SIGXFSZ, SIG_IGN);
+	return 0;
+}
