@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from harness import complaint, ctl, field, ls, need_root, need_tools, run, unchanged, write_at
+from harness import TOP, complaint, ctl, field, ls, need_root, need_tools, run, unchanged, write_at
 
 NAME = "ibft/initiator/initiator-name"
 OLD, NEW = "iqn.2001-04.com.example:client", "iqn.2001-04.com.example:server"
@@ -73,3 +73,11 @@ def test_record_as_the_manual_describes_it(ibft, version):
         assert ibft.read_bytes() == new
     else:
         assert "later version" in complaint("fwfsctl", "set", ibft, "ibft/target0/port=1")
+
+
+def test_a_journal_of_version_1_is_applied():
+    """The first release was killed while it wrote these two files."""
+    run("cp", TOP / "tests/system/dumps/1-torn.bin", "table")
+    run("cp", TOP / "tests/system/dumps/1-torn.journal", "table.fwfs-journal")
+    assert "interrupted update" in ctl("check", "--repair", "table", status=1)
+    assert ls(".") == ["table"] and field("table", NAME) == NEW
