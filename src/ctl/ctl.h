@@ -18,6 +18,7 @@ struct command_option {
 	char letter;
 	const char *value; /* what to call it in the help; NULL if it takes none */
 	const char *help;
+	bool is_single; /* otherwise a repeat replaces it */
 };
 
 struct call {

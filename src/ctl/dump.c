@@ -86,6 +86,6 @@ const struct command dump_command = {
 	1,
 	.run = run_dump,
 	.options = { { "json", 0, NULL, "print JSON, which new --from reads" },
-		     { "only", 0, "PATH", "print only this directory or file" },
+		     { "only", 0, "PATH", "print only this directory or file", .is_single = true },
 		     { "show-secrets", 0, NULL, "do not mask secrets" } },
 };

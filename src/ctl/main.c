@@ -70,11 +70,18 @@ static int run_help(struct call *call)
 static const struct command help_command = { "help", "[COMMAND]", "Show a command's help",
 					     0,	     1,		  run_help };
 
-static void take_command_option(struct call *call, int code)
+static int take_command_option(struct call *call, int code)
 {
-	for (int i = 0; call->command->options[i].name; i++)
-		if (code == FIRST_LONG + i || code == call->command->options[i].letter)
-			call->values[i] = optarg ? optarg : "";
+	for (int i = 0; call->command->options[i].name; i++) {
+		const struct command_option *option = &call->command->options[i];
+
+		if (code != FIRST_LONG + i && code != option->letter)
+			continue;
+		if (option->is_single && call->values[i])
+			return fw_fail(WRONG_USAGE, "--%s can be given only once", option->name);
+		call->values[i] = optarg ? optarg : "";
+	}
+	return 0;
 }
 
 /* Before there is a command, stops at the first operand. Returns 1 after help or the version. */
@@ -111,7 +118,7 @@ static int parse_options(struct call *call, int argc, char **argv)
 		else if (code == 'h')
 			command ? print_help(command) : print_overview();
 		else if (command)
-			take_command_option(call, code);
+			rc = take_command_option(call, code);
 		rc = code == 'h' || code == 'V' ? 1 : rc;
 	}
 	call->operands = argv + optind;

@@ -91,7 +91,7 @@ static int new_from_json(struct call *call, const char *kind)
 	FW_AUTO_BUF(text);
 	FW_AUTO_JSON struct json_object *dump = NULL;
 	const char *path = option_of(call, "from");
-	struct files files = { { lend_file, DEFAULT_INTERLEAVE }, call };
+	struct files files = { { lend_file, FW_UNSET }, call };
 	int rc = number_option(call, "interleave", FW_GIB, &files.destination.interleave);
 
 	if (!rc)

@@ -6,8 +6,6 @@
 #include "ctl/output.h"
 #include "formats/rebuild/rebuild.h"
 
-#define DEFAULT_INTERLEAVE 4096
-
 /* One file, or those of a set: the DIMMs, then the NFIT. */
 struct files {
 	struct fw_destination destination;

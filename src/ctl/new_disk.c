@@ -126,7 +126,7 @@ int new_nvdimm(struct call *call)
 {
 	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA,
 				    .ways = 1,
-				    .interleave = DEFAULT_INTERLEAVE };
+				    .interleave = NVDIMM_USUAL_STRIPE };
 	struct files files = { .call = call };
 	int rc = as_usage(read_plan(call, &plan));
 

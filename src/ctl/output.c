@@ -29,13 +29,14 @@ static int lock_existing(struct output *output, struct stat *status)
 		return fw_fail(EINVAL, "%s is not a regular file, so it is not replaced",
 			       output->path);
 
-	struct fw_options options = output->call->options;
+	if (output->call->options.read_only)
+		return fw_fail(EROFS, "%s is not replaced, because of -o ro", output->path);
+
 	bool is_shared;
 
-	options.read_only = false;
-	return fw_blame(
-		fw_file_open(output->path, fw_open_flags(&options), &output->replaced, &is_shared),
-		output->path);
+	return fw_blame(fw_file_open(output->path, fw_open_flags(&output->call->options),
+				     &output->replaced, &is_shared),
+			output->path);
 }
 
 /* The mode is no wider than output_inherit_privacy() allows. */
@@ -59,16 +60,24 @@ static bool is_trial(const struct output *output)
 	return output->call->is_dry_run || output->call->options.snapshot;
 }
 
-static int open_for_trial(struct output *output, uint64_t size)
+/* Fails where the real file could not be made, or given the old one's owner. */
+static int open_for_trial(struct output *output, const struct stat *old, uint64_t size)
 {
 	FW_AUTO_FREE char *copy = strdup(output->path);
+	size_t len = strlen(output->path);
 
 	if (!copy)
 		return fw_no_memory();
-	if (faccessat(AT_FDCWD, dirname(copy), W_OK | X_OK, AT_EACCESS))
+	errno = ENOENT;
+	if (!len || output->path[len - 1] == '/' ||
+	    (access(fw_buf_text(&output->temporary), F_OK) && errno != ENOENT) ||
+	    faccessat(AT_FDCWD, dirname(copy), W_OK | X_OK, AT_EACCESS))
 		return fw_fail_errno("cannot create %s", output->path);
 
 	int rc = fw_temporary_new(&output->store);
+
+	if (!rc && output->replaced)
+		rc = inherit_access(fw_file_descriptor(output->store), old);
 
 	return fw_blame(rc < 0 ? rc : fw_store_resize(output->store, size), output->path);
 }
@@ -106,9 +115,14 @@ int output_open(struct output *output, const struct call *call, const char *path
 
 	int rc = lock_existing(output, &old);
 
-	if (rc < 0 || is_trial(output))
-		return rc < 0 ? rc : open_for_trial(output, size);
+	if (rc < 0)
+		return rc;
 	fw_buf_printf(&output->temporary, "%s.new%ld", path, (long)getpid());
+	if (is_trial(output)) {
+		rc = open_for_trial(output, &old, size);
+		fw_buf_free(&output->temporary);
+		return rc;
+	}
 
 	int fd = output->temporary.failed ? -1
 					  : open(fw_buf_text(&output->temporary),

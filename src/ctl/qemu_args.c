@@ -101,8 +101,11 @@ static int add_source(const struct fw_source *source, struct qemu_dimm *dimms, s
 	if (is_whole && source->owner && source->owner->format == &nvdimm_format)
 		return add_dimm(source, dimms, count);
 	if (is_whole && is_bare_ibft(source))
-		return 0;
-	return fw_fail(EINVAL, "QEMU can attach only a file that is one DIMM or one iBFT");
+		return strchr(source->name, ':')
+			       ? fw_fail(EINVAL, "QEMU cuts a table's path at a colon; rename it")
+			       : 0;
+	return fw_fail(EINVAL, "QEMU can attach only a file that is one DIMM or one iBFT; for a "
+			       "table among other bytes, copy its raw to a file");
 }
 
 static int run_qemu_args(struct call *call)

@@ -25,6 +25,7 @@ struct fw_source {
 	uint64_t start;		    /* in the parent */
 	uint8_t uuid[16];	    /* of a GPT partition */
 	const char *fault;	    /* why not all of it can be read or written */
+	const char *looks_like;	    /* a kind of archive, if it may be one */
 	struct stat status;	    /* of the file or device, when it was opened */
 	int descriptor;		    /* for libblkid; -1 if there is none */
 	bool has_path;		    /* `name` is where it was opened */

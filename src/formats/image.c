@@ -7,7 +7,6 @@
 #include "store/special.h"
 #include "util/times.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -76,9 +75,12 @@ static int lay_over(struct fw_source *source, enum fw_keeping keeping, const cha
 		return rc;
 	source->store->frozen = veto == fw_only_pretending ? NULL : veto;
 	source->original = below;
-	if (source->journal)
+	if (source->journal && source->image->options->snapshot) {
 		source->journal->ops->close(source->journal);
-	source->journal = NULL;
+		source->journal = NULL;
+	} else if (source->journal) {
+		source->journal->only_pretends = true;
+	}
 	return 0;
 }
 
@@ -269,14 +271,18 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 			   journal->stops_writing ? "have its owner run fwfsctl check --repair"
 						  : FW_WARNING,
 			   "%s", fw_buf_text(&journal->notice));
+	if (source->looks_like)
+		fw_problem(check, source->name, FW_WARNING,
+			   "it seems to be %s, so it is read-only and may be misread; unpack it, "
+			   "or give -o container=raw",
+			   source->looks_like);
 	if (source->is_shared)
 		fw_problem(check, source->name, FW_WARNING, "%s", fw_is_shared);
 	if (!source->parent)
-		fw_looked_at(check, source->name, "%" PRIu64 " bytes; %s", source->store->size,
-			     !journal ? "it has no journal"
-			     : journal->is_pending || journal->notice.len
-				     ? "its journal"
-				     : "no journal is waiting");
+		fw_looked_at(check, source->name, "for a journal: %s",
+			     !journal					  ? "it can have none"
+			     : journal->is_pending || journal->notice.len ? "one is waiting"
+									  : "none is waiting");
 }
 
 void fw_image_note_loss(struct fw_image *image)
@@ -284,7 +290,7 @@ void fw_image_note_loss(struct fw_image *image)
 	struct fw_check *losses = &image->losses;
 
 	if (losses->errors < FW_MAX_LOSSES && !strstr(fw_buf_text(&losses->lines), fw_error()))
-		fw_problem(losses, "the mount", "remove the cause, and write it again",
+		fw_problem(losses, "the mount", "write it again once that is mended",
 			   "a write could not be stored: %s", fw_error());
 }
 

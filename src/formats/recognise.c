@@ -51,6 +51,20 @@ static const struct signature wrappers[] = {
 	"set LIST tl/by-tag/" name "=@FILE'"
 #define UNPACK "unpack it first"
 
+/* These hold files unchanged, and a raw disk may well hold one of them. So both readings can fit.
+ */
+static const struct signature archives[] = {
+	{ MAGIC("ustar"), 257, "a tar archive", UNPACK },
+	{ MAGIC("PK\3\4"), 0, "a zip archive", UNPACK },
+	{ MAGIC("7z\xbc\xaf"), 0, "a 7z archive", UNPACK },
+	{ MAGIC("070701"), 0, "a cpio archive", UNPACK },
+	{ MAGIC("!<arch>\n"), 0, "an ar archive", UNPACK },
+	{ MAGIC("\x04\x22\x4d\x18"), 0, "compressed with lz4", UNPACK },
+	{ MAGIC("WithoutFreeSpace"), 0, "a Parallels container", CONVERT("parallels") },
+	{ MAGIC("WithouFreSpacExt"), 0, "a Parallels container", CONVERT("parallels") },
+	{ 0 },
+};
+
 static const struct signature others[] = {
 	{ MAGIC("\xd0\x0d\xfe\xed"), 0, "a device tree", INTO_A_LIST("fdt") },
 	{ MAGIC("Spec ID Event0"), 32, "a TPM event log", INTO_A_LIST("tpm2_log_area") },
@@ -64,10 +78,7 @@ static const struct signature others[] = {
 	{ MAGIC("-----BEGIN "), 0, "a certificate or key in PEM form",
 	  "'fwfsctl verify' takes a platform certificate" },
 	{ MAGIC("BZh"), 0, "compressed with bzip2", UNPACK },
-	{ MAGIC("\x04\x22\x4d\x18"), 0, "compressed with lz4", UNPACK },
-	{ MAGIC("PK\3\4"), 0, "a zip archive", UNPACK },
-	{ MAGIC("7z\xbc\xaf"), 0, "a 7z archive", UNPACK },
-	{ MAGIC("ustar"), 257, "a tar archive", UNPACK },
+
 	{ MAGIC(ELFMAG), 0, "an ELF program", "it holds no firmware table" },
 	{ 0 },
 };
@@ -108,7 +119,19 @@ static const struct signature *find_wrapper(struct fw_span start, struct fw_span
 	return !found && is_core(start) ? &core : found;
 }
 
-int fw_check_is_raw(const struct fw_source *source)
+static void doubt_archive(struct fw_source *source, struct fw_span start)
+{
+	const struct signature *found = match(archives, start);
+
+	if (!found)
+		return;
+	source->looks_like = found->what;
+	if (!source->store->frozen && !source->image->options->snapshot)
+		source->store->frozen = "it looks like an archive, which a write would break; if "
+					"it is a raw image, give -o container=raw";
+}
+
+int fw_check_is_raw(struct fw_source *source)
 {
 	FW_AUTO_BUF(start);
 	FW_AUTO_BUF(end);
@@ -125,6 +148,8 @@ int fw_check_is_raw(const struct fw_source *source)
 	const struct signature *found =
 		rc < 0 ? NULL : find_wrapper(fw_buf_span(&start), fw_buf_span(&end));
 
+	if (!rc && !found)
+		doubt_archive(source, fw_buf_span(&start));
 	if (!found)
 		return rc;
 	return fw_fail(ENOTSUP,
@@ -184,7 +209,7 @@ int fw_refuse_by_name(struct fw_source *source)
 
 	if (rc < 0)
 		return rc;
-	if (found)
+	if (found || (found = match(archives, fw_buf_span(&start))))
 		return fw_fail(EMEDIUMTYPE, "it is %s; %s", found->what, found->remedy);
 	if (is_acpi_table(fw_buf_span(&start), source->store->size))
 		return fw_fail(EMEDIUMTYPE,

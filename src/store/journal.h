@@ -33,6 +33,7 @@ struct fw_journal {
 	const struct fw_journal_ops *ops;
 	const char *name;     /* of what was last loaded or created */
 	struct fw_buf notice; /* about a record that is still there */
+	bool only_pretends;   /* for a trial: it keeps no record, but fails where it could not */
 	bool stops_writing;   /* because of that record */
 	bool is_pending;      /* it was applied in memory only */
 };

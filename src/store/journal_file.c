@@ -2,11 +2,13 @@
 #include "store/journal.h"
 
 #include "store/file.h"
+#include "store/sparse.h"
 #include "util/limits.h"
 
 #include <fcntl.h>
 #include <glob.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -132,21 +134,50 @@ static int remove_current(struct fw_journal *journal)
 {
 	struct journal_file *file = (struct journal_file *)journal;
 
+	if (journal->only_pretends)
+		return 0;
 	return unlinkat(file->current->directory, base_name(file->current), 0)
 		       ? -errno
 		       : sync_directory(file);
 }
 
+/* Whether the nearest directory that exists would take what is missing. */
+static bool could_create(const struct place *place)
+{
+	FW_AUTO_FREE char *path = strdup(fw_buf_text(&place->path));
+
+	if (!path || !place->path.len || strlen(base_name(place)) > NAME_MAX)
+		return false;
+	for (char *slash; (slash = strrchr(path, '/'));) {
+		slash[1] = '\0';
+		if (!faccessat(AT_FDCWD, path, W_OK | X_OK, AT_EACCESS) || errno != ENOENT)
+			return !faccessat(AT_FDCWD, path, W_OK | X_OK, AT_EACCESS);
+		*slash = '\0';
+	}
+	return false;
+}
+
+static int refuse_to_create(const struct journal_file *file)
+{
+	return fw_fail_errno("cannot make a journal beside the source, nor as %s",
+			     fw_buf_text(&file->state.path));
+}
+
 static int create(struct fw_journal *journal, struct fw_store **out)
 {
 	struct journal_file *file = (struct journal_file *)journal;
+
+	if (journal->only_pretends)
+		return could_create(&file->beside) || could_create(&file->state)
+			       ? fw_sparse_new(out)
+			       : refuse_to_create(file);
+
 	int flags = O_RDWR | O_CREAT | O_EXCL, fd = open_in(file, &file->beside, flags);
 
 	if (fd < 0)
 		fd = open_in(file, &file->state, flags);
 	if (fd < 0)
-		return fw_fail_errno("cannot make a journal beside the source, nor as %s",
-				     fw_buf_text(&file->state.path));
+		return refuse_to_create(file);
 
 	/* So that the image's owner can recover what root began. */
 	int rc = !geteuid() && file->current == &file->beside &&

@@ -2,9 +2,15 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <linux/magic.h>
 #include <signal.h>
 #include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 /* A shared lock on USES + n says that its holder does n; one on FORBIDS + n, that nobody else may.
@@ -62,13 +68,46 @@ bool fw_take_qemu_locks(int fd, bool as_writer)
 	return false;
 }
 
-bool fw_has_writer(int fd)
+static bool maps_for_writing(const char *path, const char *identity)
+{
+	FILE *maps = fopen(path, "re");
+	char *line = NULL;
+	size_t room = 0;
+	bool found = false;
+
+	while (maps && !found && getline(&line, &room, maps) > 0)
+		found = strstr(line, " rw-s ") && strstr(line, identity);
+	free(line);
+	if (maps)
+		fclose(maps);
+	return found;
+}
+
+/* It sees the caller's own processes, or all for root. */
+static bool is_mapped_for_writing(int fd)
+{
+	char identity[64];
+	struct stat status;
+	glob_t paths;
+	bool found = false;
+
+	if (fstat(fd, &status) || glob("/proc/[0-9]*/maps", GLOB_NOSORT, NULL, &paths))
+		return false;
+	snprintf(identity, sizeof(identity), " %02x:%02x %ju ", major(status.st_dev),
+		 minor(status.st_dev), (uintmax_t)status.st_ino);
+	for (size_t i = 0; !found && i < paths.gl_pathc; i++)
+		found = maps_for_writing(paths.gl_pathv[i], identity);
+	globfree(&paths);
+	return found;
+}
+
+bool fw_has_writer(int fd, bool looks_hard)
 {
 	/* An open during the lease sends a signal, and the usual one would end us. */
 	if (is_remote(fd) || fcntl(fd, F_SETSIG, SIGURG))
-		return false;
+		return looks_hard && is_mapped_for_writing(fd);
 	if (fcntl(fd, F_SETLEASE, F_RDLCK))
-		return errno == EAGAIN;
+		return errno == EAGAIN || (looks_hard && is_mapped_for_writing(fd));
 	fcntl(fd, F_SETLEASE, F_UNLCK);
 	return false;
 }

@@ -9,7 +9,7 @@
  */
 bool fw_take_qemu_locks(int fd, bool as_writer);
 /*
- * Whether any process has the file open for writing, or mapped so. Only the
- * file's owner and root can tell, and only on a local file system.
+ * Whether any process has the file open for writing. Only the owner and root can
+ * tell, and only of a regular, local file. Otherwise `looks_hard` seeks a mapping.
  */
-bool fw_has_writer(int fd);
+bool fw_has_writer(int fd, bool looks_hard);

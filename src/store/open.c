@@ -63,7 +63,7 @@ static int open_locked(struct attempt *it, int access)
 	if (!rc && !fw_take_qemu_locks(fd, is_alone))
 		rc = meet(it, "QEMU or one of its tools has locked it");
 	/* QEMU takes no lock on the file of a memory backend, which an NVDIMM is. */
-	if (!rc && access == O_RDONLY && !it->is_device && fw_has_writer(fd))
+	if (!rc && access == O_RDONLY && fw_has_writer(fd, is_alone))
 		rc = meet(it, "a virtual machine, a loop device or another program has it open for "
 			      "writing");
 	if (!rc)

@@ -269,3 +269,14 @@ def test_a_killed_reformat_keeps_the_namespace(dimm, change):
         if not done.returncode:
             break
     assert 3 < nth < 99 and field("image", f"{NS}/{change.split('=')[0]}") == change.split("=")[1]
+
+
+def test_a_mapped_device_is_in_use(dimm, loop):
+    with loop(dimm) as device, running_qemu(*ctl("qemu-args", device).split()), unchanged(dimm):
+        assert "open for writing" in complaint("fwfsctl", "set", device, f"{NS}/db/name=x")
+
+
+def test_ro_keeps_new_from_replacing_a_file(ibft, tl):
+    with unchanged(ibft):
+        assert "-o ro" in complaint("fwfsctl", "-o", "ro", "new", "tl", "-f", ibft)
+        assert "-o ro" in complaint("fwfsctl", "-o", "ro", "relocate", "-f", tl, ibft)

@@ -177,3 +177,12 @@ def test_type_btt_finds_a_bare_btt(ibft):
     ctl("new", "btt", "image", "--size", "20M")
     assert "disk" in ctl("-o", "type=btt", "ls", "image", "btt").split()
     assert "nothing recognised" in complaint("fwfsctl", "-o", "type=btt", "ls", ibft)
+
+
+@pytest.mark.parametrize("command", ["tar cf packed ibft.bin", "echo ibft.bin | cpio -o -H newc >packed", "qemu-img convert -O parallels ibft.bin packed"])
+def test_what_may_be_an_archive_is_only_read(ibft, command):
+    need_tools("cpio", "qemu-img")
+    sh(command)
+    with unchanged("packed"):
+        assert "container=raw" in complaint("fwfsctl", "set", "packed", "ibft/target0/port=1") and "it seems to be" in ctl("check", "packed")
+    ctl("-o", "container=raw", "set", "packed", "ibft/target0/port=1")

@@ -3,11 +3,12 @@ import json
 import os
 import random
 import re
+import tempfile
 from pathlib import Path
 
 import pytest
 
-from harness import K, M, cat, complaint, ctl, echo, field, ls, need_tools, read_at, run, sh, sha, unchanged, write_at
+from harness import BUILD, K, M, cat, complaint, ctl, echo, field, ls, need_root, need_tools, read_at, run, sh, sha, unchanged, write_at
 from labels import flip
 from test_journal import tear
 
@@ -130,6 +131,7 @@ def test_dump_only(dimm, ibft):
     part = json.loads(ctl("dump", "--json", "--only", "ibft/target0", dimm, ibft))
     assert part == {"dump_version": 1, "problems": [], "ibft": {"target0": json.loads(ctl("dump", "--json", ibft))["ibft"]["target0"]}}
     assert "the names are" in complaint("fwfsctl", "dump", "--only", "ibft/traget0", ibft)
+    assert "only once" in complaint("fwfsctl", "dump", "--only", "ibft", "--only", "ibft", ibft, status=2)
 
 
 def test_help_of_a_command():
@@ -155,3 +157,13 @@ def test_a_set_is_rebuilt_from_its_dump(version, known):
     for path in f"{NS}/db/uuid", f"{NS}/db/mode", f"{NS}/more/size", "nvdimm/dimm0/position", "nvdimm/dimm1/cookie":
         assert field(*new, path) == field("-o", known, *old, path)
     assert "nfit" not in known or sha("new.nfit") == sha("old.nfit")
+    assert "nfit" not in known or "stripe is 256" in complaint("fwfsctl", "new", "nvdimm", "x", "--from", "dump", "--interleave", "4K")
+
+
+@pytest.mark.parametrize("command", ["set fixed/table ibft/target0/port=1", "new ibft -f open/table", "new ibft open/x/", "new ibft open/" + "x" * 250])
+def test_a_dry_run_fails_where_the_command_would(ibft, cleanup, command):
+    need_root()
+    os.chdir(cleanup.enter_context(tempfile.TemporaryDirectory()))
+    sh(f"chmod 755 .; cp {BUILD}/fwfsctl .; mkdir fixed open; install -m 666 {ibft} fixed/table; install -m 666 {ibft} open/table; chmod 777 open")
+    for words in ["--dry-run"], []:
+        assert complaint("env", "HOME=/nonexistent", "XDG_STATE_HOME=", "setpriv", "--reuid", "12002", "--regid", "12002", "--clear-groups", "./fwfsctl", *words, *command.split())

@@ -98,6 +98,11 @@ static int add_decoded_table(struct fw_source *source, struct fw_span bytes)
 	uint64_t length = fw_le(bytes, HEADER_LENGTH, 4);
 	int rc = ibft_check_length(length, bytes.len);
 
+	if (rc == -ENODATA)
+		return fw_fail(ENODATA,
+			       "%s; in its hex dump a line is missing there, or the lines are not "
+			       "of 16 bytes with hex or octal offsets",
+			       fw_error());
 	if (!rc)
 		rc = fw_table_found(source, &ibft_format, sizeof(*table), 0, 0, &table);
 	if (rc < 0)

@@ -10,6 +10,8 @@ extern const char *const label_versions[];
 /* Whether the source as a whole is a DIMM. *end is where its label area ends, or 0. */
 bool nvdimm_fills(struct fw_source *source, uint64_t *end);
 
+#define NVDIMM_USUAL_STRIPE 4096
+
 /* A new DIMM, or a set of like ones. */
 struct nvdimm_plan {
 	uint64_t capacity, area_size, qemu_slot, ways, interleave;

@@ -78,6 +78,11 @@ static int start_set(struct json_object *nvdimm, struct nvdimm_plan *plan, struc
 	struct fw_store *store;
 	int rc = read_seats(nvdimm, plan, positions);
 
+	if (!rc && rebuild->destination->interleave != FW_UNSET &&
+	    rebuild->destination->interleave != plan->interleave)
+		rc = fw_fail(EINVAL,
+			     "its cookie says that the stripe is %s; leave out --interleave",
+			     FW_SIZE(plan->interleave));
 	if (!rc)
 		rc = nvdimm_plan_set(plan, &nfit);
 	rebuild->options.interleave = plan->interleave;
@@ -101,7 +106,9 @@ int start_dimm(struct json_object *nvdimm, struct rebuild *rebuild)
 	struct json_object *dimm = member_at(nvdimm, "dimm0");
 	struct nvdimm_plan plan = { .area_size = QEMU_LABEL_AREA,
 				    .ways = 1,
-				    .interleave = rebuild->destination->interleave };
+				    .interleave = rebuild->destination->interleave == FW_UNSET
+							  ? NVDIMM_USUAL_STRIPE
+							  : rebuild->destination->interleave };
 	struct fw_store *store;
 	int version = member_at(dimm, "label_version")
 			      ? fw_parse_choice(fw_span_of(text_at(dimm, "label_version")),

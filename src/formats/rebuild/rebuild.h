@@ -10,7 +10,7 @@
 struct fw_destination {
 	/* Lends an empty, resizable store. */
 	int (*add)(struct fw_destination *destination, const char *suffix, struct fw_store **out);
-	uint64_t interleave; /* the stripe, if the dump does not tell it */
+	uint64_t interleave; /* the stripe of a set, or FW_UNSET */
 };
 
 /* `name` is ibft, tl or nvdimm. */
