@@ -153,7 +153,7 @@ int namespace_reestablish(struct namespace *ns, enum mode mode, uint32_t sector_
 	fw_buf_add(&labels, fw_span(ns->labels, ns->label_count * sizeof(*ns->labels)));
 	next.labels = (struct label *)(void *)labels.data;
 
-	int rc = labels.failed ? fw_no_memory() : namespace_extent(ns, &extent);
+	int rc = next.labels ? namespace_extent(ns, &extent) : fw_no_memory();
 
 	if (rc < 0)
 		return rc;
