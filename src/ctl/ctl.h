@@ -1,10 +1,10 @@
 /* fwfsctl: the tree without a mount. Each command is one file and one row in main.c. */
 #pragma once
 
-#include "formats/image.h"
+#include "image/image.h"
 
 #define EXIT_USAGE 2
-#define MAX_COMMAND_OPTIONS 16
+#define MAX_COMMAND_OPTIONS 24
 /* An error that is no errno: the command line is wrong, whatever the sources hold. */
 #define WRONG_USAGE 4096
 
@@ -38,6 +38,8 @@ struct command {
 	int (*run)(struct call *call);
 	struct command_option options[MAX_COMMAND_OPTIONS];
 	int trouble; /* the exit status for an error, where 1 means something else */
+	/* Optional: returns the command with what only the list of formats can tell. */
+	const struct command *(*complete)(void);
 };
 
 extern const struct command ls_command, get_command, set_command, mkdir_command, rm_command,

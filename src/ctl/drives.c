@@ -4,7 +4,7 @@
 
 int open_drives(struct call *call, struct drives *drives)
 {
-	call->options.type = drive_format.name;
+	call->options.type = &drive_format;
 	drives->count = 0;
 
 	int rc = open_sources(call, call->count, false);

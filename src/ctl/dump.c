@@ -1,6 +1,6 @@
 #include "ctl/ctl.h"
 
-#include "formats/rebuild/rebuild.h"
+#include "image/rebuild.h"
 #include "tree/json.h"
 #include "util/text.h"
 

@@ -1,5 +1,7 @@
 #include "ctl/compare.h"
+#include "formats/formats.h"
 #include "util/process.h"
+#include "util/text.h"
 
 #include <getopt.h>
 #include <stdio.h>
@@ -25,10 +27,10 @@ static void print_overview(void)
 	       "Commands:\n");
 	for (const struct command *const *command = commands; *command; command++)
 		printf("  %-9s  %s\n", (*command)->name, (*command)->summary);
-	printf("\nOptions for -o:\n%s\n"
-	       "--dry-run changes nothing, and prints the fields that the command would change.\n"
-	       "'fwfsctl help COMMAND' tells more; --version shows the version.\n",
-	       fw_options_help);
+	printf("\nOptions for -o:\n");
+	fw_options_print_help(fw_formats);
+	printf("\n--dry-run changes nothing, and prints the fields that the command would change.\n"
+	       "'fwfsctl help COMMAND' tells more; --version shows the version.\n");
 }
 
 static void print_help(const struct command *command)
@@ -39,7 +41,10 @@ static void print_help(const struct command *command)
 		int width = option->letter ? printf("  -%c, ", option->letter) : printf("      ");
 
 		width += printf("--%s %s", option->name, option->value ? option->value : "");
-		printf("%*s%s\n", FW_MAX(32 - width, 1), "", option->help);
+		for (struct fw_span rest = fw_span_of(option->help), line;
+		     fw_next_line(&rest, &line); width = 0)
+			printf("%*s%.*s\n", FW_MAX(32 - width, 1), "", (int)line.len,
+			       (const char *)line.data);
 	}
 	printf("      %-26s%s\n", "--dry-run",
 	       "change nothing; print the fields that would change");
@@ -50,7 +55,7 @@ static int find_command(const char *name, const struct command **out)
 {
 	for (const struct command *const *command = commands; *command; command++) {
 		if (!strcmp((*command)->name, name)) {
-			*out = *command;
+			*out = (*command)->complete ? (*command)->complete() : *command;
 			return 0;
 		}
 	}
@@ -171,7 +176,7 @@ int main(int argc, char **argv)
 
 	if (fw_process_start() < 0)
 		return EXIT_FAILURE;
-	fw_options_init(&call.options);
+	fw_options_init(&call.options, fw_formats);
 
 	int rc = as_usage(parse(&call, argc, argv));
 

@@ -1,177 +1,201 @@
-#include "ctl/new.h"
-
-#include "ctl/qemu.h"
-#include "formats/ibft/ibft.h"
-#include "formats/tl/tl.h"
+/* The kinds of image, and their options, come from the formats' makers. */
+#include "ctl/ctl.h"
+#include "ctl/output.h"
+#include "formats/formats.h"
+#include "image/rebuild.h"
 #include "store/file.h"
 #include "util/parse.h"
 
 #include <stdio.h>
 
-int add_file(struct files *files, const char *suffix, uint64_t size)
+#define MAX_KINDS 16
+#define OWN_OPTIONS 2
+
+/* In the order of their names. */
+static struct kind {
+	const struct fw_format *format;
+	const struct fw_maker *maker;
+} kinds[MAX_KINDS];
+static const char *kind_names[MAX_KINDS + 1];
+
+struct files {
+	struct fw_making making;
+	const struct call *call;
+	size_t count;
+	bool has_failed;
+	struct fw_buf paths[FW_MAX_NEW_FILES];
+	struct output outputs[FW_MAX_NEW_FILES];
+};
+
+static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
+		    struct fw_store **out)
 {
+	struct files *files = (struct files *)making;
 	struct fw_buf *path = &files->paths[files->count];
 	struct output *output = &files->outputs[files->count++];
 
-	fw_buf_printf(path, "%s%s", files->call->operands[1], suffix);
-	return path->failed ? fw_no_memory()
-			    : output_open(output, files->call, fw_buf_text(path), size);
+	fw_buf_printf(path, "%s%s", making->path, suffix);
+
+	int rc = path->failed ? fw_no_memory()
+			      : output_open(output, files->call, fw_buf_text(path), size);
+
+	files->has_failed = rc < 0;
+	*out = output->store;
+	return rc;
 }
 
-static void print_set(const struct files *files)
+/* Publishes them unless `rc` is an error, which is passed on. */
+static int finish_files(struct files *files, int rc)
 {
-	for (size_t i = 0; i < files->count; i++) {
-		fputs(i ? " " : "-o nfit=", stdout);
-		print_quoted(fw_buf_text(&files->paths[(i ? i : files->count) - 1]), false);
-	}
-	putchar('\n');
-}
+	struct fw_making *making = &files->making;
 
-int finish_files(struct files *files, int rc)
-{
+	if (!rc)
+		rc = fw_buf_status(&making->advice);
 	for (size_t i = 0; !rc && i < files->count; i++)
 		rc = output_publish(&files->outputs[i]);
-	if (!rc && files->count > 1 && !files->call->is_dry_run)
-		print_set(files);
+	if (!rc && making->warning.len && !files->call->is_dry_run)
+		fprintf(stderr, "fwfsctl: %s\n", fw_buf_text(&making->warning));
+	if (!rc && making->advice.len && !files->call->is_dry_run)
+		puts(fw_buf_text(&making->advice));
 	for (size_t i = 0; i < files->count; i++) {
 		output_close(&files->outputs[i]);
 		fw_buf_free(&files->paths[i]);
 	}
+	fw_settings_free(&making->settings);
+	fw_buf_free(&making->advice);
+	fw_buf_free(&making->warning);
 	return rc;
 }
 
-static int write_table(struct call *call, const struct fw_buf *bytes)
+static int make_blank(const struct kind *kind, struct files *files)
 {
-	return output_write(call, call->operands[1], fw_buf_span(bytes));
+	int rc = kind->maker->make(&files->making);
+
+	return !files->count || (rc == -EINVAL && !files->has_failed) ? as_usage(rc) : rc;
 }
 
-static int new_ibft(struct call *call)
-{
-	FW_AUTO_BUF(bytes);
-	uint64_t size = 0;
-	int rc = number_option(call, "size", 64 * FW_KIB, &size);
-
-	if (!rc)
-		rc = as_usage(ibft_new(true, size, &bytes));
-	return rc < 0 ? rc : write_table(call, &bytes);
-}
-
-static int new_tl(struct call *call)
-{
-	FW_AUTO_BUF(bytes);
-	const char *word = option_of(call, "checksum");
-	uint64_t size = 4096, version = 2, alignment = 3;
-	int checksum = word ? fw_parse_choice(fw_span_of(word), tl_checksum_words) : CHECKSUM_SUM;
-	int rc = checksum < 0 ? fw_blame(checksum, "--checksum")
-			      : number_option(call, "size", FW_MAX_TABLE, &size);
-
-	if (!rc)
-		rc = number_option(call, "version", UINT8_MAX, &version);
-	if (!rc)
-		rc = number_option(call, "align", TL_MAX_ALIGNMENT, &alignment);
-	if (!rc)
-		rc = tl_new(size, (unsigned)version, (enum checksum_kind)checksum,
-			    (unsigned)FW_MAX(alignment, 3), &bytes);
-	if (!rc && !fw_buf_grow(&bytes, size - bytes.len))
-		rc = fw_no_memory();
-	return rc < 0 ? as_usage(rc) : write_table(call, &bytes);
-}
-
-static int lend_file(struct fw_destination *destination, const char *suffix, struct fw_store **out)
-{
-	struct files *files = (struct files *)destination;
-	int rc = add_file(files, suffix, 0);
-
-	*out = files->outputs[files->count - 1].store;
-	return rc;
-}
-
-static int new_from_json(struct call *call, const char *kind)
+static int make_from_json(const struct kind *kind, const char *path, struct files *files)
 {
 	FW_AUTO_BUF(text);
 	FW_AUTO_JSON struct json_object *dump = NULL;
-	const char *path = option_of(call, "from");
-	struct files files = { { lend_file, FW_UNSET }, call };
-	int rc = number_option(call, "interleave", FW_GIB, &files.destination.interleave);
+	int rc = fw_read_file(path, FW_MAX_TEXT, &text);
 
-	if (!rc)
-		rc = fw_read_file(path, FW_MAX_TEXT, &text);
 	if (!rc)
 		rc = fw_blame(fw_json_parse(fw_buf_span(&text), &dump), path);
 	if (rc < 0)
 		return rc;
 	output_inherit_privacy(path);
-	return finish_files(&files, fw_blame(fw_rebuild(kind, dump, &files.destination), path));
+	fw_options_init(&files->making.options, fw_formats);
+	return fw_blame(fw_rebuild(kind->format, kind->maker, dump, &files->making), path);
 }
 
-static const struct kind {
-	const char *name;
-	int (*make)(struct call *call);
-	const char *options; /* those that apply, each between spaces */
-} kinds[] = {
-	{ "ibft", new_ibft, " force from size " },
-	{ "tl", new_tl, " force from size version checksum align " },
-	{ "nvdimm", new_nvdimm,
-	  " force from size label-version label-size qemu-slot ways interleave " },
-	{ "btt", new_btt, " force size sector-size parent-uuid " },
-	{ "pmemblk", new_pmemblk, " force size sector-size " },
-};
-
-static int check_options(const struct call *call, const struct kind *kind)
+static int take_option(const struct call *call, const struct fw_maker *maker, const char *name,
+		       struct fw_settings *settings)
 {
-	for (const struct command_option *option = call->command->options; option->name; option++) {
-		FW_AUTO_BUF(word);
+	const struct fw_parameter *parameter =
+		fw_find_parameter(maker->parameters, fw_span_of(name));
 
-		fw_buf_printf(&word, " %s ", option->name);
-		if (option_of(call, option->name) && !strstr(kind->options, fw_buf_text(&word)))
-			return fw_fail(EINVAL, "--%s does not apply to 'new %s'", option->name,
-				       kind->name);
-		if (option_of(call, option->name) && option_of(call, "from") &&
-		    !strstr(" force from interleave ", fw_buf_text(&word)))
-			return fw_fail(EINVAL, "--%s does not go with --from, whose file says it",
-				       option->name);
-	}
-	return 0;
+	if (!parameter)
+		return fw_fail(EINVAL, "--%s does not apply to 'new %s'", name, maker->name);
+	if (option_of(call, "from") && !parameter->goes_with_json)
+		return fw_fail(EINVAL, "--%s does not go with --from, whose file says it", name);
+
+	int rc = fw_settings_add(settings, parameter, fw_span_of(option_of(call, name)));
+
+	return rc < 0 ? fw_fail(-rc, "--%s: %s", name, fw_error()) : 0;
+}
+
+static int take_options(const struct call *call, const struct fw_maker *maker,
+			struct fw_settings *settings)
+{
+	int rc = 0;
+
+	if (option_of(call, "from") && !maker->start)
+		return fw_fail(EINVAL, "--from does not apply to 'new %s'", maker->name);
+	for (const struct command_option *it = call->command->options + OWN_OPTIONS;
+	     !rc && it->name; it++)
+		if (option_of(call, it->name))
+			rc = take_option(call, maker, it->name, settings);
+	return rc;
 }
 
 static int run_new(struct call *call)
 {
-	const char *names[FW_COUNT(kinds) + 1] = { 0 };
+	struct files files = { { call->operands[1], add_file }, call };
+	const char *json = option_of(call, "from");
+	int index = fw_parse_choice(fw_span_of(call->operands[0]), kind_names);
+	int rc = as_usage(
+		index < 0 ? index : take_options(call, kinds[index].maker, &files.making.settings));
 
-	for (size_t i = 0; i < FW_COUNT(kinds); i++)
-		names[i] = kinds[i].name;
+	if (!rc)
+		rc = json ? make_from_json(&kinds[index], json, &files)
+			  : make_blank(&kinds[index], &files);
+	return finish_files(&files, rc);
+}
 
-	int index = fw_parse_choice(fw_span_of(call->operands[0]), names);
-	int rc = index < 0 ? index : check_options(call, &kinds[index]);
+static void list_kinds(void)
+{
+	size_t count = 0;
 
-	if (rc < 0)
-		return as_usage(rc);
-	return option_of(call, "from") ? new_from_json(call, kinds[index].name)
-				       : kinds[index].make(call);
+	for (const struct fw_format *const *format = fw_formats; *format; format++) {
+		for (const struct fw_maker *it = (*format)->makers;
+		     it && it->name && count < MAX_KINDS; it++) {
+			size_t place = count++;
+
+			for (; place && strcmp(kinds[place - 1].maker->name, it->name) > 0; place--)
+				kinds[place] = kinds[place - 1];
+			kinds[place] = (struct kind){ *format, it };
+		}
+	}
+	for (size_t i = 0; i < count; i++)
+		kind_names[i] = kinds[i].maker->name;
+}
+
+/* An option that several kinds take has a line of help for each. */
+static void add_option(struct command *command, struct fw_buf *helps, const char *kind,
+		       const struct fw_parameter *parameter)
+{
+	size_t i = OWN_OPTIONS;
+
+	while (command->options[i].name && strcmp(command->options[i].name, parameter->name) != 0)
+		i++;
+	if (i + 1 == MAX_COMMAND_OPTIONS)
+		return;
+	fw_buf_printf(&helps[i], "%s%s: %s", helps[i].len ? "\n" : "", kind, parameter->help);
+	command->options[i] = (struct command_option){ parameter->name, 0, parameter->value,
+						       fw_buf_text(&helps[i]) };
+}
+
+static const struct command *complete(void)
+{
+	static struct fw_buf operands, helps[MAX_COMMAND_OPTIONS];
+	static struct command command;
+	struct fw_buf *from = &helps[1];
+
+	command = new_command;
+	list_kinds();
+	for (size_t i = 0; kind_names[i]; i++) {
+		fw_buf_printf(&operands, "%s%s", kind_names[i], kind_names[i + 1] ? "|" : " FILE");
+		if (kinds[i].maker->start)
+			fw_buf_printf(from, "%s%s", from->len ? ", " : "", kind_names[i]);
+		for (const struct fw_parameter *it = kinds[i].maker->parameters; it && it->name;
+		     it++)
+			add_option(&command, helps, kind_names[i], it);
+	}
+	fw_buf_printf(from, ": %s", command.options[1].help);
+	command.operands = fw_buf_text(&operands);
+	command.options[1].help = fw_buf_text(from);
+	return &command;
 }
 
 const struct command new_command = {
 	"new",
-	"ibft|tl|nvdimm|btt|pmemblk FILE",
+	"KIND FILE",
 	"Make an image",
 	2,
 	2,
 	run_new,
 	.options = { { "force", 'f', NULL, "overwrite FILE" },
-		     { "from", 0, "JSON",
-		       "ibft, tl, nvdimm: take the fields from what dump --json printed" },
-		     { "size", 0, "BYTES",
-		       "the size of the table or file; of a DIMM, its capacity" },
-		     { "version", 0, "1|2", "tl: the version; 2 by default" },
-		     { "checksum", 0, "sum|xor|none", "tl: the kind of checksum; sum by default" },
-		     { "align", 0, "EXPONENT",
-		       "tl: align entries to this power of 2; 3 by default" },
-		     { "label-version", 0, "1.1|1.2", "nvdimm: 1.2 by default" },
-		     { "label-size", 0, "BYTES",
-		       "nvdimm: the size of the label area; 128K by default" },
-		     { "qemu-slot", 0, "N", "nvdimm: the QEMU slot that it is for; 0 by default" },
-		     { "ways", 0, "N", "nvdimm: make a set: FILE.0, FILE.1, ... and FILE.nfit" },
-		     { "interleave", 0, "BYTES", "nvdimm: the stripe of a set; 4K by default" },
-		     { "sector-size", 0, "BYTES", "btt, pmemblk: 4096 by default" },
-		     { "parent-uuid", 0, "UUID", "btt: the GPT partition that it is for" } },
+		     { "from", 0, "JSON", "take the fields from what dump --json printed" } },
+	.complete = complete,
 };

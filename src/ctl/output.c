@@ -89,7 +89,7 @@ static int preview(struct output *output)
 	struct fw_image *image = NULL;
 	struct fw_source *source;
 
-	fw_options_init(&options);
+	fw_options_init(&options, output->call->options.formats);
 
 	int rc = fw_image_new(&options, &image);
 

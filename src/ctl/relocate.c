@@ -1,8 +1,8 @@
 #include "ctl/ctl.h"
 
 #include "ctl/output.h"
-#include "formats/recognise.h"
 #include "formats/tl/tl.h"
+#include "image/recognise.h"
 #include "store/file.h"
 
 #include <inttypes.h>
@@ -17,7 +17,7 @@ struct move {
 
 static int copy_list(struct call *call, struct move *move)
 {
-	call->options.type = tl_format.name;
+	call->options.type = &tl_format;
 
 	int rc = open_sources(call, 1, false);
 
@@ -136,7 +136,7 @@ static int run_relocate(struct call *call)
 	if (!rc)
 		rc = copy_list(call, &move);
 	fw_options_free(&call->options);
-	fw_options_init(&call->options);
+	fw_options_init(&call->options, given.formats);
 	/* The others say where the list is in the source. */
 	call->options.read_only = given.read_only;
 	call->options.snapshot = given.snapshot;

@@ -1,5 +1,6 @@
 #include "fuse/arguments.h"
 
+#include "formats/formats.h"
 #include "util/parse.h"
 
 #include <fnmatch.h>
@@ -15,12 +16,13 @@ static void print_help(void)
 	       "  -f, --foreground  do not fork; log to standard error\n"
 	       "  -h, --help        show this help\n"
 	       "  -V, --version     show the version\n\n"
-	       "Options for -o:\n%s"
-	       "  uid=N, gid=N      the owner of the files\n"
+	       "Options for -o:\n");
+	fw_options_print_help(fw_formats);
+	printf("  uid=N, gid=N      the owner of the files\n"
 	       "  remount           with ro or rw: change a mount that exists\n"
 	       "  allow_root, allow_other, and the other usual FUSE and fstab options\n\n"
-	       "Unmount with 'fusermount3 -u MOUNTPOINT'. fwfsctl does the same without a mount.\n",
-	       fw_options_help);
+	       "Unmount with 'fusermount3 -u MOUNTPOINT'. fwfsctl does the same without a "
+	       "mount.\n");
 }
 
 static bool matches(const char *option, const char *const *patterns)
@@ -106,7 +108,7 @@ int parse_arguments(int argc, char **argv, struct arguments *arguments)
 	int rc = 0;
 
 	*arguments = (struct arguments){ .uid = getuid(), .gid = getgid() };
-	fw_options_init(&arguments->options);
+	fw_options_init(&arguments->options, fw_formats);
 	for (int letter;
 	     !rc && (letter = getopt_long(argc, argv, ":fo:hV", long_options, NULL)) != -1;) {
 		switch (letter) {

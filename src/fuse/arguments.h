@@ -1,7 +1,7 @@
 /* The daemon's command line. */
 #pragma once
 
-#include "formats/options.h"
+#include "image/options.h"
 
 #include <sys/types.h>
 

@@ -6,8 +6,8 @@
 
 #define FUSE_USE_VERSION 35
 
-#include "formats/image.h"
 #include "fuse/inodes.h"
+#include "image/image.h"
 
 #include <fuse_lowlevel.h>
 

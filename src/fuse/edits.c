@@ -191,16 +191,14 @@ static int write_back(struct fw_node *node, const struct undo *undo)
 		return fw_fail(EPERM, "it destroyed data");
 	if (fingerprint_of(node) != undo->left)
 		return fw_fail(ESTALE, "another writer has changed the file since");
-	tree->allow_delete = tree->restoring = true;
-	node->intent = FW_EXACT;
+	tree->allow_delete = true;
 	if (undo->was_draft && !node->parent->is_draft)
 		rc = fw_node_remove(node->parent);
 	else if (undo->was_absent)
 		rc = node->absent ? 0 : fw_node_remove(node);
 	else
-		rc = fw_node_write(node, fw_buf_span(&undo->contents));
+		rc = fw_node_restore(node, fw_buf_span(&undo->contents), FW_EXACT);
 	tree->allow_delete = may_delete;
-	tree->restoring = false;
 	return rc;
 }
 

@@ -157,7 +157,7 @@ static int store_value(struct fw_node *node, struct fw_span value)
 
 	int rc = bytes.failed ? fw_no_memory() : row->type->parse(row, value, bytes.data);
 
-	if (!rc && row->max && !node->tree->restoring &&
+	if (!rc && row->max && !node->is_restored &&
 	    fw_le(fw_buf_span(&bytes), 0, row->size) > row->max)
 		rc = fw_fail(ERANGE, "%.*s is too large; the range is 0 to %u",
 			     FW_QUOTE(fw_trim(value)), row->max);
@@ -188,7 +188,7 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 	    (fw_equal(contents, fw_buf_span(&before)) ||
 	     (fw_is_text_field(node->row) && fw_equal(value, fw_chomp(fw_buf_span(&before))))))
 		return 0;
-	if (node->secret && fw_is_text_field(node->row) && !node->tree->restoring &&
+	if (node->secret && fw_is_text_field(node->row) && !node->is_restored &&
 	    fw_is_word(fw_trim(value), FW_MASKED))
 		return fw_fail(EINVAL, FW_MASKED
 			       " is a dump's word for a secret; dump with --show-secrets");
@@ -206,6 +206,17 @@ int fw_node_write(struct fw_node *node, struct fw_span contents)
 	int rc = fw_node_check_writable(node);
 
 	return rc < 0 ? rc : edited(write_contents(node, contents), node);
+}
+
+int fw_node_restore(struct fw_node *node, struct fw_span contents, enum fw_intent intent)
+{
+	node->intent = intent;
+	node->is_restored = true;
+
+	int rc = fw_node_write(node, contents);
+
+	node->is_restored = false;
+	return rc;
 }
 
 int fw_node_mkdir(struct fw_node *dir, const char *name)

@@ -29,6 +29,8 @@ int fw_node_check_start(const struct fw_node *node, struct fw_span start);
 
 /* The edits. Each makes the tree stale, and its refusals name the path. */
 int fw_node_write(struct fw_node *node, struct fw_span contents);
+/* Writes what the file once held, so a value that makes no sense is taken too. */
+int fw_node_restore(struct fw_node *node, struct fw_span contents, enum fw_intent intent);
 int fw_node_mkdir(struct fw_node *dir, const char *name);
 int fw_node_remove(struct fw_node *node);
 int fw_node_rename(struct fw_node *node, const char *name);

@@ -70,8 +70,9 @@ static int restore_file(struct fw_node *node, struct json_object *value)
 	/* A dump gives exact bytes as hex or with their NULs; any other string was typed. */
 	bool is_exact = unwrap(value, "hex") || fw_until_nul(fw_buf_span(&wanted)).len < wanted.len;
 
-	node->intent = is_exact ? FW_EXACT : FW_TYPED;
-	return wanted.failed ? fw_no_memory() : fw_node_write(node, fw_buf_span(&wanted));
+	return wanted.failed ? fw_no_memory()
+			     : fw_node_restore(node, fw_buf_span(&wanted),
+					       is_exact ? FW_EXACT : FW_TYPED);
 }
 
 static int find(struct fw_tree *tree, const char *dir, const char *name, struct fw_node **out)

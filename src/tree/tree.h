@@ -44,6 +44,7 @@ struct fw_node {
 	void *structure;       /* that it is part of, as the tree's owner knows them */
 	mode_t withheld;       /* permissions that its source does not give */
 	enum fw_intent intent; /* of the write in progress */
+	bool is_restored;      /* see fw_node_restore() */
 
 	struct fw_store *store; /* of a block file; borrowed */
 	const char *target;	/* of a link */
@@ -61,7 +62,6 @@ struct fw_tree {
 	const struct fw_row *root_row;
 	void *owner;
 	bool allow_delete;
-	bool restoring;	       /* from a dump, so values that make no sense are taken too */
 	uint64_t generation;   /* changes when the nodes are dropped */
 	uint64_t destructions; /* counts the edits that nothing can take back */
 

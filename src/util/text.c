@@ -198,6 +198,20 @@ size_t fw_escape(char *to, size_t room, struct fw_span bytes)
 	return used;
 }
 
+void fw_add_shell_word(struct fw_buf *out, const char *text, bool double_commas)
+{
+	bool is_plain = !text[strspn(
+		text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_./+,-")];
+
+	fw_buf_puts(out, is_plain ? "" : "'");
+	for (; *text; text++)
+		if (*text == '\'' || (*text == ',' && double_commas))
+			fw_buf_puts(out, *text == ',' ? ",," : "'\\''");
+		else
+			fw_buf_add(out, fw_span(text, 1));
+	fw_buf_puts(out, is_plain ? "" : "'");
+}
+
 struct fw_size_text fw_size_text(uint64_t size)
 {
 	static const char *const units[] = { "", "K", "M", "G", "T" };

@@ -33,6 +33,9 @@ bool fw_is_lines(struct fw_span bytes);
 /* Copies what fits, with unprintable bytes as \xHH, and a NUL. Returns the length. */
 size_t fw_escape(char *to, size_t room, struct fw_span bytes);
 
+/* Appends a word so that a shell reads it back. QEMU's own options want commas doubled. */
+void fw_add_shell_word(struct fw_buf *out, const char *text, bool double_commas);
+
 /* A size as it can be typed back: 4096 is "4K", 4097 is "4097". */
 struct fw_size_text {
 	char text[24];

@@ -5,11 +5,12 @@
  */
 #include "formats/btt/btt.h"
 #include "formats/drive/identity.h"
-#include "formats/image.h"
+#include "formats/formats.h"
+#include "formats/nvdimm/label.h"
 #include "formats/nvdimm/nfit.h"
-#include "formats/nvdimm/nvdimm.h"
-#include "formats/rebuild/rebuild.h"
 #include "formats/tl/list.h"
+#include "image/image.h"
+#include "image/rebuild.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "tree/json.h"
@@ -118,7 +119,7 @@ static int visit(struct fw_store *store, const char *settings, bool with_edits)
 	struct fw_source *source;
 	struct fw_image *image;
 
-	fw_options_init(&options);
+	fw_options_init(&options, fw_formats);
 	if (fw_options_parse(&options, settings, NULL) || fw_image_new(&options, &image))
 		abort();
 	image->tree.allow_delete = true;
@@ -131,6 +132,7 @@ static int visit(struct fw_store *store, const char *settings, bool with_edits)
 		exercise(image);
 	fw_buf_free(&check.lines);
 	fw_image_close(image);
+	fw_options_free(&options);
 	return is_sound;
 }
 
@@ -261,38 +263,46 @@ static void fuzz_nfit(struct fw_buf *input)
 
 /* Every parser of typed values is behind this one. */
 struct files {
-	struct fw_destination destination;
-	struct fw_store *stores[FW_MAX_DIMMS + 1];
+	struct fw_making making;
+	struct fw_store *stores[FW_MAX_NEW_FILES];
 	size_t count;
 };
 
-static int add_file(struct fw_destination *destination, const char *suffix, struct fw_store **out)
+static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
+		    struct fw_store **out)
 {
-	struct files *files = (struct files *)destination;
+	struct files *files = (struct files *)making;
 
 	*out = files->stores[files->count++] = sparse_file(0);
-	return 0;
+	return fw_store_resize(*out, size);
+}
+
+static void rebuild(const struct fw_format *format, struct json_object *dump)
+{
+	struct files files = { { "input", add_file } };
+
+	fw_options_init(&files.making.options, fw_formats);
+	if (!fw_rebuild(format, format->makers, dump, &files.making) &&
+	    !visit(files.stores[0], "at=0", false))
+		abort();
+	while (files.count)
+		fw_store_unref(files.stores[--files.count]);
+	fw_buf_free(&files.making.advice);
 }
 
 static void fuzz_json(struct fw_buf *input)
 {
-	static const char *const kinds[] = { "ibft", "tl", "nvdimm" };
 	FW_AUTO_JSON struct json_object *dump = NULL;
 	struct fw_options options;
 
-	fw_options_init(&options);
+	fw_options_init(&options, fw_formats);
 	fw_options_parse(&options, fw_buf_text(input), NULL);
 	fw_options_free(&options);
-	for (size_t i = 0;
-	     i < FW_COUNT(kinds) && (dump || !fw_json_parse(fw_buf_span(input), &dump)); i++) {
-		struct files files = { { add_file, 4096 } };
-
-		if (!fw_rebuild(kinds[i], dump, &files.destination) &&
-		    !visit(files.stores[0], "at=0", false))
-			abort();
-		while (files.count)
-			fw_store_unref(files.stores[--files.count]);
-	}
+	if (fw_json_parse(fw_buf_span(input), &dump))
+		return;
+	for (const struct fw_format *const *format = fw_formats; *format; format++)
+		if ((*format)->makers && (*format)->makers->start)
+			rebuild(*format, dump);
 }
 
 static struct fw_span record;

@@ -2,6 +2,7 @@
 #include "unit.h"
 
 #include "formats/ibft/ibft.h"
+#include "formats/ibft/make.h"
 #include "store/memory.h"
 #include "util/checksum.h"
 

@@ -1,6 +1,8 @@
 #include "scenarios.h"
 
 #include "formats/ibft/ibft.h"
+#include "formats/ibft/make.h"
+#include "formats/nvdimm/new.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
 #include "util/checksum.h"

@@ -61,7 +61,7 @@ int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *
 	struct fw_options *parsed = malloc(sizeof(*parsed));
 
 	if (parsed)
-		fw_options_init(parsed);
+		fw_options_init(parsed, fw_formats);
 	if (!parsed || fw_image_new(parsed, out) < 0) {
 		free(parsed);
 		return fw_no_memory();

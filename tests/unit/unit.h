@@ -1,7 +1,8 @@
 /* What the unit tests share. */
 #pragma once
 
-#include "formats/image.h"
+#include "formats/formats.h"
+#include "image/image.h"
 
 #include <check.h>
 

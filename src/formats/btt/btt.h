@@ -2,7 +2,7 @@
 #pragma once
 
 #include "formats/btt/info.h"
-#include "formats/format.h"
+#include "image/format.h"
 
 struct btt;
 

@@ -1,8 +1,9 @@
 /* A libpmemblk pool: two header pages, then a BTT 1.1 from the first write on. */
 #include "formats/btt/btt.h"
 
+#include "formats/btt/make.h"
 #include "formats/btt/pool_header.h"
-#include "formats/image.h"
+#include "image/image.h"
 #include "store/view.h"
 
 #include <stdlib.h>
@@ -217,6 +218,8 @@ int pmemblk_create(struct fw_store *store, uint32_t block_size)
 const struct fw_format pmemblk_format = {
 	.name = "btt",
 	.description = "a pmemblk pool",
+	.alias = "pmemblk",
+	.makers = btt_makers,
 	.probe = probe_pool,
 	.attach = attach_pool,
 	.check = check_pool,

@@ -1,7 +1,7 @@
 /* Gathering pages into drives. */
 #include "formats/drive/drive.h"
 
-#include "formats/image.h"
+#include "image/image.h"
 #include "store/file.h"
 #include "store/special.h"
 

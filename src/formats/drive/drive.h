@@ -3,7 +3,7 @@
 
 #include "formats/drive/identity.h"
 #include "formats/drive/live.h"
-#include "formats/format.h"
+#include "image/format.h"
 
 struct drive {
 	struct fw_structure base;

@@ -67,7 +67,7 @@ static int set_string(struct fw_node *node, const struct fw_span *value)
 	FW_AUTO_BUF(edited);
 	struct fw_table *table = node->table;
 
-	if (value && value->len > node->row->max && !node->tree->restoring)
+	if (value && value->len > node->row->max && !node->is_restored)
 		return fw_fail(ENAMETOOLONG, "%zu bytes are too many; it takes up to %u",
 			       value->len, node->row->max);
 	if (value && has_offset(node) && fw_equal(*value, string_of(node)))

@@ -2,9 +2,10 @@
 #include "formats/ibft/ibft.h"
 
 #include "formats/ibft/layout.h"
-#include "formats/image.h"
-#include "formats/scan.h"
-#include "formats/table.h"
+#include "formats/ibft/make.h"
+#include "image/image.h"
+#include "image/scan.h"
+#include "image/table.h"
 #include "util/checksum.h"
 #include "util/hexdump.h"
 #include "util/text.h"
@@ -223,38 +224,10 @@ static int map_table(struct fw_structure *structure, struct fw_map *map)
 	return fw_map_bar(map, table.len, "free", "%s", structure->path);
 }
 
-int ibft_new(bool with_structures, size_t size, struct fw_buf *out)
-{
-	uint8_t start[HEADER_SIZE + CONTROL_SIZE] = { [HEADER_LENGTH] = sizeof(start),
-						      [HEADER_REVISION] = 1,
-						      [HEADER_SIZE] = ID_CONTROL,
-						      1,
-						      CONTROL_SIZE };
-	int rc = 0;
-
-	memcpy(start, signatures[0], sizeof(signatures[0]));
-	memcpy(start + HEADER_OEM_ID, "FWFS", sizeof("FWFS"));
-	fw_buf_add(out, fw_span(start, sizeof(start)));
-	for (unsigned id = ID_INITIATOR; with_structures && !rc && !out->failed && id <= ID_TARGET;
-	     id++) {
-		struct fw_buf before = *out;
-
-		*out = (struct fw_buf){ 0 };
-		rc = ibft_add_structure(fw_buf_span(&before), IBFT_MAX_SIZE, id, 0, out);
-		fw_buf_free(&before);
-	}
-	if (!rc && size && size < out->len)
-		rc = fw_fail(EINVAL, "an iBFT needs at least %zu bytes", out->len);
-	if (rc < 0 || !fw_buf_grow(out, size ? size - out->len : 0))
-		return rc < 0 ? rc : fw_no_memory();
-	fw_put_le(out->data + HEADER_LENGTH, 4, out->len);
-	fw_seal_sum8(out->data, out->len, HEADER_CHECKSUM);
-	return 0;
-}
-
 const struct fw_format ibft_format = {
 	.name = "ibft",
 	.description = "an iBFT",
+	.makers = ibft_makers,
 	.probe = probe,
 	.attach = attach,
 	.check = check,

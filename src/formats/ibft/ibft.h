@@ -1,7 +1,7 @@
 /* The iSCSI Boot Firmware Table, wherever it lies. */
 #pragma once
 
-#include "formats/format.h"
+#include "image/format.h"
 
 extern const struct fw_format ibft_format;
 
@@ -15,5 +15,3 @@ int ibft_check(struct fw_span bytes, const char *place, struct fw_check *check);
 /* 1 if the checksum is wrong and all else is sound, so that mending it hides nothing. */
 int ibft_needs_only_checksum(struct fw_span bytes);
 bool ibft_holds_secrets(struct fw_span bytes);
-/* Makes a table, with an initiator, a NIC and a target or with none. A size of 0 is the least. */
-int ibft_new(bool with_structures, size_t size, struct fw_buf *out);

@@ -25,7 +25,8 @@ static void check_slots(struct dimm *dimm, const char *place, struct fw_check *c
 static void check_seat(const struct nvdimm *nvdimm, const struct dimm *dimm, const char *place,
 		       struct fw_check *check)
 {
-	uint64_t slot = options_of(nvdimm)->qemu_slot, cookie = dimm->seat.cookie;
+	uint64_t slot = fw_setting_or(&options_of(nvdimm)->settings, "qemu_slot", FW_UNSET);
+	uint64_t cookie = dimm->seat.cookie;
 	FW_AUTO_BUF(cookies);
 
 	if (slot != FW_UNSET && qemu_slot_of(cookie, dimm->geometry.label_size) != (int)slot)

@@ -99,7 +99,7 @@ static int open_dax(struct namespace *ns, struct fw_store *extent, const struct 
 			"truncated: the image ends before the data that its info block describes");
 	else if (!ns->label_count && pfn->payload_size &&
 		 size - pfn->payload_size >= PFN_ALIGNMENT &&
-		 options_of(ns->nvdimm)->label_size == FW_UNSET)
+		 !fw_setting_text(&options_of(ns->nvdimm)->settings, "label_size"))
 		ns->contents->note =
 			"the image is larger than its info block says, and all of it is taken for "
 			"the disk; if it ends in a label area, give -o label_size";

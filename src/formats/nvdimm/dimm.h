@@ -1,8 +1,8 @@
 /* One DIMM: its data, and a label area that is kept in memory. */
 #pragma once
 
-#include "formats/format.h"
 #include "formats/nvdimm/label.h"
+#include "image/options.h"
 
 #define DIMM_PAGE UINT64_C(4096)
 

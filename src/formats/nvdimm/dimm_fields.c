@@ -3,8 +3,6 @@
 
 #include "util/parse.h"
 
-const char *const label_versions[] = { "1.1", "1.2", NULL };
-
 static struct dimm *dimm_of(const struct fw_node *node)
 {
 	return node->owner;

@@ -1,7 +1,7 @@
 /* Finding the label area. Nothing in an image records where it is. */
 #include "formats/nvdimm/dimm.h"
 
-#include "formats/btt/info.h"
+#include "formats/btt/btt.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/nvdimm/pfn.h"
 #include "util/text.h"
@@ -275,9 +275,10 @@ static int take_label_size(struct fw_store *store, uint64_t size, struct dimm_ex
 int dimm_find(struct fw_store *store, const struct fw_options *options, struct dimm_extent *out)
 {
 	struct first_namespace ns = { 0 };
+	uint64_t label_size = fw_setting_or(&options->settings, "label_size", FW_UNSET);
 
-	if (options->label_size != FW_UNSET)
-		return take_label_size(store, options->label_size, out);
+	if (label_size != FW_UNSET)
+		return take_label_size(store, label_size, out);
 
 	int rc = dump_find(store, out);
 
@@ -291,7 +292,7 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, struct d
 	if (rc)
 		return rc < 0 ? rc : dump_find_with_blanks(store, out);
 	/* With its own type, anything does for a label-less DIMM. */
-	if (!ns.end && (!options->type || strcmp(options->type, nvdimm_format.name) != 0))
+	if (!ns.end && options->type != &nvdimm_format)
 		return 0;
 	rc = find_labelless(store, &ns, out);
 	return rc < 0 ? rc : out->data_size > 0;

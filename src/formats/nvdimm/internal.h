@@ -2,10 +2,10 @@
 #pragma once
 
 #include "formats/btt/btt.h"
-#include "formats/image.h"
 #include "formats/nvdimm/dimm.h"
 #include "formats/nvdimm/nfit.h"
 #include "formats/nvdimm/nvdimm.h"
+#include "image/image.h"
 
 #define LABELLESS "labelless"
 /* As a size: as much as fits. */

@@ -189,3 +189,5 @@ int qemu_slot_of(uint64_t cookie, uint32_t label_size)
 	}
 	return -1;
 }
+
+const char *const label_versions[] = { "1.1", "1.2", NULL };

@@ -118,3 +118,5 @@ uint64_t set_cookie(const struct set_member *members, size_t count, uint32_t lab
 uint64_t qemu_cookie(unsigned slot, uint32_t label_size);
 /* The slot of QEMU's in which Linux accepts this cookie, or -1. */
 int qemu_slot_of(uint64_t cookie, uint32_t label_size);
+
+extern const char *const label_versions[];

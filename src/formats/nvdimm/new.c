@@ -1,8 +1,9 @@
-/* New DIMM images. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/new.h"
 
+#include "formats/nvdimm/internal.h"
 #include "util/text.h"
 
+#include <stdio.h>
 #include <uuid.h>
 
 static struct nfit_set set_for(const struct nvdimm_plan *plan)
@@ -67,8 +68,7 @@ int nvdimm_plan_set(struct nvdimm_plan *plan, struct fw_buf *nfit)
 	plan->cookie = qemu_cookie((unsigned)plan->qemu_slot, plan->label_size);
 	if (plan->ways == 1)
 		return 0;
-	if (plan->interleave < 8 || !fw_is_power_of_two(plan->interleave) ||
-	    plan->capacity % plan->interleave)
+	if (check_stripe(plan->interleave) < 0 || plan->capacity % plan->interleave)
 		return fw_fail(EINVAL,
 			       "the stripe is a power of 2, from 8 up, that divides the size");
 	uuid_generate_random(random);
@@ -94,4 +94,39 @@ int nvdimm_create(struct fw_store *store, const struct nvdimm_plan *plan, unsign
 		rc = dimm_mark_seat(&dimm);
 	dimm_close(&dimm);
 	return rc;
+}
+
+static void advise_file(struct fw_making *making, const char *before, const char *suffix)
+{
+	FW_AUTO_BUF(path);
+
+	fw_buf_printf(&path, "%s%s", making->path, suffix);
+	fw_buf_puts(&making->advice, before);
+	fw_add_shell_word(&making->advice, fw_buf_text(&path), false);
+	making->advice.failed |= path.failed;
+}
+
+int nvdimm_make_files(struct fw_making *making, const struct nvdimm_plan *plan,
+		      const uint64_t *positions, struct fw_span nfit)
+{
+	struct fw_store *store;
+	int rc = 0;
+
+	if (plan->ways > 1)
+		advise_file(making, "-o nfit=", ".nfit");
+	for (unsigned i = 0; !rc && i < plan->ways; i++) {
+		char suffix[12] = "";
+
+		if (plan->ways > 1) {
+			snprintf(suffix, sizeof(suffix), ".%u", i);
+			advise_file(making, " ", suffix);
+		}
+		rc = fw_make_source(making, suffix, plan->capacity + plan->area_size, &store);
+		if (!rc)
+			rc = nvdimm_create(store, plan, positions ? (unsigned)positions[i] : i);
+	}
+	if (rc < 0 || plan->ways == 1)
+		return rc;
+	rc = making->add_file(making, ".nfit", nfit.len, &store);
+	return rc < 0 ? rc : fw_store_write(store, 0, nfit.data, nfit.len);
 }

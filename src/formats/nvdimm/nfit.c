@@ -108,8 +108,7 @@ static int read_stripe(struct fw_span table, const struct fw_span *mappings, str
 		return 0;
 	stripe->lines = (uint32_t)fw_le(first, INTERLEAVE_LINES, 4);
 	stripe->line_size = (uint32_t)fw_le(first, INTERLEAVE_LINE_SIZE, 4);
-	if (!stripe->lines || stripe->lines > MAX_LINES || !fw_is_power_of_two(stripe->line_size) ||
-	    stripe->line_size < 8)
+	if (!stripe->lines || stripe->lines > MAX_LINES || check_stripe(stripe->line_size) < 0)
 		return fw_fail(
 			EUCLEAN,
 			"an interleave table has 1 to %d lines, of a power of 2 bytes from 8 up",
@@ -276,5 +275,12 @@ int nfit_encode(const struct nfit_set *set, struct fw_buf *out)
 		return fw_no_memory();
 	fw_put_le(out->data + 4, 4, out->len);
 	fw_seal_sum8(out->data, out->len, NFIT_CHECKSUM);
+	return 0;
+}
+
+int check_stripe(uint64_t line_size)
+{
+	if (line_size < 8 || !fw_is_power_of_two(line_size))
+		return fw_fail(EINVAL, "a stripe is a power of 2, from 8 up");
 	return 0;
 }

@@ -24,3 +24,6 @@ void nfit_free(struct nfit *nfit);
 bool nfit_has_cookie(const struct nfit_set *set, uint64_t cookie, uint32_t label_size);
 /* Appends a table with this one set, whose stripe has one line. */
 int nfit_encode(const struct nfit_set *set, struct fw_buf *out);
+
+/* Fails unless the DIMMs of a set can take turns after this many bytes. */
+int check_stripe(uint64_t line_size);

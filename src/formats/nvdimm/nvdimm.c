@@ -1,6 +1,7 @@
 /* The format's entry points. All DIMMs of a root form one structure, as a set may span them. */
 #include "formats/nvdimm/internal.h"
 
+#include "formats/nvdimm/make.h"
 #include "store/view.h"
 
 #include <stdlib.h>
@@ -50,7 +51,7 @@ static int add_dimms(struct fw_source *source, struct fw_store *store)
 	return rc;
 }
 
-bool nvdimm_fills(struct fw_source *source, uint64_t *end)
+static bool fills(struct fw_source *source, uint64_t *end)
 {
 	struct fw_options options = *source->image->options;
 	struct dimm_extent extent = { 0 };
@@ -168,7 +169,7 @@ static int verify(struct fw_structure *structure)
 	return rc;
 }
 
-int nvdimm_plan_for_qemu(const struct fw_source *source, struct nvdimm_plan *plan)
+int nvdimm_for_qemu(const struct fw_source *source, struct qemu_dimm *out)
 {
 	const struct dimm *dimm = ((const struct nvdimm *)source->owner)->dimms;
 
@@ -184,10 +185,10 @@ int nvdimm_plan_for_qemu(const struct fw_source *source, struct nvdimm_plan *pla
 	if (dimm_has_labels(dimm) && slot < 0)
 		return fw_fail(EINVAL, "its labels are not for a slot of QEMU's, so Linux would "
 				       "hide them; see nvdimm/dimm0/qemu_slot");
-	*plan = (struct nvdimm_plan){ dimm->area ? dimm->area_offset : dimm->data->size,
-				      dimm->bytes.len,
-				      dimm->seat.is_known ? (uint64_t)slot : FW_UNSET };
-	return 0;
+	*out = (struct qemu_dimm){ source->name, dimm->area ? dimm->area_offset : dimm->data->size,
+				   dimm->bytes.len,
+				   dimm->seat.is_known ? (uint64_t)slot : FW_UNSET };
+	return check_qemu_takes(out);
 }
 
 static void measure(const struct fw_structure *structure, struct fw_space *space)
@@ -204,10 +205,24 @@ static void measure(const struct fw_structure *structure, struct fw_space *space
 	}
 }
 
+static const struct fw_parameter option_rows[] = {
+	{ "label_size", "BYTES",
+	  "the size of the label area at the end of a DIMM image; 0 for none", FW_MAX_LABEL_AREA,
+	  .claims_source = true },
+	{ "qemu_slot", "N", "the QEMU slot that new labels are for; 0 by default", QEMU_SLOTS - 1 },
+	{ "nfit", "FILE", "the ACPI NFIT that describes a set of DIMMs" },
+	{ "interleave", "BYTES", "the stripe of a set of DIMMs, if there is no NFIT", FW_GIB,
+	  .check = check_stripe },
+	{ 0 },
+};
+
 const struct fw_format nvdimm_format = {
 	.name = "nvdimm",
 	.description = "NVDIMM labels, a BTT, an fsdax or devdax info block",
-	.also_holds = "btt",
+	.also_holds = &pmemblk_format,
+	.options = option_rows,
+	.makers = nvdimm_makers,
+	.fills = fills,
 	.probe = probe_nvdimm,
 	.assemble = assemble,
 	.attach = attach,

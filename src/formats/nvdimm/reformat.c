@@ -150,7 +150,8 @@ int namespace_reestablish(struct namespace *ns, enum mode mode, uint32_t sector_
 	struct namespace next = *ns;
 	struct fw_store *extent;
 
-	fw_buf_add(&labels, fw_span(ns->labels, ns->label_count * sizeof(*ns->labels)));
+	fw_buf_add(&labels, (struct fw_span){ (const uint8_t *)ns->labels,
+					      ns->label_count * sizeof(*ns->labels) });
 	next.labels = (struct label *)(void *)labels.data;
 
 	int rc = next.labels ? namespace_extent(ns, &extent) : fw_no_memory();

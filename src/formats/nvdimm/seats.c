@@ -99,7 +99,8 @@ void nvdimm_seat_dimms(struct nvdimm *nvdimm)
 	for_each_dimm(dimm, nvdimm) {
 		dimm->described = NULL;
 		dimm->first_dpa = 0;
-		seat_by_labels(dimm, options_of(nvdimm)->qemu_slot);
+		seat_by_labels(dimm,
+			       fw_setting_or(&options_of(nvdimm)->settings, "qemu_slot", FW_UNSET));
 	}
 	if (nvdimm->nfit.count)
 		seat_by_nfit(nvdimm);
@@ -108,7 +109,7 @@ void nvdimm_seat_dimms(struct nvdimm *nvdimm)
 int nvdimm_read_nfit(struct nvdimm *nvdimm)
 {
 	FW_AUTO_BUF(table);
-	const char *path = options_of(nvdimm)->nfit;
+	const char *path = fw_setting_text(&options_of(nvdimm)->settings, "nfit");
 	int rc = path ? fw_read_file(path, FW_MIB, &table) : 0;
 
 	return rc < 0 || !path ? rc
@@ -144,7 +145,7 @@ int set_of(struct nvdimm *nvdimm, struct dimm *dimm, struct set *set)
 
 bool stripe_of(const struct nvdimm *nvdimm, const struct dimm *dimm, struct fw_stripe *stripe)
 {
-	uint64_t given = options_of(nvdimm)->interleave;
+	uint64_t given = fw_setting_or(&options_of(nvdimm)->settings, "interleave", FW_UNSET);
 
 	*stripe = dimm->described && dimm->described->stripe.lines
 			  ? dimm->described->stripe

@@ -1,6 +1,6 @@
 /* What is wrong with a list, and mending its checksums. */
-#include "formats/image.h"
 #include "formats/tl/internal.h"
+#include "image/image.h"
 
 #include <stdio.h>
 
@@ -11,7 +11,7 @@
 static bool knows_checksum_kind(const struct fw_structure *structure)
 {
 	return tl_list(structure).bytes.data[LIST_VERSION] > 1 ||
-	       structure->source->image->options->tl_checksum >= 0;
+	       fw_setting_text(&structure->source->image->options->settings, "tl_checksum");
 }
 
 static int check_entry(const struct list *list, const struct entry *entry, const char *place,

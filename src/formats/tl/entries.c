@@ -8,7 +8,6 @@
 struct payload {
 	struct fw_table table;
 	struct tl *tl;
-	const struct fw_tree *tree;
 	struct entry entry; /* with an offset of 0 if writing would add it */
 	size_t number;	    /* among all entries */
 	size_t earlier;	    /* entries with the same tag */
@@ -29,19 +28,23 @@ static int place_payload(const struct payload *payload, struct fw_span data, str
 		       : tl_add(&list, payload->entry.tag, payload->earlier, data, edited);
 }
 
-static int replace_payload(struct fw_table *table, struct fw_span data)
+static int commit_payload(const struct payload *payload, struct fw_span data)
 {
 	FW_AUTO_BUF(edited);
-	struct payload *payload = (struct payload *)table;
-	const struct tag *tag = tag_of(payload->entry.tag);
-	int rc = tag->validate && !payload->tree->restoring ? tag->validate(data) : 0;
+	int rc = tl_commit(payload->tl, &edited, place_payload(payload, data, &edited));
 
-	if (!rc)
-		rc = place_payload(payload, data, &edited);
-	rc = tl_commit(payload->tl, &edited, rc);
 	if (!rc)
 		tl_reinstate(payload->tl, payload->entry.tag, payload->suffix);
 	return rc;
+}
+
+static int replace_payload(struct fw_table *table, struct fw_span data)
+{
+	const struct payload *payload = (const struct payload *)table;
+	const struct tag *tag = tag_of(payload->entry.tag);
+	int rc = tag->validate ? tag->validate(data) : 0;
+
+	return rc < 0 ? rc : commit_payload(payload, data);
 }
 
 static int admit_payload(struct fw_table *table, struct fw_span start)
@@ -57,7 +60,8 @@ static int admit_payload(struct fw_table *table, struct fw_span start)
 
 static int store_data(struct fw_node *node, struct fw_span data)
 {
-	return replace_payload(node->table, data);
+	return node->is_restored ? commit_payload(payload_of(node), data)
+				 : replace_payload(node->table, data);
 }
 
 static int remove_entry(struct fw_node *node)
@@ -194,7 +198,6 @@ static struct payload new_payload(struct fw_node *dir, struct entry entry)
 {
 	return (struct payload){ { entry.data, FW_MAX_TABLE, replace_payload, admit_payload },
 				 dir->owner,
-				 dir->tree,
 				 entry };
 }
 

@@ -1,9 +1,9 @@
 /* What the files of a list share. A node's `owner` is a struct tl. */
 #pragma once
 
-#include "formats/table.h"
 #include "formats/tl/tags.h"
 #include "formats/tl/tl.h"
+#include "image/table.h"
 
 struct tl {
 	struct fw_stored_table stored;

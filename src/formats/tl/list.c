@@ -159,3 +159,24 @@ void tl_seal(struct fw_buf *list, enum checksum_kind kind)
 	if (!fw_sum8(fw_buf_span(list)) && !break_tie(list, kind, false))
 		break_tie(list, kind, true);
 }
+
+int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsigned alignment,
+	   struct fw_buf *out)
+{
+	if (total < LIST_HEADER || total % TL_GRANULE)
+		return fw_fail(EINVAL,
+			       "the size of a transfer list is a multiple of 8, from 24 up");
+	if (version != 1 && version != 2)
+		return fw_fail(EINVAL, "the version of a transfer list is 1 or 2");
+	if (!fw_buf_grow(out, LIST_HEADER))
+		return fw_no_memory();
+	fw_put_le(out->data, 4, TL_SIGNATURE);
+	out->data[LIST_VERSION] = (uint8_t)version;
+	out->data[LIST_HEADER_SIZE] = LIST_HEADER;
+	out->data[LIST_ALIGNMENT] = (uint8_t)alignment;
+	fw_put_le(out->data + LIST_USED, 4, LIST_HEADER);
+	fw_put_le(out->data + LIST_TOTAL, 4, total);
+	out->data[LIST_FLAGS] = checksum == CHECKSUM_NONE ? 0 : TL_HAS_CHECKSUM;
+	tl_seal(out, checksum);
+	return 0;
+}

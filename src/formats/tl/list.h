@@ -91,6 +91,10 @@ bool tl_checksum_holds(const struct list *list);
 /* Sets the checksum, such that tl_detect_checksum() gives `kind` if a spare byte allows. */
 void tl_seal(struct fw_buf *list, enum checksum_kind kind);
 
+/* Makes an empty list. */
+int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsigned alignment,
+	   struct fw_buf *out);
+
 /*
  * edit.c. Each takes a sound list and makes an unsealed one; entries are named
  * by offset. Without `out`, an edit only tells whether it would fit.

@@ -1,7 +1,7 @@
 /* The registry of tags, and how each payload is shown. */
 #pragma once
 
-#include "formats/check.h"
+#include "image/check.h"
 #include "tree/access.h"
 
 struct tag {

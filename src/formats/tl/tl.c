@@ -1,7 +1,8 @@
 /* Finding and storing lists. */
-#include "formats/image.h"
-#include "formats/scan.h"
 #include "formats/tl/internal.h"
+#include "formats/tl/make.h"
+#include "image/image.h"
+#include "image/scan.h"
 #include "util/text.h"
 
 #include <inttypes.h>
@@ -11,10 +12,10 @@
 struct list tl_list(const struct fw_structure *structure)
 {
 	const struct tl *tl = (const struct tl *)structure;
-	uint64_t base = structure->source->image->options->base;
+	const struct fw_settings *settings = &structure->source->image->options->settings;
 
 	return (struct list){ tl->stored.table.bytes, tl->checksum,
-			      base == FW_UNSET ? structure->offset : base };
+			      fw_setting_or(settings, "base", structure->offset) };
 }
 
 static uint64_t file_size_after(const struct fw_stored_table *table, struct fw_span edited)
@@ -32,10 +33,11 @@ static void settle(struct tl *tl, uint64_t room)
 	struct fw_stored_table *stored = &tl->stored;
 	const struct fw_source *source = stored->base.source;
 	struct fw_span bytes = stored->table.bytes;
-	int chosen = source->image->options->tl_checksum;
+	uint64_t chosen = fw_setting_or(&source->image->options->settings, "tl_checksum", FW_UNSET);
 
-	tl->checksum = chosen >= 0 && tl_has_checksum_flag(bytes) ? (enum checksum_kind)chosen
-								  : tl_detect_checksum(bytes);
+	tl->checksum = chosen != FW_UNSET && tl_has_checksum_flag(bytes)
+			       ? (enum checksum_kind)chosen
+			       : tl_detect_checksum(bytes);
 	stored->table.limit = stored->base.size = FW_MAX(FW_MIN(tl_total(bytes), room), bytes.len);
 	if (!stored->base.offset && source->store->size == stored->base.size &&
 	    source->store->ops->resize) {
@@ -207,9 +209,19 @@ static void close_list(struct fw_structure *structure)
 	fw_table_close(structure);
 }
 
+static const struct fw_parameter option_rows[] = {
+	{ "tl_checksum", "KIND", "sum or xor, for a transfer list that fits both or neither",
+	  .words = (const char *const[]){ "sum", "xor", NULL } },
+	{ "base", "ADDRESS", "where a transfer list lies in memory; its offset by default",
+	  UINT64_MAX - 1 },
+	{ 0 },
+};
+
 const struct fw_format tl_format = {
 	.name = "tl",
 	.description = "a transfer list",
+	.options = option_rows,
+	.makers = tl_makers,
 	.probe = probe,
 	.attach = tl_attach,
 	.check = tl_check,

@@ -91,7 +91,7 @@ static int store_total(struct fw_node *node, struct fw_span text)
 	uint64_t total;
 	int rc = fw_parse_number(text, UINT32_MAX, &total);
 
-	if (!rc && total % TL_GRANULE && total >= node->bytes.len && !node->tree->restoring)
+	if (!rc && total % TL_GRANULE && total >= node->bytes.len && !node->is_restored)
 		rc = fw_fail(EINVAL, "total_size is a multiple of 8, such as %ju",
 			     (uintmax_t)fw_round_up(total, TL_GRANULE));
 	return rc < 0 ? rc : tl_set_total(node->owner, total);
@@ -111,9 +111,9 @@ static int store_used(struct fw_node *node, struct fw_span text)
 		return rc;
 	if (!last.end || used < last.end ||
 	    used > FW_MIN(fw_round_up(last.end, TL_GRANULE), tl_total(node->bytes)))
-		return node->tree->restoring ? 0
-					     : fw_fail(EINVAL, "it follows from the entries, but "
-							       "for the padding after the last");
+		return node->is_restored ? 0
+					 : fw_fail(EINVAL, "it follows from the entries, but "
+							   "for the padding after the last");
 	fw_buf_add(&edited, fw_slice(node->bytes, 0, last.end));
 	if (fw_buf_grow(&edited, used - last.end))
 		fw_put_le(edited.data + LIST_USED, 4, used);

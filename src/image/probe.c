@@ -1,0 +1,140 @@
+/* The search of an image's sources for its formats. */
+#include "image/image.h"
+#include "image/partitions.h"
+#include "image/recognise.h"
+
+#include <stdio.h>
+
+/* Whether a belongs after b: by source, then by offset. */
+static bool follows(const struct fw_structure *a, const struct fw_structure *b)
+{
+	if (a->source == b->source)
+		return a->offset > b->offset && !b->source->finds_late;
+	for (const struct fw_source *source = b->source; source; source = source->next)
+		if (source == a->source)
+			return true;
+	return false;
+}
+
+int fw_found(struct fw_source *source, const struct fw_format *format,
+	     struct fw_structure *structure, uint64_t offset)
+{
+	struct fw_structure **place = &source->root->structures;
+
+	*structure = (struct fw_structure){ .format = format, .source = source, .offset = offset };
+	while (*place && !follows(*place, structure))
+		place = &(*place)->next;
+	structure->next = *place;
+	*place = structure;
+	if (++source->image->structure_count > FW_MAX_STRUCTURES)
+		return fw_fail(
+			E2BIG,
+			"it holds more than the limit of %d structures; pick one with -o at=OFFSET",
+			FW_MAX_STRUCTURES);
+	return 0;
+}
+
+uint64_t fw_source_start(const struct fw_source *source)
+{
+	uint64_t at = source->image->options->at;
+
+	return at == FW_UNSET ? 0 : FW_MIN(at, source->store->size);
+}
+
+static bool is_wanted(const struct fw_options *options, const struct fw_format *format)
+{
+	return !options->type || options->type == format || options->type == format->also_holds;
+}
+
+static int refuse_unrecognised(struct fw_source *source)
+{
+	FW_AUTO_BUF(tried);
+
+	if (source->fault)
+		return fw_fail(EACCES, "%s", source->fault);
+	if (!source->store->size)
+		return fw_fail(
+			EMEDIUMTYPE,
+			source->is_special
+				? "it is empty, or neither a file, a block device nor a drive"
+				: "it is empty");
+
+	const struct fw_options *options = source->image->options;
+	int rc = options->type || options->at != FW_UNSET || source->is_partitioned
+			 ? 0
+			 : fw_refuse_by_name(source);
+
+	if (rc < 0)
+		return rc;
+	for (const struct fw_format *const *format = options->formats; *format; format++)
+		if (is_wanted(options, *format))
+			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
+				      (*format)->description);
+	return fw_fail(EMEDIUMTYPE, "nothing recognised%s; looked for %s%s",
+		       source->is_partitioned ? " in or between its partitions" : "",
+		       fw_buf_text(&tried),
+		       source->store->size > FW_MAX_AUTOMATIC_SCAN && !options->scan
+			       ? "; -o scan searches all of it for tables"
+			       : "");
+}
+
+static int probe_formats(struct fw_source *source)
+{
+	const struct fw_options *options = source->image->options;
+	int rc = 0;
+
+	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
+		if ((!source->owner || (*format)->is_about_the_device) &&
+		    is_wanted(options, *format))
+			rc = (*format)->probe(source);
+	return fw_blame(rc, source->name);
+}
+
+static int probe_source(struct fw_source *source)
+{
+	size_t before = source->image->structure_count;
+	const struct fw_format *type = source->image->options->type;
+	bool wants_contents = !type || !type->is_about_the_device;
+	int rc = wants_contents ? fw_check_is_raw(source) : 0;
+
+	if (!rc && wants_contents)
+		rc = fw_probe_partitions(source);
+	fw_blame(rc, source->name);
+	for (struct fw_source *part = source; !rc && part; part = part->next)
+		if (part == source || part->parent == source)
+			rc = probe_formats(part);
+	if (!rc && !source->owner && source->image->structure_count == before)
+		return fw_blame(refuse_unrecognised(source), source->name);
+	return rc;
+}
+
+static void name_structure(const struct fw_root *root, struct fw_structure *structure)
+{
+	unsigned earlier = 0;
+	char suffix[12] = "";
+
+	for (const struct fw_structure *other = root->structures; other != structure;
+	     other = other->next)
+		earlier += other->format == structure->format;
+	if (earlier)
+		snprintf(suffix, sizeof(suffix), ".%u", earlier);
+	snprintf(structure->path, sizeof(structure->path), "%s%s%s%s", root->name,
+		 root->name[0] ? "/" : "", structure->format->name, suffix);
+}
+
+int fw_image_probe(struct fw_image *image)
+{
+	int rc = 0;
+
+	for (struct fw_source *source = image->sources; !rc && source; source = source->next)
+		rc = source->parent ? 0 : probe_source(source);
+	for (struct fw_root *root = &image->top; root; root = root->next) {
+		fw_for_each_structure(structure, root) {
+			name_structure(root, structure);
+			if (!rc && structure->format->assemble)
+				rc = fw_blame(structure->format->assemble(structure),
+					      structure->source->name);
+		}
+	}
+	return rc;
+}

@@ -1,0 +1,24 @@
+/* Searching a dump for tables. */
+#pragma once
+
+#include "image/format.h"
+
+#define FW_MAX_SIGNATURES 4
+
+struct fw_scan {
+	const char (*signatures)[4];
+	size_t signature_count;
+	unsigned alignment;
+	uint64_t always_from,
+		always_to; /* searched even in a source that is too large for the rest */
+	/* `expected` is set at the start of the source, or where -o at= points. */
+	int (*try)(struct fw_source *source, uint64_t offset, bool expected);
+};
+
+/* Tries each aligned signature that lies in no structure found so far. */
+int fw_scan(struct fw_source *source, const struct fw_scan *scan);
+/* Where the next structure after offset starts, or the source ends. */
+uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset);
+
+/* Decodes the source into `text` and returns 1, if it is text. */
+int fw_source_text(struct fw_source *source, struct fw_buf *text);

@@ -1,0 +1,166 @@
+#include "image/table.h"
+
+#include "image/image.h"
+#include "util/text.h"
+
+#include <stdlib.h>
+
+static void extend(struct fw_buf *buf, size_t len)
+{
+	fw_buf_grow(buf, len - FW_MIN(len, buf->len));
+}
+
+/* The update covers what the table takes or leaves, and what its file gains or loses. */
+static int write_back(struct fw_stored_table *table)
+{
+	FW_AUTO_BUF(before);
+	FW_AUTO_BUF(after);
+	struct fw_source *source = table->base.source;
+	uint64_t offset = table->base.offset, old_size = source->store->size;
+	uint64_t size = table->size_after ? table->size_after(table, fw_buf_span(&table->edited))
+					  : old_size;
+	size_t used = FW_MAX(table->stored.len, table->edited.len);
+	uint64_t len = size == old_size ? used : FW_MAX(size, old_size);
+
+	if (len > FW_MAX_TABLE)
+		return fw_fail(EFBIG, "only a file of up to %s bytes can be resized",
+			       FW_SIZE(FW_MAX_TABLE));
+	fw_buf_add(&before, fw_buf_span(&table->stored));
+
+	int rc = fw_store_expect(source->store, offset, fw_buf_span(&table->stored));
+
+	if (!rc)
+		rc = fw_store_append_to(source->store, offset + table->stored.len,
+					FW_MIN(len, old_size - offset) - table->stored.len,
+					&before);
+
+	extend(&before, len);
+	fw_buf_add(&after, fw_buf_span(&table->edited));
+	extend(&after, used);
+	fw_buf_add(&after, fw_slice(fw_buf_span(&before), used, FW_MIN(len, size) - used));
+	extend(&after, len);
+	if (rc < 0 || before.failed || after.failed)
+		return rc < 0 ? rc : fw_no_memory();
+	for (; source->parent; source = source->parent) {
+		offset += source->start;
+		size = source->parent->store->size;
+	}
+	return fw_journal_commit(
+		source->journal, source->store,
+		&(struct fw_update){ offset, fw_buf_span(&before), fw_buf_span(&after), size });
+}
+
+int fw_table_sync(struct fw_structure *structure)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)structure;
+
+	if (!table->is_edited)
+		return 0;
+
+	int rc = table->is_decoded ? 0 : write_back(table);
+
+	if (!rc) {
+		struct fw_buf old = table->stored;
+
+		table->stored = table->edited;
+		table->edited = old;
+	}
+	fw_buf_free(&table->edited);
+	table->is_edited = false;
+	table->table.bytes = fw_buf_span(&table->stored);
+	return rc;
+}
+
+static int replace(struct fw_table *edited, struct fw_span bytes)
+{
+	struct fw_stored_table *table = FW_CONTAINER(edited, struct fw_stored_table, table);
+	const char *why = fw_table_frozen(table);
+	struct fw_buf copy = { 0 };
+
+	if (why)
+		return fw_fail(EROFS, "read-only: %s", why);
+	if (bytes.len > edited->limit)
+		return fw_fail(ENOSPC, "%zu bytes are missing: the source has room for %zu",
+			       bytes.len - edited->limit, edited->limit);
+	fw_buf_add(&copy, bytes);
+	if (copy.failed)
+		return fw_no_memory();
+	fw_buf_free(&table->edited);
+	table->edited = copy;
+	table->is_edited = true;
+	edited->bytes = fw_buf_span(&table->edited);
+	return table->base.source->image->batching ? 0 : fw_table_sync(&table->base);
+}
+
+int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
+		   uint64_t offset, size_t len, struct fw_stored_table **out)
+{
+	struct fw_stored_table *table = calloc(1, size);
+	int rc = table ? fw_found(source, format, &table->base, offset) : fw_no_memory();
+
+	if (rc < 0)
+		return rc;
+	source->image->table_bytes += len;
+	if (len > FW_MAX_TABLE || source->image->table_bytes > FW_MAX_ALL_TABLES)
+		return fw_fail(
+			EFBIG,
+			"the table at %#jx passes the limit of %s bytes, or of %s for all tables",
+			(uintmax_t)offset, FW_SIZE(FW_MAX_TABLE), FW_SIZE(FW_MAX_ALL_TABLES));
+	rc = fw_store_append_to(source->store, offset, len, &table->stored);
+	table->base.size = len;
+	table->table = (struct fw_table){ fw_buf_span(&table->stored), len, replace };
+	*out = table;
+	return rc;
+}
+
+static uint64_t length_of(const struct fw_stored_table *table, struct fw_span edited)
+{
+	return edited.len;
+}
+
+void fw_table_may_grow(struct fw_stored_table *table, size_t limit)
+{
+	const struct fw_store *store = table->base.source->store;
+
+	if (!table->base.offset && store->size == table->stored.len && store->ops->resize) {
+		table->size_after = length_of;
+		table->table.limit = FW_MAX(limit, table->stored.len);
+	}
+}
+
+const char *fw_table_frozen(const struct fw_stored_table *table)
+{
+	if (table->is_decoded && !table->base.source->image->options->snapshot)
+		return "it is a hex dump or acpidump's text; copy raw to a file, and edit that";
+	return fw_store_frozen(table->base.source->store);
+}
+
+void fw_table_measure(const struct fw_structure *structure, struct fw_space *space)
+{
+	const struct fw_table *table = &((const struct fw_stored_table *)structure)->table;
+
+	space->used += table->bytes.len;
+	space->free += table->limit - table->bytes.len;
+}
+
+int fw_table_save(const struct fw_structure *structure, struct fw_buf *out)
+{
+	fw_buf_add(out, ((const struct fw_stored_table *)structure)->table.bytes);
+	return fw_buf_status(out);
+}
+
+int fw_table_restore(struct fw_structure *structure, struct fw_span saved)
+{
+	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
+
+	return fw_equal(saved, table->bytes) ? 0 : replace(table, saved);
+}
+
+void fw_table_close(struct fw_structure *structure)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)structure;
+
+	fw_buf_free(&table->stored);
+	fw_buf_free(&table->edited);
+	free(table);
+}

@@ -1,0 +1,29 @@
+/* A table in a source: held in memory, and written back through the journal. */
+#pragma once
+
+#include "image/format.h"
+
+struct fw_stored_table {
+	struct fw_structure base;
+	struct fw_table table;
+	bool is_decoded; /* from text, so that no edit can be written back */
+			 /* Set if it is alone in its file, which grows and shrinks with it. */
+	uint64_t (*size_after)(const struct fw_stored_table *table, struct fw_span edited);
+	struct fw_buf stored, edited;
+	bool is_edited; /* a batch is holding `edited` back */
+};
+
+/* Allocates `size` bytes that start with such a table, of `len` bytes, and hands it to the image.
+ */
+int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
+		   uint64_t offset, size_t len, struct fw_stored_table **out);
+/* Lets it reach `limit` bytes, if it is all that a regular file holds. */
+void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
+const char *fw_table_frozen(const struct fw_stored_table *table);
+
+/* For a format's row. */
+int fw_table_sync(struct fw_structure *structure);
+void fw_table_measure(const struct fw_structure *structure, struct fw_space *space);
+int fw_table_save(const struct fw_structure *structure, struct fw_buf *out);
+int fw_table_restore(struct fw_structure *structure, struct fw_span saved);
+void fw_table_close(struct fw_structure *structure);
