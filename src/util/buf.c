@@ -1,6 +1,6 @@
 #include "util/buf.h"
 
-#include "util/text.h"
+#include "util/utf8.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "util/error.h"
 
-#include "util/text.h"
+#include "util/utf8.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,7 +1,8 @@
-/* Text as people save it, and bytes made safe to show. */
+/* Text as people save it and type it. */
 #pragma once
 
 #include "util/buf.h"
+#include "util/utf8.h"
 
 /* For "%.*s": the start of something the user typed. */
 #define FW_QUOTE(span) (int)FW_MIN((span).len, 64), (const char *)(span).data
@@ -17,11 +18,6 @@ bool fw_is_word(struct fw_span text, const char *word);
 /* Appends text as UTF-8 without a byte-order mark. UTF-16 is converted, marked or not. */
 int fw_decode_text(struct fw_span saved, struct fw_buf *out);
 
-/* The length of the UTF-8 character at the start of text, or 0 if there is none. */
-size_t fw_utf8_length(struct fw_span text);
-bool fw_is_utf8(struct fw_span text);
-/* UTF-8 without control characters. */
-bool fw_is_printable(struct fw_span text);
 bool fw_is_file_name(struct fw_span text);
 /* Not empty, and without the control bytes that binary data has. Any encoding passes. */
 bool fw_is_text(struct fw_span bytes);
@@ -29,9 +25,6 @@ bool fw_is_text(struct fw_span bytes);
 bool fw_is_plain_text(struct fw_span bytes);
 /* The same, ending in a newline. */
 bool fw_is_lines(struct fw_span bytes);
-
-/* Copies what fits, with unprintable bytes as \xHH, and a NUL. Returns the length. */
-size_t fw_escape(char *to, size_t room, struct fw_span bytes);
 
 /* Appends a word so that a shell reads it back. QEMU's own options want commas doubled. */
 void fw_add_shell_word(struct fw_buf *out, const char *text, bool double_commas);
