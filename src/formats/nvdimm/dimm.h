@@ -40,22 +40,6 @@ struct dimm_extent {
 	bool is_in_dump; /* so that other areas may follow */
 };
 
-/* find.c */
-/* Returns 1 if the store holds a DIMM. A data size of 0 is a bare dump. */
-int dimm_find(struct fw_store *store, const struct fw_options *options, struct dimm_extent *out);
-/* The size of the label area that starts at offset, or 0 if none does. */
-int dimm_area_at(struct fw_store *store, uint64_t offset, uint64_t *size);
-
-/* dump.c */
-/* Returns 1, and the first area, if label areas fill the store. */
-int dump_find(struct fw_store *store, struct dimm_extent *out);
-/* Changes what was found into the first area of a dump, if it is one with blank areas. Returns 1.
- */
-int dump_find_with_blanks(struct fw_store *store, struct dimm_extent *found);
-/* Moves on to the next area. Returns 0 if there is none. */
-int dump_next(struct fw_store *store, struct dimm_extent *extent);
-
-/* dimm.c */
 int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_extent *extent);
 void dimm_close(struct dimm *dimm);
 /* Fails, and freezes the source, if somebody else has updated the labels. */

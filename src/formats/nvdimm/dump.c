@@ -1,5 +1,6 @@
-/* What `ndctl read-labels` writes: the label areas of several DIMMs, one after another. */
-#include "formats/nvdimm/dimm.h"
+#include "formats/nvdimm/dump.h"
+
+#include "formats/nvdimm/sighting.h"
 
 /* The smallest namespace that Linux makes, unless it is told otherwise. */
 #define USUAL_NAMESPACE (16 * FW_MIB)

@@ -1,6 +1,8 @@
 /* The format's entry points. All DIMMs of a root form one structure, as a set may span them. */
 #include "formats/nvdimm/internal.h"
 
+#include "formats/nvdimm/dump.h"
+#include "formats/nvdimm/find.h"
 #include "formats/nvdimm/make.h"
 #include "store/view.h"
 
@@ -40,8 +42,9 @@ static int add_dimm(struct fw_source *source, struct fw_store *store,
 
 static int add_dimms(struct fw_source *source, struct fw_store *store)
 {
+	const struct fw_options *options = source->image->options;
 	struct dimm_extent extent;
-	int rc = dimm_find(store, source->image->options, &extent);
+	int rc = dimm_find(store, options, options->type == &nvdimm_format, &extent);
 
 	if (rc <= 0)
 		return rc;
@@ -53,13 +56,8 @@ static int add_dimms(struct fw_source *source, struct fw_store *store)
 
 static bool fills(struct fw_source *source, uint64_t *end)
 {
-	struct fw_options options = *source->image->options;
 	struct dimm_extent extent = { 0 };
-
-	/* With a type, anything would do for a label-less DIMM. */
-	options.type = NULL;
-
-	bool found = dimm_find(source->store, &options, &extent) > 0;
+	bool found = dimm_find(source->store, source->image->options, false, &extent) > 0;
 
 	*end = extent.area_offset + extent.area_size;
 	return found;

@@ -1,0 +1,11 @@
+/* Finding the label area, by reading alone. Nothing in an image records where it is. */
+#pragma once
+
+#include "formats/nvdimm/dimm.h"
+
+/*
+ * Returns 1 if the store holds a DIMM. A data size of 0 is a bare dump. If the user has said
+ * that it is a DIMM, anything does for a label-less one.
+ */
+int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_said_to_be_dimm,
+	      struct dimm_extent *out);

@@ -1,0 +1,22 @@
+/*
+ * What an index block says of its label area, before the area is opened.
+ * Its checksum is not asked for: damage must be found too.
+ */
+#pragma once
+
+#include "store/store.h"
+
+struct sighting {
+	uint64_t start, size, label_size, index_size;
+};
+
+/* Returns 1 if an index block starts at offset. */
+int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen);
+/* Looks at both index blocks of an area that would start at offset. Returns 1 if either is there.
+ */
+int sight_area(struct fw_store *store, uint64_t offset, uint64_t room, struct sighting *seen);
+/* Fails if the area passes the limit, or the end of the store. */
+int sighting_check_size(struct fw_store *store, const struct sighting *seen);
+uint64_t sighting_likely_size(struct fw_store *store, const struct sighting *seen);
+/* The size of the label area that starts at offset, or 0 if none does. */
+int dimm_area_at(struct fw_store *store, uint64_t offset, uint64_t *size);
