@@ -3,9 +3,6 @@
 
 #include <stdlib.h>
 
-const char *const state_names[] = { "active",	 "damaged", "incomplete",
-				    "no-stripe", "no-data", "draft" };
-
 /* Two copies of one image are two namespaces, so the UUID alone does not group. */
 static int compare_owners(const struct label *a, const struct label *b)
 {
@@ -262,14 +259,4 @@ int nvdimm_assemble(struct nvdimm *nvdimm)
 		nvdimm->fault =
 			"the namespaces could not be read again after a change; mount again";
 	return rc;
-}
-
-/* A block namespace need name itself only in its first label. */
-struct fw_span namespace_name(const struct namespace *ns)
-{
-	for (size_t i = 0;
-	     i < (namespace_is_block(ns) ? ns->label_count : FW_MIN(ns->label_count, 1)); i++)
-		if (label_name(&ns->labels[i]).len)
-			return label_name(&ns->labels[i]);
-	return fw_span(NULL, 0);
 }

@@ -251,3 +251,26 @@ void contents_close(struct namespace *ns)
 	free(ns->contents);
 	ns->contents = NULL;
 }
+
+int check_sector_size(enum mode mode, bool is_block, uint64_t size)
+{
+	if (mode == MODE_SECTOR || is_block)
+		return btt_linux_supports(size)
+			       ? 0
+			       : fw_fail(EINVAL, "the sector size must be " BTT_LINUX_SECTOR_SIZES);
+	return size == 512 || size == 4096
+		       ? 0
+		       : fw_fail(EINVAL, "in %s mode the sector size must be 512 or 4096",
+				 mode_names[mode]);
+}
+
+int check_not_busy(const struct namespace *ns)
+{
+	const struct contents *contents = ns->contents;
+
+	if (contents && ((contents->raw && contents->raw->references > 1) ||
+			 (contents->disk && contents->disk->references > 1) ||
+			 (contents->btt && btt_disk(contents->btt)->references > 1)))
+		return fw_fail(EBUSY, "its disk is open; close it, or detach its loop device");
+	return 0;
+}

@@ -117,11 +117,17 @@ static inline uint64_t btt_offset(enum claim version)
 	return version == CLAIM_BTT_2 ? 0 : DIMM_PAGE;
 }
 
+/* namespace.c */
+struct fw_span namespace_name(const struct namespace *ns);
+int check_name(struct fw_span name);
+/* Why its labels cannot be changed, or NULL. */
+const char *namespace_frozen(const struct namespace *ns);
+int check_not_rolabel(const struct namespace *ns);
+
 /* assemble.c */
 /* Rebuilds the namespaces from the live labels, which moves them in memory. */
 int nvdimm_assemble(struct nvdimm *nvdimm);
 void nvdimm_free_namespaces(struct nvdimm *nvdimm);
-struct fw_span namespace_name(const struct namespace *ns);
 
 /* names.c */
 int nvdimm_name_directories(struct nvdimm *nvdimm);
@@ -160,12 +166,10 @@ int resize_labels(const struct namespace *ns, const struct set *set, uint64_t *s
 /* contents.c */
 int contents_open(struct namespace *ns);
 void contents_close(struct namespace *ns);
+int check_sector_size(enum mode mode, bool is_block, uint64_t size);
+int check_not_busy(const struct namespace *ns);
 
 /* update.c */
-/* Why its labels cannot be changed, or NULL. */
-const char *namespace_frozen(const struct namespace *ns);
-int check_not_rolabel(const struct namespace *ns);
-int check_name(struct fw_span name);
 /* These take labels of any DIMMs, by rising position. */
 int labels_check(const struct label_change *change);
 int labels_commit(struct nvdimm *nvdimm, const struct label_change *change);
@@ -180,14 +184,14 @@ int namespace_rename(struct namespace *ns, struct fw_span name);
 /* Gives all labels of a set another cookie. */
 int set_move(struct nvdimm *nvdimm, const struct set *set, uint64_t cookie);
 
-/* recover.c */
+/* interrupted.c */
 enum recovery recovery_for(const struct namespace *ns);
+
+/* recover.c */
 /* Does on the media what can be done there. */
 int nvdimm_recover(struct nvdimm *nvdimm);
 
 /* lifecycle.c. Those that change a namespace rebuild them all. */
-int check_sector_size(enum mode mode, bool is_block, uint64_t size);
-int check_not_busy(const struct namespace *ns);
 int namespace_create(const struct namespace *draft, uint64_t wanted);
 int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size);
 int namespace_reformat(struct namespace *ns, struct fw_tree *tree, enum mode mode,

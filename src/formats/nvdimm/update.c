@@ -8,28 +8,6 @@
 
 #include <stdlib.h>
 
-const char *namespace_frozen(const struct namespace *ns)
-{
-	const char *why = ns->nvdimm->fault ? ns->nvdimm->fault : ns->fault;
-
-	if (!why && !ns->label_count)
-		why = "a label-less namespace is the whole DIMM, and has no label to change";
-	for (size_t i = 0; !why && ns->state != STATE_DRAFT && i < ns->label_count; i++)
-		why = dimm_frozen(ns->labels[i].dimm);
-	return why;
-}
-
-int check_not_rolabel(const struct namespace *ns)
-{
-	for (size_t i = 0; ns->state != STATE_DRAFT && i < ns->label_count; i++)
-		if (label_get(&ns->labels[i], LABEL_FLAGS) & FLAG_ROLABEL)
-			return fw_fail(EPERM,
-				       "the label of %s is marked read-only (ROLABEL); write 0 to "
-				       "rolabel first",
-				       ns->dir_name);
-	return 0;
-}
-
 /* A change, split by DIMM in the order of their positions. */
 struct shares {
 	size_t count;
@@ -187,16 +165,6 @@ int namespace_update(struct namespace *ns, void (*edit)(struct label *label, con
 		ns->nvdimm,
 		labels_commit(ns->nvdimm, &(struct label_change){ labels, ns->label_count,
 								  ns->labels, ns->label_count }));
-}
-
-int check_name(struct fw_span name)
-{
-	if (name.len >= LABEL_NAME_SIZE)
-		return fw_fail(ENAMETOOLONG, "%zu bytes are too many; a name has at most %d",
-			       name.len, LABEL_NAME_SIZE - 1);
-	if (fw_until_nul(name).len != name.len || memchr(name.data, '\n', name.len))
-		return fw_fail(EINVAL, "a name is one line, without NUL bytes");
-	return 0;
 }
 
 static void set_name(struct label *label, const void *value)
