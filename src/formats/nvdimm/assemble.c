@@ -1,5 +1,10 @@
-/* Grouping the live labels into namespaces. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/assemble.h"
+
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/extent.h"
+#include "formats/nvdimm/interrupted.h"
+#include "formats/nvdimm/names.h"
+#include "formats/nvdimm/seats.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,9 @@
-/* What is wrong with label areas and namespaces. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/check.h"
+
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/recover.h"
+#include "formats/nvdimm/seats.h"
+#include "formats/nvdimm/update.h"
 
 #include <inttypes.h>
 #include <stdio.h>

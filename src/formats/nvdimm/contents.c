@@ -1,9 +1,6 @@
-/*
- * Telling a namespace's mode as Linux does: the label only narrows the
- * search, and a valid info block decides.
- */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/contents.h"
 
+#include "formats/nvdimm/extent.h"
 #include "formats/nvdimm/pfn.h"
 #include "store/view.h"
 #include "util/text.h"

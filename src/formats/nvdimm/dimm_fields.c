@@ -1,6 +1,9 @@
-/* The fields of a DIMM. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/dimm_fields.h"
 
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/seats.h"
+#include "formats/nvdimm/space.h"
+#include "formats/nvdimm/update.h"
 #include "util/parse.h"
 
 static struct dimm *dimm_of(const struct fw_node *node)

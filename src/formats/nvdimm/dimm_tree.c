@@ -1,5 +1,7 @@
-/* The dimmN/ directories. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/dimm_tree.h"
+
+#include "formats/nvdimm/dimm_fields.h"
+#include "formats/nvdimm/update.h"
 
 static int show_state(const struct fw_node *node, struct fw_buf *out)
 {

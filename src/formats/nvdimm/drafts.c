@@ -1,5 +1,8 @@
-/* A draft is a namespace that is only in memory, until it gets a size. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/drafts.h"
+
+#include "formats/nvdimm/lifecycle.h"
+#include "formats/nvdimm/names.h"
+#include "formats/nvdimm/update.h"
 
 #include <stdio.h>
 #include <stdlib.h>

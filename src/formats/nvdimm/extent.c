@@ -1,5 +1,6 @@
-/* Where the bytes of a namespace are. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/extent.h"
+
+#include "formats/nvdimm/seats.h"
 
 #include <stdlib.h>
 

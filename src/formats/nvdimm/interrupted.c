@@ -1,4 +1,6 @@
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/interrupted.h"
+
+#include "formats/nvdimm/seats.h"
 
 /* What a DIMM's slots, live or not, hold of a namespace. */
 struct traces {

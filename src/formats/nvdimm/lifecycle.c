@@ -1,6 +1,10 @@
-/* Creating, resizing, reformatting and deleting namespaces. Contents come first, labels last. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/lifecycle.h"
 
+#include "formats/nvdimm/extent.h"
+#include "formats/nvdimm/reformat.h"
+#include "formats/nvdimm/seats.h"
+#include "formats/nvdimm/space.h"
+#include "formats/nvdimm/update.h"
 #include "util/text.h"
 
 #include <stdlib.h>

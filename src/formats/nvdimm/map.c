@@ -1,5 +1,6 @@
-/* Where the namespaces and labels lie. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/map.h"
+
+#include "formats/nvdimm/contents.h"
 
 static int map_data(struct nvdimm *nvdimm, const struct dimm *dimm, struct fw_map *map)
 {

@@ -1,5 +1,4 @@
-/* Choosing each namespace's directory: by name where that is safe, else by UUID. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/names.h"
 
 #include "util/parse.h"
 

@@ -1,4 +1,4 @@
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/namespace.h"
 
 const char *const state_names[] = { "active",	 "damaged", "incomplete",
 				    "no-stripe", "no-data", "draft" };

@@ -1,6 +1,10 @@
-/* The fields of a namespace or a draft. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/namespace_fields.h"
 
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/drafts.h"
+#include "formats/nvdimm/lifecycle.h"
+#include "formats/nvdimm/space.h"
+#include "formats/nvdimm/update.h"
 #include "util/parse.h"
 
 static const char *const type_names[] = { "pmem", "block", NULL };

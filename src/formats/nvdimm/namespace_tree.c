@@ -1,5 +1,11 @@
-/* The namespaces/ and by-uuid/ directories. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/namespace_tree.h"
+
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/drafts.h"
+#include "formats/nvdimm/lifecycle.h"
+#include "formats/nvdimm/names.h"
+#include "formats/nvdimm/namespace_fields.h"
+#include "formats/nvdimm/update.h"
 
 #include <uuid.h>
 

@@ -1,6 +1,7 @@
 #include "formats/nvdimm/new.h"
 
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/dimm.h"
+#include "formats/nvdimm/nfit.h"
 #include "util/text.h"
 
 #include <stdio.h>

@@ -1,9 +1,19 @@
 /* The format's entry points. All DIMMs of a root form one structure, as a set may span them. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/nvdimm.h"
 
+#include "formats/nvdimm/assemble.h"
+#include "formats/nvdimm/check.h"
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/dimm_tree.h"
+#include "formats/nvdimm/drafts.h"
 #include "formats/nvdimm/dump.h"
 #include "formats/nvdimm/find.h"
 #include "formats/nvdimm/make.h"
+#include "formats/nvdimm/map.h"
+#include "formats/nvdimm/namespace_tree.h"
+#include "formats/nvdimm/recover.h"
+#include "formats/nvdimm/seats.h"
+#include "formats/nvdimm/space.h"
 #include "store/view.h"
 
 #include <stdlib.h>

@@ -1,5 +1,8 @@
-/* Settling an update across DIMMs that was interrupted. update.c has the protocol. */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/recover.h"
+
+#include "formats/nvdimm/assemble.h"
+#include "formats/nvdimm/seats.h"
+#include "formats/nvdimm/update.h"
 
 #include <stdlib.h>
 

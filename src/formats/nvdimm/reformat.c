@@ -9,9 +9,12 @@
  * A BTT that comes or goes has no first word in its backup info block. That
  * tells it from one that has lost its label, and opening it finishes it.
  */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/reformat.h"
 
+#include "formats/nvdimm/extent.h"
 #include "formats/nvdimm/pfn.h"
+#include "formats/nvdimm/seats.h"
+#include "formats/nvdimm/update.h"
 
 #define WORD 8
 

@@ -1,6 +1,4 @@
-/* Each DIMM's place in its interleave set. An image does not record it, but its labels hint at it.
- */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/seats.h"
 
 #include "store/file.h"
 

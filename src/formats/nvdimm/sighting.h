@@ -12,8 +12,7 @@ struct sighting {
 
 /* Returns 1 if an index block starts at offset. */
 int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen);
-/* Looks at both index blocks of an area that would start at offset. Returns 1 if either is there.
- */
+/* Looks at both index blocks of an area that would start at offset. Returns 1 on finding one. */
 int sight_area(struct fw_store *store, uint64_t offset, uint64_t room, struct sighting *seen);
 /* Fails if the area passes the limit, or the end of the store. */
 int sighting_check_size(struct fw_store *store, const struct sighting *seen);

@@ -1,5 +1,5 @@
-/* Free space, and the labels that claim it. Offsets count from the start of each DIMM's mapping. */
-#include "formats/nvdimm/internal.h"
+/* Offsets count from the start of each DIMM's mapping. */
+#include "formats/nvdimm/space.h"
 
 #include "formats/nvdimm/pfn.h"
 #include "util/text.h"

@@ -4,7 +4,11 @@
  * index update is the moment of the change. Then the flag is cleared, ending at
  * position 0, so that recovery can always copy from there.
  */
-#include "formats/nvdimm/internal.h"
+#include "formats/nvdimm/update.h"
+
+#include "formats/nvdimm/assemble.h"
+#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/names.h"
 
 #include <stdlib.h>
 
