@@ -76,4 +76,4 @@ uninstall-hook:
 	rm -f $(DESTDIR)$(completiondir)/fwfs
 
 EXTRA_DIST = bench/run bootstrap debian/changelog debian/control debian/rules debian/source images \
-	tests/cross tests/fuzz tests/linux-guest tests/package tests/run tests/system
+	tests/cross tests/fuzz tests/includes tests/linux-guest tests/package tests/run tests/system
