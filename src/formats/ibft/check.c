@@ -114,10 +114,7 @@ static void check_structures(struct fw_span bytes, const char *place, struct fw_
 		char own_place[256];
 
 		if (it.kind) {
-			snprintf(own_place, sizeof(own_place), "%s/%s", place, it.kind->name);
-			if (it.id != ID_INITIATOR)
-				snprintf(own_place, sizeof(own_place), "%s/%s%u", place,
-					 it.kind->name, it.index);
+			snprintf(own_place, sizeof(own_place), "%s/%s", place, ibft_name(&it).text);
 			check_structure(&it, has_nic, own_place, check);
 			if (it.id == ID_NIC &&
 			    !is_host_name(fw_until_nul(ibft_string(bytes, it.bytes, NIC_HOSTNAME))))

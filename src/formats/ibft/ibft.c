@@ -207,19 +207,15 @@ static int map_table(struct fw_structure *structure, struct fw_map *map)
 	fw_map_add(map, 0, HEADER_SIZE, "header");
 	fw_map_add(map, HEADER_SIZE, ibft_control(table).len, "control");
 	for (struct structure it = { 0 }; ibft_next(table, &it);) {
-		const char *kind = it.kind ? it.kind->name : "another structure";
-		struct fw_region *region =
-			it.id == ID_NIC || it.id == ID_TARGET
-				? fw_map_add(map, it.offset, it.bytes.len, "%s%u", kind, it.index)
-				: fw_map_add(map, it.offset, it.bytes.len, "%s", kind);
-		char name[sizeof(region->name)];
+		struct structure_name name = ibft_name(&it);
 
-		memcpy(name, region->name, sizeof(name));
+		fw_map_add(map, it.offset, it.bytes.len, "%s", name.text);
 		for (unsigned field = it.kind ? it.kind->first_string : 0;
 		     it.kind && field < it.kind->size; field += 4)
 			if (fw_le(it.bytes, field + 2, 2))
 				fw_map_add(map, fw_le(it.bytes, field + 2, 2),
-					   fw_le(it.bytes, field, 2) + 1, "a string of %s", name);
+					   fw_le(it.bytes, field, 2) + 1, "a string of %s",
+					   name.text);
 	}
 	return fw_map_bar(map, table.len, "free", "%s", structure->path);
 }

@@ -2,6 +2,7 @@
 
 #include "util/limits.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 const struct kind *kind_of(unsigned id)
@@ -139,4 +140,16 @@ int ibft_validate(struct fw_span table)
 		if (it.kind)
 			rc = validate_strings(table, &it, taken);
 	return rc;
+}
+
+struct structure_name ibft_name(const struct structure *structure)
+{
+	struct structure_name name;
+	const char *kind = structure->kind ? structure->kind->name : "another structure";
+
+	if (structure->id == ID_NIC || structure->id == ID_TARGET)
+		snprintf(name.text, sizeof(name.text), "%s%u", kind, structure->index);
+	else
+		snprintf(name.text, sizeof(name.text), "%s", kind);
+	return name;
 }

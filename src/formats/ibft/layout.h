@@ -78,6 +78,12 @@ struct structure {
 	const struct kind *kind; /* NULL if Linux does not show it */
 };
 
+/* As Linux names its directory. */
+struct structure_name {
+	char text[24];
+};
+struct structure_name ibft_name(const struct structure *structure);
+
 struct fw_span ibft_control(struct fw_span table);
 /* Steps to the next slot that is not zero. Start with a zeroed structure. */
 bool ibft_next(struct fw_span table, struct structure *structure);

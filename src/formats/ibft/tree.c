@@ -99,8 +99,8 @@ static void add_structure(struct fw_node *dir, const struct structure *it, unsig
 {
 	struct fw_node *node = fw_add(dir, &structure_rows[it->id]);
 
-	if (it->id == ID_NIC || it->id == ID_TARGET)
-		node->name = fw_node_printf(dir, "%s%u", it->kind->name, it->index);
+	if (it->kind)
+		node->name = fw_node_printf(dir, "%s", ibft_name(it).text);
 	if (earlier)
 		node->name = fw_node_printf(dir, "%s.%u", node->name, earlier);
 	node->bytes = it->bytes;

@@ -1,5 +1,7 @@
 /* What is wrong with a list, and mending its checksums. */
+#include "formats/acpi/acpi.h"
 #include "formats/tl/internal.h"
+#include "formats/tl/nested.h"
 #include "image/image.h"
 
 #include <stdio.h>
@@ -89,8 +91,8 @@ int tl_check(struct fw_structure *structure, struct fw_check *findings)
 	for (size_t i = 0; !rc && tl_next(list.bytes, &entry) > 0; i++) {
 		char place[128];
 
-		snprintf(place, sizeof(place), "%s/entries/%03zu-%s", structure->path, i,
-			 tag_name(entry.tag, 0).text);
+		snprintf(place, sizeof(place), "%s/entries/%s", structure->path,
+			 entry_name(i, entry.tag).text);
 		rc = check_entry(&list, &entry, place, is_editable, findings);
 	}
 	return rc;

@@ -3,6 +3,7 @@
  * anew. Entries stay where they are if they can. One that must move keeps its
  * address modulo the list's alignment, since its own need is stored nowhere.
  */
+#include "formats/acpi/acpi.h"
 #include "formats/tl/list.h"
 
 #include "util/limits.h"

@@ -1,18 +1,9 @@
 /* entries/ and by-tag/. An entry's nodes have its payload as their bytes and as their table. */
+#include "formats/acpi/acpi.h"
+#include "formats/tl/catalogue.h"
 #include "formats/tl/internal.h"
 #include "util/checksum.h"
 #include "util/parse.h"
-
-#include <stdlib.h>
-
-struct payload {
-	struct fw_table table;
-	struct tl *tl;
-	struct entry entry; /* with an offset of 0 if writing would add it */
-	size_t number;	    /* among all entries */
-	size_t earlier;	    /* entries with the same tag */
-	size_t suffix;	    /* of its name, which outlasts the removal of those */
-};
 
 static struct payload *payload_of(const struct fw_node *node)
 {
@@ -194,18 +185,12 @@ static const struct fw_row payload_row = {
 	.store = store_data, .remove = remove_entry
 };
 
-static struct payload new_payload(struct fw_node *dir, struct entry entry)
-{
-	return (struct payload){ { entry.data, FW_MAX_TABLE, replace_payload, admit_payload },
-				 dir->owner,
-				 entry };
-}
-
 static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 				struct payload *payload, const char *name)
 {
 	struct fw_node *node = fw_add_named(dir, row, "%s", name);
 
+	node->owner = payload->tl;
 	node->table = &payload->table;
 	node->bytes = payload->entry.data;
 	node->secret = row == &payload_row && entry_holds_secrets(&payload->entry);
@@ -217,53 +202,15 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 	return node;
 }
 
-static int by_tag(const void *a, const void *b)
-{
-	int order = FW_ORDER(((const struct payload *)a)->entry.tag,
-			     ((const struct payload *)b)->entry.tag);
-
-	return order ? order
-		     : FW_ORDER(((const struct payload *)a)->number,
-				((const struct payload *)b)->number);
-}
-
-/* The entries by tag, which is how they are looked up. */
-struct catalogue {
-	struct fw_table table; /* only so that it can be the directory's */
-	size_t count;
-	struct payload payloads[];
-};
-
+/* The directory's owner becomes the catalogue; that of its children is the list again. */
 static struct payload **list_payloads(struct fw_node *dir)
 {
-	size_t count = tl_count(dir->bytes);
+	struct payload blank = { { .limit = FW_MAX_TABLE, replace_payload, admit_payload },
+				 dir->parent->owner };
+	struct catalogue *catalogue = catalogue_new(dir, &blank);
 
-	struct catalogue *catalogue =
-		fw_node_alloc(dir, sizeof(*catalogue) + count * sizeof(struct payload));
-	struct payload **ordered = fw_node_alloc(dir, (count + 1) * sizeof(struct payload *));
-
-	if (!catalogue || !ordered)
-		return NULL;
-
-	struct payload *payloads = catalogue->payloads;
-
-	dir->table = &catalogue->table;
-	for (struct entry entry = { 0 }; tl_next(dir->bytes, &entry) > 0; catalogue->count++) {
-		payloads[catalogue->count] = new_payload(dir, entry);
-		payloads[catalogue->count].number = catalogue->count;
-	}
-	qsort(payloads, count, sizeof(*payloads), by_tag);
-	for (size_t i = 0; i < count; i++) {
-		struct payload *it = &payloads[i];
-
-		if (i && it->entry.tag == it[-1].entry.tag) {
-			it->earlier = it[-1].earlier + 1;
-			it->suffix = it[-1].suffix + 1;
-		}
-		it->suffix = tl_skip_retired(it->tl, it->entry.tag, it->suffix);
-		ordered[it->number] = it;
-	}
-	return ordered;
+	dir->owner = catalogue;
+	return catalogue ? catalogue->in_order : NULL;
 }
 
 static int fill_entries(struct fw_node *dir)
@@ -271,9 +218,7 @@ static int fill_entries(struct fw_node *dir)
 	struct payload **it = list_payloads(dir);
 
 	for (; it && *it; it++)
-		add_node(dir, &entry_row, *it,
-			 fw_node_printf(dir, "%03zu-%s", (*it)->number,
-					tag_name((*it)->entry.tag, 0).text));
+		add_node(dir, &entry_row, *it, entry_name((*it)->number, (*it)->entry.tag).text);
 	return it ? 0 : fw_no_memory();
 }
 
@@ -288,56 +233,11 @@ static int fill_by_tag(struct fw_node *dir)
 	return it ? 0 : fw_no_memory();
 }
 
-static int by_name(const void *left, const void *right)
-{
-	const struct payload *a = left, *b = right;
-
-	return a->entry.tag != b->entry.tag ? FW_ORDER(a->entry.tag, b->entry.tag)
-					    : FW_ORDER(a->suffix, b->suffix);
-}
-
-static struct payload *look_up(const struct fw_node *dir, uint32_t tag, size_t suffix)
-{
-	const struct catalogue *catalogue = (const struct catalogue *)dir->table;
-	struct payload wanted = { .entry.tag = tag, .suffix = suffix };
-
-	return bsearch(&wanted, catalogue->payloads, catalogue->count, sizeof(wanted), by_name);
-}
-
-/* Finds the entry that NAME or NAME.N means, or makes one up if it was removed or is the next. */
-static int find_entry(struct fw_node *dir, const char *name, struct payload **out)
-{
-	size_t wanted, next = 0, earlier = 0;
-	uint32_t tag;
-	int rc = parse_tag_name(name, &tag, &wanted);
-
-	if (rc < 0)
-		return rc;
-	if (tag == TAG_VOID)
-		return fw_fail(ENOENT, "voids come and go by themselves, as other entries do");
-	*out = look_up(dir, tag, wanted);
-	if (*out)
-		return 0;
-	for (; next < wanted && (look_up(dir, tag, next) || tl_is_retired(dir->owner, tag, next));
-	     next++)
-		earlier += !tl_is_retired(dir->owner, tag, next);
-	if (next != wanted)
-		return fw_fail(ENOENT, "there is no %.64s; the next of that tag would be %s", name,
-			       tag_name(tag, next).text);
-	*out = fw_node_alloc(dir, sizeof(**out));
-	if (!*out)
-		return fw_no_memory();
-	**out = new_payload(dir, (struct entry){ tag, .data = fw_span(NULL, 0) });
-	(*out)->earlier = earlier;
-	(*out)->suffix = wanted;
-	return 0;
-}
-
 static int invent(struct fw_node *dir, const char *name, struct fw_node **out)
 {
 	bool is_by_tag = dir->row == &tl_by_tag_row;
 	struct payload *payload;
-	int rc = find_entry(dir, name, &payload);
+	int rc = catalogue_find(dir, dir->owner, name, &payload);
 
 	if (!is_by_tag && (rc == -ENOENT || (!rc && !payload->entry.offset)))
 		return fw_no_such_child(dir, name);
@@ -350,7 +250,7 @@ static int make_entry(struct fw_node *dir, const char *name)
 {
 	FW_AUTO_BUF(data);
 	struct payload *payload;
-	int rc = find_entry(dir, name, &payload);
+	int rc = catalogue_find(dir, dir->owner, name, &payload);
 
 	if (rc < 0)
 		return rc == -ENOENT ? -EINVAL : rc;

@@ -1,5 +1,5 @@
-/* Payloads with a fixed layout. No field may share a name with those that every entry has. */
-#include "formats/tl/tags.h"
+/* No field may share a name with those that every entry has. */
+#include "formats/tl/fixed.h"
 
 #define BIT(mask) .flags = FW_WRITABLE, FW_BIT(4, 1, mask)
 

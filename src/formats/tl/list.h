@@ -65,12 +65,6 @@ static inline uint64_t tl_total(struct fw_span list)
 	return fw_le(list, LIST_TOTAL, 4);
 }
 
-/* U-Boot's ACPI entry starts with one. */
-static inline bool acpi_is_rsdp(struct fw_span bytes)
-{
-	return fw_starts_with(bytes, "RSD PTR ");
-}
-
 /* Steps to the next entry: 1, or 0 at the end, or an error. Start with a zeroed entry. */
 int tl_next(struct fw_span list, struct entry *entry);
 /* The entries that can be read, voids included. */

@@ -1,17 +1,22 @@
 #include "formats/tl/tags.h"
 
+#include "formats/acpi/acpi.h"
+#include "formats/fdt/fdt.h"
+#include "formats/hob_list/hob_list.h"
+#include "formats/tl/fixed.h"
 #include "formats/tl/list.h"
+#include "formats/tl/nested.h"
 #include "util/limits.h"
 #include "util/parse.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-#define DEVICE_TREE(validate_) .fill = fill_fdt, .validate = (validate_), .blank = blank_fdt
+#define DEVICE_TREE(validate_) .fill = fill_fdt, .validate = (validate_), .blank = dt_blank
 
 static const struct tag tags[] = {
 	{ 0x0, "void" },
-	{ 0x1, "fdt", DEVICE_TREE(validate_fdt), .validate_start = validate_fdt_start },
+	{ 0x1, "fdt", DEVICE_TREE(dt_validate), .validate_start = dt_validate_start },
 	{ 0x2, "hob_block", .fill = fill_hobs, .check = check_hobs },
 	{ 0x3, "hob_list", .fill = fill_hobs, .check = check_hobs },
 	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
@@ -60,6 +65,14 @@ struct tag_name tag_name(uint32_t number, size_t earlier)
 
 	if (earlier)
 		snprintf(name.text + len, sizeof(name.text) - (size_t)len, ".%zu", earlier);
+	return name;
+}
+
+struct tag_name entry_name(size_t place, uint32_t number)
+{
+	struct tag_name name;
+
+	snprintf(name.text, sizeof(name.text), "%03zu-%.26s", place, tag_name(number, 0).text);
 	return name;
 }
 

@@ -146,7 +146,7 @@ static int map_list(struct fw_structure *structure, struct fw_map *map)
 	fw_map_add(map, 0, fw_round_up(list.data[LIST_HEADER_SIZE], TL_GRANULE), "header");
 	for (size_t i = 0; tl_next(list, &entry) > 0; i++)
 		fw_map_add(map, entry.offset, fw_round_up(entry.end, TL_GRANULE) - entry.offset,
-			   "%03zu-%s", i, tag_name(entry.tag, 0).text)
+			   "%s", entry_name(i, entry.tag).text)
 			->is_free = entry.tag == TAG_VOID;
 	return fw_map_bar(map, FW_MAX(tl_total(list), list.len),
 			  tl_validate(list) ? "unreadable or free" : "free", "%s", structure->path);

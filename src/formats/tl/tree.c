@@ -1,4 +1,5 @@
 /* The tl/ directory and the list's own fields. */
+#include "formats/acpi/acpi.h"
 #include "formats/tl/internal.h"
 #include "util/parse.h"
 

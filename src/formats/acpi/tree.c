@@ -1,6 +1,5 @@
 /* The ACPI aggregate: tables one after another, or U-Boot's area that opens with an RSDP. */
-#include "formats/tl/list.h"
-#include "formats/tl/tags.h"
+#include "formats/acpi/acpi.h"
 
 #include "formats/ibft/ibft.h"
 #include "util/checksum.h"

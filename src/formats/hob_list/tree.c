@@ -1,5 +1,4 @@
-/* UEFI hand-off blocks. */
-#include "formats/tl/tags.h"
+#include "formats/hob_list/hob_list.h"
 
 #include "util/limits.h"
 

@@ -1,4 +1,4 @@
-#include "formats/tl/eventlog.h"
+#include "formats/tpm_log/eventlog.h"
 
 #include "util/limits.h"
 

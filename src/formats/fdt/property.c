@@ -1,5 +1,4 @@
-/* A device-tree property reads as its bytes, and takes bytes or what people type. */
-#include "formats/tl/tags.h"
+#include "formats/fdt/property.h"
 
 #include "util/parse.h"
 

@@ -1,9 +1,8 @@
 /* The files of a TPM event log. Below the entry, a node's `owner` is the log. */
-#include "formats/tl/eventlog.h"
-#include "formats/tl/tags.h"
-#include "util/limits.h"
+#include "formats/tpm_log/tree.h"
 
-#define FLAGS_SIZE 4
+#include "formats/tpm_log/eventlog.h"
+#include "util/limits.h"
 
 static const char *bank_name(struct fw_node *dir, size_t bank)
 {
@@ -87,7 +86,7 @@ static int fill_banks(struct fw_node *dir)
 	return 0;
 }
 
-static int add_log(struct fw_node *entry, const struct event_log *log)
+int tpm_add_log(struct fw_node *entry, struct fw_span bytes)
 {
 	static const struct fw_row rows[] = {
 		{ "log", "The bare log, as tpm2_eventlog reads it", .kind = FW_BLOB,
@@ -101,48 +100,12 @@ static int add_log(struct fw_node *entry, const struct event_log *log)
 
 	if (!kept)
 		return fw_no_memory();
-	*kept = *log;
+	log_open(bytes, kept);
 	for (size_t i = 0; i < FW_COUNT(rows); i++) {
 		struct fw_node *node = fw_add(entry, &rows[i]);
 
 		node->owner = kept;
-		node->bytes = log->bytes;
+		node->bytes = kept->bytes;
 	}
 	return 0;
-}
-
-int fill_bare_log(struct fw_node *entry)
-{
-	struct event_log log;
-
-	log_open(entry->bytes, &log);
-	return add_log(entry, &log);
-}
-
-/* U-Boot leaves the flags out. */
-bool lacks_flags(struct fw_span payload)
-{
-	struct event_log flagged, bare;
-
-	log_open(fw_tail(payload, FLAGS_SIZE), &flagged);
-	log_open(payload, &bare);
-	return bare.is_agile ||
-	       (!flagged.is_agile && bare.bytes.len > flagged.bytes.len + FLAGS_SIZE &&
-		fw_is_zero(bare.bytes.data + bare.bytes.len, payload.len - bare.bytes.len));
-}
-
-int fill_flagged_log(struct fw_node *entry)
-{
-	static const struct fw_row rows[] = {
-		{ "need_to_replay", "Whether the events have yet to be extended into the TPM",
-		  .flags = FW_WRITABLE, FW_BIT(0, FLAGS_SIZE, 0x1) },
-		{ 0 },
-	};
-	struct event_log log;
-
-	if (lacks_flags(entry->bytes))
-		return fill_bare_log(entry);
-	log_open(fw_tail(entry->bytes, FLAGS_SIZE), &log);
-	fw_add_rows(entry, rows);
-	return add_log(entry, &log);
 }

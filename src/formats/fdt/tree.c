@@ -2,113 +2,21 @@
  * A device tree, shown as Linux shows /proc/device-tree. A node's `owner` is
  * the blob, and its `index` is libfdt's offset of the node that it is or is in.
  */
-#include "formats/tl/tags.h"
+#include "formats/fdt/tree.h"
 
-#include "util/limits.h"
+#include "formats/fdt/blob.h"
+#include "formats/fdt/property.h"
 #include "util/text.h"
 
 #include <libfdt.h>
 #include <stdlib.h>
 
-#define SUBTYPE_SIZE 8
 #define HEADROOM 256 /* for an edit's tags and padding, and a newer header */
 
 struct blob {
 	struct fw_span place; /* in the payload */
 	void *fdt;	      /* a copy, aligned as libfdt wants it */
 };
-
-static int fail_with(int code)
-{
-	return fw_fail(code == -FDT_ERR_EXISTS ? EEXIST : EINVAL, "libfdt says %s",
-		       fdt_strerror(code));
-}
-
-static bool has_magic(struct fw_span data)
-{
-	return fw_be(data, 0, 4) == FDT_MAGIC;
-}
-
-static struct fw_span extent_of(struct fw_span data)
-{
-	return fw_slice(data, 0, fw_be(data, 4, 4));
-}
-
-static int check_structure(const void *fdt, size_t len)
-{
-	int rc = fdt_check_full(fdt, len), depth = 0;
-
-	if (rc < 0)
-		return fw_fail(EINVAL, "the device tree is damaged: libfdt says %s",
-			       fdt_strerror(rc));
-	for (int node = 0; node >= 0 && depth >= 0; node = fdt_next_node(fdt, node, &depth))
-		if (depth > FW_MAX_DEPTH)
-			return fw_fail(E2BIG, "the device tree passes the limit of %d levels",
-				       FW_MAX_DEPTH);
-	return 0;
-}
-
-int validate_fdt(struct fw_span data)
-{
-	FW_AUTO_BUF(copy);
-
-	if (!has_magic(data))
-		return fw_fail(EINVAL,
-			       "that is no device tree: it does not start with 0xd00dfeed%s",
-			       fw_is_text(data) ? "; compile source text with dtc" : "");
-	if (extent_of(data).len < FDT_V17_SIZE)
-		return fw_fail(EINVAL, "the device tree is truncated: it has %zu bytes of %ju",
-			       data.len, (uintmax_t)fw_be(data, 4, 4));
-	fw_buf_add(&copy, extent_of(data));
-	if (copy.failed)
-		return fw_no_memory();
-	/* libfdt 1.6.1 can crash on the versions that name nodes by their path. */
-	if (fdt_version(copy.data) < 16)
-		return fw_fail(EINVAL, "the device tree's version is %u, older than 16",
-			       fdt_version(copy.data));
-	return check_structure(copy.data, copy.len);
-}
-
-/* Zeros may be a header that its writer comes back to. */
-int validate_fdt_start(struct fw_span start)
-{
-	return fw_be(start, 0, 4) && !has_magic(start) ? validate_fdt(start) : 0;
-}
-
-int validate_possible_fdt(struct fw_span data)
-{
-	return has_magic(data) ? validate_fdt(data) : 0;
-}
-
-int validate_overlay(struct fw_span data)
-{
-	if (has_magic(data))
-		return fw_fail(EINVAL, "an overlay's payload starts with an 8-byte subtype: put 8 "
-				       "zero bytes before the device tree");
-	return validate_possible_fdt(fw_tail(data, SUBTYPE_SIZE));
-}
-
-int validate_overlay_start(struct fw_span start)
-{
-	return has_magic(start) ? validate_overlay(start) : 0;
-}
-
-int blank_fdt(struct fw_buf *out)
-{
-	uint64_t fdt[16] = { 0 };
-	int rc = fdt_create_empty_tree(fdt, sizeof(fdt));
-
-	if (rc < 0 || (rc = fdt_pack(fdt)) < 0)
-		return fail_with(rc);
-	fw_buf_add(out, fw_span(fdt, fdt_totalsize(fdt)));
-	return fw_buf_status(out);
-}
-
-int blank_overlay(struct fw_buf *out)
-{
-	fw_buf_grow(out, SUBTYPE_SIZE);
-	return blank_fdt(out);
-}
 
 /* Copies the blob, with room for `more` bytes. */
 static int begin_edit(const struct fw_node *node, size_t more, struct fw_buf *copy)
@@ -120,7 +28,7 @@ static int begin_edit(const struct fw_node *node, size_t more, struct fw_buf *co
 
 	int rc = fdt_open_into(blob->fdt, copy->data, (int)copy->len);
 
-	return rc < 0 ? fail_with(rc) : 0;
+	return rc < 0 ? dt_fail(rc) : 0;
 }
 
 static size_t used_size(const void *fdt)
@@ -134,7 +42,7 @@ static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 	const struct blob *blob = node->owner;
 
 	if (result < 0)
-		return fail_with(result);
+		return dt_fail(result);
 
 	size_t used = used_size(copy->data);
 	size_t size = used_size(blob->fdt) < blob->place.len ? FW_MAX(used, blob->place.len) : used;
@@ -142,7 +50,7 @@ static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 	memset(copy->data + used, 0, copy->len - used);
 	fdt_set_totalsize(copy->data, (uint32_t)size);
 
-	int rc = check_structure(copy->data, size);
+	int rc = dt_check_structure(copy->data, size);
 
 	return rc < 0 ? rc : fw_table_splice(node->table, blob->place, fw_span(copy->data, size));
 }
@@ -306,7 +214,7 @@ static int fill_node(struct fw_node *dir)
 	return 0;
 }
 
-static int add_tree(struct fw_node *entry, struct fw_span data)
+int dt_add_tree(struct fw_node *entry, struct fw_span data)
 {
 	static const struct fw_row row = { "tree",
 					   "The device tree, as in /proc/device-tree",
@@ -315,12 +223,12 @@ static int add_tree(struct fw_node *entry, struct fw_span data)
 					   .fill = fill_node,
 					   .invent = invent_property,
 					   .mkdir = make_node };
-	int rc = validate_fdt(data);
+	int rc = dt_validate(data);
 
 	if (rc < 0)
 		return rc == -ENOMEM ? rc : 0;
 
-	struct fw_span place = extent_of(data);
+	struct fw_span place = dt_extent(data);
 	struct blob *blob = fw_node_alloc(entry, sizeof(*blob));
 	void *fdt = fw_node_alloc(entry, place.len);
 
@@ -333,17 +241,4 @@ static int add_tree(struct fw_node *entry, struct fw_span data)
 	tree->owner = blob;
 	tree->index = 0;
 	return 0;
-}
-
-int fill_fdt(struct fw_node *entry)
-{
-	return add_tree(entry, entry->bytes);
-}
-
-int fill_overlay(struct fw_node *entry)
-{
-	if (has_magic(entry->bytes))
-		return add_tree(entry, entry->bytes);
-	fw_add_rows(entry, overlay_rows);
-	return add_tree(entry, fw_tail(entry->bytes, SUBTYPE_SIZE));
 }

@@ -1,0 +1,18 @@
+/* The bytes of a flattened device tree. */
+#pragma once
+
+#include "util/buf.h"
+
+bool dt_has_magic(struct fw_span data);
+/* The tree that these bytes start with; empty if they end before it does. */
+struct fw_span dt_extent(struct fw_span data);
+int dt_validate(struct fw_span data);
+/* The same, as far as the first bytes tell. */
+int dt_validate_start(struct fw_span start);
+/* Appends an empty tree. */
+int dt_blank(struct fw_buf *out);
+
+/* For a tree that is aligned as libfdt wants it. */
+int dt_check_structure(const void *fdt, size_t len);
+/* Turns libfdt's error into ours. */
+int dt_fail(int code);

@@ -1,0 +1,5 @@
+/* Flattened device trees. */
+#pragma once
+
+#include "formats/fdt/blob.h"
+#include "formats/fdt/tree.h"

@@ -1,0 +1,76 @@
+#include "formats/tl/nested.h"
+
+#include "formats/fdt/fdt.h"
+#include "formats/tl/fixed.h"
+#include "formats/tpm_log/tpm_log.h"
+
+#define SUBTYPE_SIZE 8
+#define FLAGS_SIZE 4
+
+int validate_possible_fdt(struct fw_span data)
+{
+	return dt_has_magic(data) ? dt_validate(data) : 0;
+}
+
+int validate_overlay(struct fw_span data)
+{
+	if (dt_has_magic(data))
+		return fw_fail(EINVAL, "an overlay's payload starts with an 8-byte subtype: put 8 "
+				       "zero bytes before the device tree");
+	return validate_possible_fdt(fw_tail(data, SUBTYPE_SIZE));
+}
+
+int validate_overlay_start(struct fw_span start)
+{
+	return dt_has_magic(start) ? validate_overlay(start) : 0;
+}
+
+int blank_overlay(struct fw_buf *out)
+{
+	fw_buf_grow(out, SUBTYPE_SIZE);
+	return dt_blank(out);
+}
+
+int fill_fdt(struct fw_node *entry)
+{
+	return dt_add_tree(entry, entry->bytes);
+}
+
+int fill_overlay(struct fw_node *entry)
+{
+	if (dt_has_magic(entry->bytes))
+		return dt_add_tree(entry, entry->bytes);
+	fw_add_rows(entry, overlay_rows);
+	return dt_add_tree(entry, fw_tail(entry->bytes, SUBTYPE_SIZE));
+}
+
+int fill_bare_log(struct fw_node *entry)
+{
+	return tpm_add_log(entry, entry->bytes);
+}
+
+/* U-Boot leaves the flags out. */
+bool lacks_flags(struct fw_span payload)
+{
+	struct event_log flagged, bare;
+
+	log_open(fw_tail(payload, FLAGS_SIZE), &flagged);
+	log_open(payload, &bare);
+	return bare.is_agile ||
+	       (!flagged.is_agile && bare.bytes.len > flagged.bytes.len + FLAGS_SIZE &&
+		fw_is_zero(bare.bytes.data + bare.bytes.len, payload.len - bare.bytes.len));
+}
+
+int fill_flagged_log(struct fw_node *entry)
+{
+	static const struct fw_row rows[] = {
+		{ "need_to_replay", "Whether the events have yet to be extended into the TPM",
+		  .flags = FW_WRITABLE, FW_BIT(0, FLAGS_SIZE, 0x1) },
+		{ 0 },
+	};
+
+	if (lacks_flags(entry->bytes))
+		return fill_bare_log(entry);
+	fw_add_rows(entry, rows);
+	return tpm_add_log(entry, fw_tail(entry->bytes, FLAGS_SIZE));
+}

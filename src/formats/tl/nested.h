@@ -1,0 +1,17 @@
+/* Payloads that are another format, with what the list puts before them. */
+#pragma once
+
+#include "tree/tree.h"
+
+int fill_fdt(struct fw_node *entry);
+/* For tags that have had other uses: only what starts like a device tree must be one. */
+int validate_possible_fdt(struct fw_span data);
+
+int fill_overlay(struct fw_node *entry);
+int validate_overlay(struct fw_span data);
+int validate_overlay_start(struct fw_span start);
+int blank_overlay(struct fw_buf *out);
+
+int fill_flagged_log(struct fw_node *entry);
+bool lacks_flags(struct fw_span payload);
+int fill_bare_log(struct fw_node *entry);

@@ -1,0 +1,5 @@
+/* The log of what firmware measured into a Trusted Platform Module. */
+#pragma once
+
+#include "formats/tpm_log/eventlog.h"
+#include "formats/tpm_log/tree.h"
