@@ -3,7 +3,8 @@
 #include <stdio.h>
 
 struct comparison {
-	bool show_secrets, differs;
+	bool show_secrets;
+	size_t differences;
 	struct fw_buf path;
 };
 
@@ -28,7 +29,7 @@ static int compare_files(struct comparison *comparison, struct fw_node *const si
 		rc = value_of(sides[1], &b);
 	if (rc < 0 || (sides[0] && sides[1] && fw_equal(fw_buf_span(&a), fw_buf_span(&b))))
 		return rc;
-	comparison->differs = true;
+	comparison->differences++;
 	for (int i = 0; !rc && i < 2; i++) {
 		if (!sides[i])
 			continue;
@@ -40,12 +41,14 @@ static int compare_files(struct comparison *comparison, struct fw_node *const si
 
 static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2]);
 
-static int compare_nodes(struct comparison *comparison, struct fw_node *const sides[2])
+static int compare_nodes(struct comparison *comparison, struct fw_node *sides[2])
 {
 	struct fw_node *dirs[2], *files[2];
 	size_t len = comparison->path.len;
 
 	for (int i = 0; i < 2; i++) {
+		if (sides[i] && fw_node_as_dumped(&sides[i]) < 0)
+			return fw_no_memory();
 		dirs[i] = sides[i] && sides[i]->row->kind == FW_DIR ? sides[i] : NULL;
 		files[i] = dirs[i] ? NULL : sides[i];
 	}
@@ -60,8 +63,21 @@ static int compare_nodes(struct comparison *comparison, struct fw_node *const si
 	return rc < 0 ? rc : fw_buf_status(&comparison->path);
 }
 
+static int compare_last_resorts(struct comparison *comparison, struct fw_node *const dirs[2])
+{
+	int rc = 0;
+
+	fw_for_each_child(child, dirs[0])
+		if (!rc && child->row->flags & FW_LAST_RESORT)
+			rc = compare_nodes(comparison,
+					   (struct fw_node *[]){
+						   child, fw_listed_child(dirs[1], child->name) });
+	return rc;
+}
+
 static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2])
 {
+	size_t before = comparison->differences;
 	int rc = 0;
 
 	for (int i = 0; !rc && i < 2; i++)
@@ -71,7 +87,7 @@ static int compare_directories(struct comparison *comparison, struct fw_node *co
 			continue;
 		if (!dirs[!i] && dirs[i]->parent && !fw_next_listed(dirs[i]->first_child)) {
 			printf("%c%s\n", "-+"[i], fw_buf_text(&comparison->path));
-			comparison->differs = true;
+			comparison->differences++;
 		}
 		fw_for_each_child(child, dirs[i]) {
 			struct fw_node *sides[2];
@@ -82,7 +98,9 @@ static int compare_directories(struct comparison *comparison, struct fw_node *co
 				rc = compare_nodes(comparison, sides);
 		}
 	}
-	return rc;
+	return rc < 0 || !dirs[0] || !dirs[1] || comparison->differences > before
+		       ? rc
+		       : compare_last_resorts(comparison, dirs);
 }
 
 int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets)
@@ -96,7 +114,7 @@ int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets
 	if (!rc)
 		rc = compare_directories(&comparison, roots);
 	fw_buf_free(&comparison.path);
-	return rc < 0 ? rc : comparison.differs;
+	return rc < 0 ? rc : comparison.differences > 0;
 }
 
 /* A file that is made, or written into, may hold nothing that fwfs knows. */

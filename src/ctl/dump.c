@@ -9,14 +9,15 @@
 static int print_node(const struct call *call, struct fw_node *node, struct fw_buf *path)
 {
 	size_t len = path->len;
+	int rc = fw_node_as_dumped(&node);
 
+	if (rc < 0)
+		return rc;
 	if (node->row->kind != FW_DIR) {
 		print_bytes(fw_buf_span(path));
 		return print_value(node, option_of(call, "show-secrets"));
 	}
-
-	int rc = fw_node_fill(node);
-
+	rc = fw_node_fill(node);
 	fw_for_each_child(child, node) {
 		if (rc < 0 || child->row->flags & FW_UNDUMPED)
 			continue;
@@ -71,7 +72,7 @@ static int run_dump(struct call *call)
 	if (!rc)
 		rc = fw_image_check(call->image, &check);
 	if (!rc)
-		rc = fw_tree_resolve(&call->image->tree, only ? only : "", 0, &top);
+		rc = fw_tree_resolve(&call->image->tree, only ? only : "", FW_AS_DUMPED, &top);
 	if (!rc)
 		rc = (option_of(call, "json") ? print_json : print_text)(call, top,
 									 fw_buf_span(&check.lines));

@@ -33,6 +33,8 @@ struct fw_source {
 	bool is_special;	    /* a directory, pipe or the like: never writable */
 	bool is_partitioned;
 	bool is_shared;		    /* another program may be writing it */
+	const char *unsearched;	    /* why the search left something out */
+	uint64_t rejected_bytes;    /* that the search read whole, in vain */
 	bool finds_late;	    /* what is found now is numbered after what was found before */
 	struct fw_structure *owner; /* if one structure has all of it */
 };
@@ -43,8 +45,9 @@ struct fw_structure {
 	const struct fw_format *format;
 	struct fw_source *source;
 	uint64_t offset;
-	uint64_t size; /* of the bytes that it owns, if it shares its source */
-	char path[48]; /* of its directory, as in "part1/ibft.1" */
+	uint64_t size;	    /* of the bytes that it owns, if it shares its source */
+	const char *frozen; /* why its place forbids edits */
+	char path[48];	    /* of its directory, as in "part1/ibft.1" */
 };
 
 /* A directory of structures: the top of the tree, or a partition. */
@@ -68,6 +71,8 @@ struct fw_format {
 	const char *alias;		    /* another word for it after -o type= */
 	const struct fw_format *also_holds; /* -o type= with that one's name finds this one too */
 	bool is_about_the_device;	    /* so it is probed whatever the source holds */
+	bool seals_contents; /* it is a table whose checksum covers the other formats that it holds
+			      */
 	const struct fw_parameter *options; /* for -o */
 	const struct fw_maker *makers;	    /* for `fwfsctl new` */
 
@@ -86,6 +91,9 @@ struct fw_format {
 	bool (*fills)(struct fw_source *source, uint64_t *end);
 	/* Called once every source has been probed. */
 	int (*assemble)(struct fw_structure *structure);
+	/* How many links `attach` adds beside it, which are named as structures of that format are.
+	 */
+	unsigned (*links)(const struct fw_structure *structure, const struct fw_format *format);
 	/* Never writes. Fails only if it could not look. */
 	int (*check)(struct fw_structure *structure, struct fw_check *check);
 	/* Mends what `check` reports with the remedy fw_run_repair. */
@@ -105,6 +113,9 @@ struct fw_format {
 /* Hands a structure to the image, which closes it from then on, even if this fails. */
 int fw_found(struct fw_source *source, const struct fw_format *format,
 	     struct fw_structure *structure, uint64_t offset);
+
+/* How many names of this format are taken by the structures before this one. */
+unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format);
 
 /* Where a structure that fills the source would start: 0, or what -o at= says. */
 uint64_t fw_source_start(const struct fw_source *source);

@@ -276,6 +276,9 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 			   "it seems to be %s, so it is read-only and may be misread; unpack it, "
 			   "or give -o container=raw",
 			   source->looks_like);
+	if (source->unsearched)
+		fw_problem(check, source->name, FW_WARNING,
+			   "%s; -o at=OFFSET finds one that is left out", source->unsearched);
 	if (source->is_shared)
 		fw_problem(check, source->name, FW_WARNING, "%s", fw_is_shared);
 	if (!source->parent)

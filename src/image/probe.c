@@ -2,6 +2,7 @@
 #include "image/image.h"
 #include "image/partitions.h"
 #include "image/recognise.h"
+#include "image/table.h"
 
 #include <stdio.h>
 
@@ -78,6 +79,52 @@ static int refuse_unrecognised(struct fw_source *source)
 			       : "");
 }
 
+static void freeze_within(struct fw_source *source, const struct fw_structure *holder)
+{
+	size_t sealed = fw_table_bytes(holder).len;
+
+	fw_for_each_structure(it, source->root)
+		if (it->source == source && it->offset > holder->offset &&
+		    it->offset - holder->offset < sealed)
+			it->frozen =
+				"it lies in another structure, whose checksum an edit would break; "
+				"leave out -o type= and at=, and edit it there";
+}
+
+/* -o type= and at= can pick a table from inside a structure that they hide. */
+static int mind_holders(struct fw_source *source, const struct fw_format *format)
+{
+	struct fw_options options;
+	struct fw_image *image = NULL;
+	struct fw_source *copy;
+
+	fw_options_init(&options, source->image->options->formats);
+
+	int rc = fw_image_new(&options, &image);
+
+	if (!rc)
+		rc = fw_image_add(image, source->name, source->store, &copy);
+	if (!rc)
+		rc = format->probe(copy);
+	if (!rc)
+		fw_for_each_structure(holder, &image->top)
+			freeze_within(source, holder);
+	fw_image_close(image);
+	return rc == -ENOMEM || rc == -EIO ? rc : 0;
+}
+
+static bool may_hide_a_holder(const struct fw_source *source)
+{
+	const struct fw_options *options = source->image->options;
+
+	if ((!options->type && options->at == FW_UNSET) || fw_store_frozen(source->store))
+		return false;
+	fw_for_each_structure(it, source->root)
+		if (it->source == source && it->offset && it->size)
+			return true;
+	return false;
+}
+
 static int probe_formats(struct fw_source *source)
 {
 	const struct fw_options *options = source->image->options;
@@ -87,6 +134,9 @@ static int probe_formats(struct fw_source *source)
 		if ((!source->owner || (*format)->is_about_the_device) &&
 		    is_wanted(options, *format))
 			rc = (*format)->probe(source);
+	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
+		if ((*format)->seals_contents && may_hide_a_holder(source))
+			rc = mind_holders(source, *format);
 	return fw_blame(rc, source->name);
 }
 
@@ -108,14 +158,22 @@ static int probe_source(struct fw_source *source)
 	return rc;
 }
 
+unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format)
+{
+	unsigned count = 0;
+
+	for (const struct fw_structure *it = structure->source->root->structures; it != structure;
+	     it = it->next)
+		count += it->format->links && it->format != format ? it->format->links(it, format)
+								   : it->format == format;
+	return count;
+}
+
 static void name_structure(const struct fw_root *root, struct fw_structure *structure)
 {
-	unsigned earlier = 0;
+	unsigned earlier = fw_count_before(structure, structure->format);
 	char suffix[12] = "";
 
-	for (const struct fw_structure *other = root->structures; other != structure;
-	     other = other->next)
-		earlier += other->format == structure->format;
 	if (earlier)
 		snprintf(suffix, sizeof(suffix), ".%u", earlier);
 	snprintf(structure->path, sizeof(structure->path), "%s%s%s%s", root->name,

@@ -46,9 +46,7 @@ static const struct signature wrappers[] = {
 	{ 0 },
 };
 
-#define INTO_A_LIST(name)                                                                          \
-	"to read it, put it in a transfer list: 'fwfsctl new tl LIST --size 1M', then 'fwfsctl "   \
-	"set LIST tl/by-tag/" name "=@FILE'"
+#define NOTHING_WHOLE "it is cut short or damaged before its first whole part"
 #define UNPACK "unpack it first"
 
 /* These hold files unchanged, and a raw disk may well hold one of them. So both readings can fit.
@@ -66,14 +64,13 @@ static const struct signature archives[] = {
 };
 
 static const struct signature others[] = {
-	{ MAGIC("\xd0\x0d\xfe\xed"), 0, "a device tree", INTO_A_LIST("fdt") },
-	{ MAGIC("Spec ID Event0"), 32, "a TPM event log", INTO_A_LIST("tpm2_log_area") },
+	{ MAGIC("\xd0\x0d\xfe\xed"), 0, "a device tree",
+	  NOTHING_WHOLE ", or older than version 16" },
+	{ MAGIC("Spec ID Event0"), 32, "a TPM event log", NOTHING_WHOLE },
 	{ MAGIC("_FVH"), 40, "a UEFI firmware volume or variable store",
 	  "fwfs has no format for it" },
 	{ MAGIC("PMEMOBJ"), 0, "a pmemobj pool", "only pmemblk pools hold a BTT" },
 	{ MAGIC("PMEMLOG"), 0, "a pmemlog pool", "only pmemblk pools hold a BTT" },
-	{ MAGIC("NFIT"), 0, "an ACPI NFIT",
-	  "give it as -o nfit=FILE, beside the DIMMs that it describes" },
 	{ MAGIC("FWFSJRNL"), 0, "a journal of fwfs", "give the image that it lies beside" },
 	{ MAGIC("-----BEGIN "), 0, "a certificate or key in PEM form",
 	  "'fwfsctl verify' takes a platform certificate" },
@@ -158,23 +155,13 @@ int fw_check_is_raw(struct fw_source *source)
 		       found->what, found->remedy);
 }
 
-static bool is_acpi_table(struct fw_span start, uint64_t size)
-{
-	uint64_t length = fw_le(start, 4, 4);
-
-	return length >= 36 && length <= size &&
-	       strspn((const char *)start.data, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_!") >= 4 &&
-	       fw_is_printable(fw_until_nul(fw_slice(start, 10, 6))) && fw_le(start, 10, 1);
-}
-
 static int refuse_text(struct fw_span text)
 {
 	FW_AUTO_BUF(bytes);
 
 	if (memmem(text.data, text.len, " @ 0x", 5))
-		return fw_fail(EMEDIUMTYPE,
-			       "it is the text of acpidump, and has no iBFT; acpidump omits a "
-			       "table signed iBFT, so look for /sys/firmware/acpi/tables/iBFT");
+		return fw_fail(EMEDIUMTYPE, "it looks like the text of acpidump, but has no "
+					    "table's bytes; run acpidump as root, without -s");
 	if (memmem(text.data, text.len, "\"dump_version\"", 14))
 		return fw_fail(EMEDIUMTYPE, "it is a JSON dump; make an image of it with 'fwfsctl "
 					    "new KIND IMAGE --from FILE'");
@@ -211,10 +198,6 @@ int fw_refuse_by_name(struct fw_source *source)
 		return rc;
 	if (found || (found = match(archives, fw_buf_span(&start))))
 		return fw_fail(EMEDIUMTYPE, "it is %s; %s", found->what, found->remedy);
-	if (is_acpi_table(fw_buf_span(&start), source->store->size))
-		return fw_fail(EMEDIUMTYPE,
-			       "it is the ACPI table %.4s, and no iBFT; " INTO_A_LIST("acpi"),
-			       fw_buf_text(&start));
 	if (fw_source_text(source, &text) > 0)
 		return refuse_text(fw_buf_span(&text));
 	if (source->store->size <= FW_MAX_AUTOMATIC_SCAN &&

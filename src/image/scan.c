@@ -98,6 +98,17 @@ int fw_scan(struct fw_source *source, const struct fw_scan *scan)
 		       : search(source, scan, scan->always_from, scan->always_to);
 }
 
+int fw_source_head(struct fw_source *source, size_t limit, struct fw_buf *out)
+{
+	uint64_t start = fw_source_start(source);
+
+	fw_buf_truncate(out, 0);
+	if (is_claimed(source, start))
+		return 0;
+	return fw_store_append_to(source->store, start,
+				  FW_MIN(limit, fw_unclaimed_end(source, start) - start), out);
+}
+
 static int decode(struct fw_store *store, size_t len, struct fw_buf *text)
 {
 	FW_AUTO_BUF(saved);

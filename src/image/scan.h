@@ -20,5 +20,7 @@ int fw_scan(struct fw_source *source, const struct fw_scan *scan);
 /* Where the next structure after offset starts, or the source ends. */
 uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset);
 
+/* Reads up to `limit` bytes from fw_source_start(), as far as they are nobody's. */
+int fw_source_head(struct fw_source *source, size_t limit, struct fw_buf *out);
 /* Decodes the source into `text` and returns 1, if it is text. */
 int fw_source_text(struct fw_source *source, struct fw_buf *text);

@@ -1,6 +1,7 @@
 #include "image/table.h"
 
 #include "image/image.h"
+#include "image/scan.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -106,11 +107,28 @@ int fw_table_found(struct fw_source *source, const struct fw_format *format, siz
 			EFBIG,
 			"the table at %#jx passes the limit of %s bytes, or of %s for all tables",
 			(uintmax_t)offset, FW_SIZE(FW_MAX_TABLE), FW_SIZE(FW_MAX_ALL_TABLES));
+	if (len > fw_unclaimed_end(source, offset) - offset)
+		table->base.frozen =
+			"another structure lies within it, which an edit could overwrite";
 	rc = fw_store_append_to(source->store, offset, len, &table->stored);
 	table->base.size = len;
 	table->table = (struct fw_table){ fw_buf_span(&table->stored), len, replace };
 	*out = table;
 	return rc;
+}
+
+int fw_table_decoded(struct fw_source *source, const struct fw_format *format, size_t size,
+		     struct fw_span bytes, const char *why, struct fw_stored_table **out)
+{
+	int rc = fw_table_found(source, format, size, 0, 0, out);
+
+	if (rc < 0)
+		return rc;
+	fw_buf_add(&(*out)->stored, bytes);
+	(*out)->table.bytes = fw_buf_span(&(*out)->stored);
+	(*out)->table.limit = bytes.len;
+	(*out)->is_decoded = why;
+	return fw_buf_status(&(*out)->stored);
 }
 
 static uint64_t length_of(const struct fw_stored_table *table, struct fw_span edited)
@@ -131,8 +149,23 @@ void fw_table_may_grow(struct fw_stored_table *table, size_t limit)
 const char *fw_table_frozen(const struct fw_stored_table *table)
 {
 	if (table->is_decoded && !table->base.source->image->options->snapshot)
-		return "it is a hex dump or acpidump's text; copy raw to a file, and edit that";
+		return table->is_decoded;
+	if (table->base.frozen)
+		return table->base.frozen;
 	return fw_store_frozen(table->base.source->store);
+}
+
+struct fw_node *fw_table_attach(struct fw_structure *structure, struct fw_node *root,
+				const struct fw_row *row, const char *name)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)structure;
+	struct fw_node *dir = fw_add_named(root, row, "%s", name);
+
+	dir->owner = structure;
+	dir->table = &table->table;
+	dir->bytes = table->table.bytes;
+	dir->frozen = fw_table_frozen(table);
+	return dir;
 }
 
 void fw_table_measure(const struct fw_structure *structure, struct fw_space *space)

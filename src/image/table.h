@@ -6,8 +6,9 @@
 struct fw_stored_table {
 	struct fw_structure base;
 	struct fw_table table;
-	bool is_decoded; /* from text, so that no edit can be written back */
-			 /* Set if it is alone in its file, which grows and shrinks with it. */
+	const char
+		*is_decoded; /* why no edit can be written back, if its source is not its bytes */
+	/* Set if it is alone in its file, which grows and shrinks with it. */
 	uint64_t (*size_after)(const struct fw_stored_table *table, struct fw_span edited);
 	struct fw_buf stored, edited;
 	bool is_edited; /* a batch is holding `edited` back */
@@ -17,11 +18,26 @@ struct fw_stored_table {
  */
 int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
 		   uint64_t offset, size_t len, struct fw_stored_table **out);
+/* The same for bytes that were decoded from the source, or gathered. `why` tells the user so. */
+int fw_table_decoded(struct fw_source *source, const struct fw_format *format, size_t size,
+		     struct fw_span bytes, const char *why, struct fw_stored_table **out);
 /* Lets it reach `limit` bytes, if it is all that a regular file holds. */
 void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
 const char *fw_table_frozen(const struct fw_stored_table *table);
 
-/* For a format's row. */
+/* Adds a directory that has the structure as its owner, and the table as its bytes. */
+struct fw_node *fw_table_attach(struct fw_structure *structure, struct fw_node *root,
+				const struct fw_row *row, const char *name);
+
+static inline struct fw_span fw_table_bytes(const struct fw_structure *structure)
+{
+	return ((const struct fw_stored_table *)structure)->table.bytes;
+}
+
+/* For a format's row, which adds `close`. */
+#define FW_TABLE_OPERATIONS                                                                        \
+	.sync = fw_table_sync, .measure = fw_table_measure, .save = fw_table_save,                 \
+	.restore = fw_table_restore
 int fw_table_sync(struct fw_structure *structure);
 void fw_table_measure(const struct fw_structure *structure, struct fw_space *space);
 int fw_table_save(const struct fw_structure *structure, struct fw_buf *out);

@@ -46,6 +46,10 @@ static int add_children(struct fw_node *dir, bool show_secrets, struct json_obje
 
 static int add_node(struct fw_node *node, bool show_secrets, struct json_object *object)
 {
+	int rc = fw_node_as_dumped(&node);
+
+	if (rc < 0)
+		return rc;
 	if (node->row->kind == FW_LINK)
 		return add_wrapped(object, node->name, "link",
 				   json_object_new_string(node->target));
@@ -59,8 +63,8 @@ static int add_node(struct fw_node *node, bool show_secrets, struct json_object 
 						     : add_file(node, object);
 
 	struct json_object *children = json_object_new_object();
-	int rc = fw_json_add(object, node->name, children);
 
+	rc = fw_json_add(object, node->name, children);
 	return rc < 0 ? rc : add_children(node, show_secrets, children);
 }
 

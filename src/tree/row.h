@@ -27,6 +27,8 @@ enum fw_row_flag {
 	FW_ALIAS = 1 << 6,	/* another view of a field, so --from takes it last */
 	FW_DRAFTS = 1 << 7,	/* mkdir here touches only memory, so `set` may do it unasked */
 	FW_ANY_NAME = 1 << 8,	/* writing creates a file of nearly any name here */
+	FW_FOLLOWED = 1 << 9,	/* a link that dumps show as the directory that it leads to */
+	FW_LAST_RESORT = 1 << 10, /* undumped, but `diff` names it if no field beside it differs */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

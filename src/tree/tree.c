@@ -322,6 +322,8 @@ static int walk(struct fw_node **at, const char *path, unsigned flags, int links
 			rc = fw_node_find(dir, name, at);
 		else if (strcmp(name, ".") != 0)
 			rc = fw_node_lookup(dir, name, at);
+		if (!rc && flags & FW_AS_DUMPED)
+			rc = fw_node_as_dumped(at);
 		if (rc < 0 || (*at)->row->kind != FW_LINK || (!next && flags & FW_NO_FOLLOW))
 			continue;
 		if (!links_left)
@@ -340,6 +342,29 @@ int fw_tree_resolve(struct fw_tree *tree, const char *path, unsigned flags, stru
 	int rc = fw_tree_root(tree, out);
 
 	return rc < 0 ? rc : walk(out, path, flags, MAX_LINKS);
+}
+
+int fw_node_as_dumped(struct fw_node **node)
+{
+	struct fw_node *link = *node, *target = link->parent;
+
+	if (!(link->row->flags & FW_FOLLOWED))
+		return 0;
+
+	int rc = walk(&target, link->target, 0, MAX_LINKS);
+	struct fw_node *copy = fw_node_alloc(link, sizeof(*copy));
+
+	if (rc < 0 || !copy)
+		return rc < 0 ? rc : fw_no_memory();
+	*copy = *target;
+	/* Its children must lead back to the copy. */
+	copy->filled = false;
+	copy->first_child = copy->last_child = NULL;
+	copy->child_count = copy->sorted_count = 0;
+	copy->name = link->name;
+	copy->parent = link->parent;
+	*node = copy;
+	return 0;
 }
 
 void fw_node_path(const struct fw_node *node, struct fw_buf *out)

@@ -111,7 +111,10 @@ int fw_no_such_child(struct fw_node *dir, const char *name);
 enum fw_resolve_flag {
 	FW_NO_FOLLOW = 1 << 0,	   /* a link at the end is the result */
 	FW_MAY_BE_ABSENT = 1 << 1, /* the last name may be one that writing would create */
+	FW_AS_DUMPED = 1 << 2,	   /* see fw_node_as_dumped() */
 };
 int fw_tree_resolve(struct fw_tree *tree, const char *path, unsigned flags, struct fw_node **out);
+/* What a dump shows for a node: itself, or for a link with FW_FOLLOWED a copy of its target. */
+int fw_node_as_dumped(struct fw_node **node);
 /* Appends the path from the root, without a leading slash. */
 void fw_node_path(const struct fw_node *node, struct fw_buf *out);

@@ -180,3 +180,34 @@ bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out)
 	}
 	return false;
 }
+
+/* Old versions call the root pointer "RSD PTR", and new ones "RSD ". */
+static bool read_title(struct fw_span line, struct fw_span *name)
+{
+	line = fw_trim(line);
+
+	const uint8_t *at = memchr(line.data, '@', line.len);
+
+	*name = fw_trim(fw_span(line.data, at ? (size_t)(at - line.data) : 0));
+	return name->len == 4 || (name->len <= 7 && fw_is_word(fw_slice(*name, 0, 3), "RSD"));
+}
+
+bool fw_next_titled_dump(struct fw_span *rest, struct fw_span *name, struct fw_buf *out)
+{
+	struct fw_dump_line dumped;
+	struct fw_span line;
+
+	do
+		if (!fw_next_line(rest, &line))
+			return false;
+	while (!read_title(line, name));
+	fw_buf_truncate(out, 0);
+	for (struct fw_span after = *rest; fw_next_line(&after, &line); *rest = after) {
+		if (!fw_trim(line).len)
+			continue;
+		if (!fw_parse_dump_line(line, &dumped) || dumped.offset != out->len)
+			break;
+		fw_buf_add(out, fw_span(dumped.bytes, dumped.len));
+	}
+	return true;
+}

@@ -7,12 +7,15 @@
 #define FW_MAX_TABLE (64 * FW_MIB)
 #define FW_MAX_ALL_TABLES (256 * FW_MIB)
 #define FW_MAX_IBFT (128 * FW_KIB)
+#define FW_MAX_EDITED_IBFT (64 * FW_KIB) /* its offsets have 16 bits */
 #define FW_MAX_IBFT_SLOTS 1024
 #define FW_MAX_TEXT (64 * FW_MIB)
 #define FW_MAX_AUTOMATIC_SCAN (64 * FW_MIB)
 #define FW_MAX_ENTRIES 65536
 #define FW_MAX_DEPTH 64
 #define FW_MAX_STRUCTURES 256
+#define FW_MAX_TREES 128
+#define FW_MAX_ACPI_TABLES 1024
 #define FW_MAX_LABEL_AREA (16 * FW_MIB)
 #define FW_MAX_DIMMS 64
 #define FW_MAX_ARENAS 256

@@ -88,8 +88,10 @@ static int read_directory(const char *path, struct pages *pages)
 	if (count >= 0)
 		free(entries);
 	if (!rc && !pages_have(pages, 0, PAGE_COUNT - 1))
-		return fw_fail(EMEDIUMTYPE, "it is a directory without a drive's identity pages%s",
-			       is_sysfs ? "; for NVMe, give the node in /dev" : "");
+		return fw_fail(
+			EMEDIUMTYPE,
+			"it is a directory without ACPI tables or a drive's identity pages%s",
+			is_sysfs ? "; for NVMe, give the node in /dev" : "");
 	return rc;
 }
 
@@ -181,6 +183,9 @@ static int probe(struct fw_source *source)
 		return 0;
 	if (source->has_path && !stat(source->name, &status) && S_ISDIR(status.st_mode)) {
 		rc = read_directory(source->name, &pages);
+		if (rc != -ENOMEM && has_structures(source) &&
+		    !pages_have(&pages, 0, PAGE_COUNT - 1))
+			return 0;
 		return rc < 0 ? rc : add_drive(source, &pages, &drive);
 	}
 	rc = source->has_path ? pages_from_device(source->name, &pages, &shortfall) : 0;

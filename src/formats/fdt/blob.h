@@ -3,6 +3,9 @@
 
 #include "util/buf.h"
 
+/* A field of libfdt's struct fdt_header, from bytes of any alignment. */
+#define DT_HEADER(data, field) fw_be(data, offsetof(struct fdt_header, field), 4)
+
 bool dt_has_magic(struct fw_span data);
 /* The tree that these bytes start with; empty if they end before it does. */
 struct fw_span dt_extent(struct fw_span data);

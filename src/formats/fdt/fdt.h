@@ -3,3 +3,6 @@
 
 #include "formats/fdt/blob.h"
 #include "formats/fdt/tree.h"
+#include "image/format.h"
+
+extern const struct fw_format fdt_format;

@@ -16,6 +16,7 @@
 struct blob {
 	struct fw_span place; /* in the payload */
 	void *fdt;	      /* a copy, aligned as libfdt wants it */
+	enum dt_size size;
 };
 
 /* Copies the blob, with room for `more` bytes. */
@@ -44,9 +45,18 @@ static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 	if (result < 0)
 		return dt_fail(result);
 
-	size_t used = used_size(copy->data);
-	size_t size = used_size(blob->fdt) < blob->place.len ? FW_MAX(used, blob->place.len) : used;
+	if (blob->size == DT_FIXED && used_size(copy->data) > blob->place.len)
+		fdt_pack(copy->data);
 
+	size_t used = used_size(copy->data);
+	bool keeps_room = blob->size == DT_FIXED || used_size(blob->fdt) < blob->place.len;
+	size_t size = keeps_room ? FW_MAX(used, blob->place.len) : used;
+
+	if (blob->size == DT_FIXED && size > blob->place.len)
+		return fw_fail(ENOSPC,
+			       "%zu bytes are missing: the tree is not alone in a file, so it "
+			       "cannot grow past its totalsize of %zu",
+			       size - blob->place.len, blob->place.len);
 	memset(copy->data + used, 0, copy->len - used);
 	fdt_set_totalsize(copy->data, (uint32_t)size);
 
@@ -214,7 +224,7 @@ static int fill_node(struct fw_node *dir)
 	return 0;
 }
 
-int dt_add_tree(struct fw_node *entry, struct fw_span data)
+int dt_add_tree(struct fw_node *entry, struct fw_span data, enum dt_size size)
 {
 	static const struct fw_row row = { "tree",
 					   "The device tree, as in /proc/device-tree",
@@ -234,7 +244,7 @@ int dt_add_tree(struct fw_node *entry, struct fw_span data)
 
 	if (!blob || !fdt)
 		return fw_no_memory();
-	*blob = (struct blob){ place, memcpy(fdt, place.data, place.len) };
+	*blob = (struct blob){ place, memcpy(fdt, place.data, place.len), size };
 
 	struct fw_node *tree = fw_add(entry, &row);
 

@@ -1,8 +1,10 @@
 /* UEFI hand-off blocks. */
 #pragma once
 
-#include "image/check.h"
-#include "tree/tree.h"
+#include "formats/hob_list/tree.h"
+#include "image/format.h"
 
-int fill_hobs(struct fw_node *entry);
+extern const struct fw_format hob_list_format;
+
+/* For a list that another structure holds, which may lack its first and last block. */
 int check_hobs(struct fw_span data, const char *place, struct fw_check *check);

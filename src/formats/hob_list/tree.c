@@ -1,9 +1,8 @@
-#include "formats/hob_list/hob_list.h"
+#include "formats/hob_list/tree.h"
 
 #include "util/limits.h"
 
-#define HOB_HEADER 8
-#define HOB_END 0xffff
+#include <stdio.h>
 
 #define GUID(name, help, offset)                                                                   \
 	{                                                                                          \
@@ -82,7 +81,7 @@ static const struct hob_type {
 	const char *name;
 	const struct fw_row *rows;
 } types[] = {
-	{ 0x1, "handoff", handoff_rows },
+	{ HOB_HANDOFF, "handoff", handoff_rows },
 	{ 0x2, "allocation", allocation_rows },
 	{ 0x3, "resource", resource_rows },
 	{ 0x4, "guid", extension_rows },
@@ -112,15 +111,17 @@ static int fill_hob(struct fw_node *dir)
 	return 0;
 }
 
-/* Takes the first HOB off *rest; empty if there is none. */
-static struct fw_span take_hob(struct fw_span *rest)
+struct hob_name hob_name(unsigned place, struct fw_span hob)
 {
-	struct fw_span hob = fw_slice(*rest, 0, fw_le(*rest, 2, 2));
+	const struct hob_type *type = type_of(hob);
+	struct hob_name name;
 
-	if (hob.len < HOB_HEADER)
-		return fw_span(NULL, 0);
-	*rest = fw_tail(*rest, fw_le(hob, 0, 2) == HOB_END ? rest->len : hob.len);
-	return hob;
+	if (type)
+		snprintf(name.text, sizeof(name.text), "%03u-%s", place, type->name);
+	else
+		snprintf(name.text, sizeof(name.text), "%03u-0x%04x", place,
+			 (unsigned)fw_le(hob, 0, 2));
+	return name;
 }
 
 int fill_hobs(struct fw_node *entry)
@@ -128,7 +129,8 @@ int fill_hobs(struct fw_node *entry)
 	static const struct fw_row rows[] = {
 		{ "type", "The kind of HOB", FW_AT(fw_hex, 0, 2) },
 		{ "size", "The HOB's size, with its header", FW_AT(fw_decimal, 2, 2) },
-		{ "raw", "The HOB's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
+		{ "raw", "The HOB's bytes", .kind = FW_BLOB,
+		  .flags = FW_UNDUMPED | FW_LAST_RESORT },
 		{ 0 },
 	};
 	static const struct fw_row row = { "NNN-TYPE", "A hand-off block", .kind = FW_DIR,
@@ -137,28 +139,10 @@ int fill_hobs(struct fw_node *entry)
 
 	for (unsigned i = 0; i < FW_MAX_ENTRIES; i++) {
 		struct fw_span hob = take_hob(&rest);
-		const struct hob_type *type = type_of(hob);
-		unsigned number = (unsigned)fw_le(hob, 0, 2);
 
 		if (!hob.len)
 			break;
-		(type ? fw_add_named(entry, &row, "%03u-%s", i, type->name)
-		      : fw_add_named(entry, &row, "%03u-0x%04x", i, number))
-			->bytes = hob;
+		fw_add_named(entry, &row, "%s", hob_name(i, hob).text)->bytes = hob;
 	}
-	return 0;
-}
-
-int check_hobs(struct fw_span data, const char *place, struct fw_check *check)
-{
-	size_t count = 0;
-
-	while (take_hob(&data).len)
-		count++;
-	if (count > FW_MAX_ENTRIES)
-		fw_problem(check, place, FW_WARNING, "HOBs past the limit of %d are not shown",
-			   FW_MAX_ENTRIES);
-	else if (!fw_is_zero(data.data, data.len))
-		fw_problem(check, place, FW_WARNING, "HOB %zu has a wrong length", count);
 	return 0;
 }

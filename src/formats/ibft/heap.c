@@ -56,10 +56,10 @@ static void add_piece(struct heap *heap, unsigned slot, unsigned field, struct f
 
 static int heap_load(struct heap *heap, struct fw_span table, size_t limit)
 {
-	size_t room = FW_MAX(FW_MIN(limit, IBFT_MAX_SIZE), table.len);
+	size_t room = FW_MAX(FW_MIN(limit, FW_MAX_EDITED_IBFT), table.len);
 
 	heap->len = table.len;
-	heap->limit = FW_MIN(room, IBFT_MAX_SIZE);
+	heap->limit = FW_MIN(room, FW_MAX_EDITED_IBFT);
 	heap->control_end = HEADER_SIZE + ibft_control(table).len;
 	heap->bytes = calloc(room + 2, 1);
 	heap->users = calloc(room + 2, sizeof(*heap->users));
@@ -183,8 +183,8 @@ static int heap_finish(struct heap *heap, struct fw_buf *out)
 		return fw_fail(
 			ENOSPC, "there is no room in the table's %zu bytes, even compacted; %s",
 			heap->limit,
-			heap->limit < IBFT_MAX_SIZE ? "only a table alone in its file can grow"
-						    : "its offsets reach no further");
+			heap->limit < FW_MAX_EDITED_IBFT ? "only a table alone in its file can grow"
+							 : "its offsets reach no further");
 	/* The structures are sorted first, so their slots are right by the time of the strings. */
 	for (const struct piece *piece = heap->pieces; piece < heap->pieces + heap->count;
 	     piece++) {

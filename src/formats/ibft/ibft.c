@@ -22,6 +22,11 @@ bool ibft_is_signature(struct fw_span bytes)
 	return false;
 }
 
+bool ibft_is_title(struct fw_span name)
+{
+	return fw_is_word(name, "ibft") || fw_is_word(name, "bift");
+}
+
 int ibft_check_length(uint64_t length, uint64_t room)
 {
 	if (room < HEADER_SIZE || (length > room && length <= FW_MAX_IBFT))
@@ -57,7 +62,7 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 		return expected ? rc : 0;
 	rc = fw_table_found(source, &ibft_format, sizeof(*table), offset, length, &table);
 	if (!rc)
-		fw_table_may_grow(table, IBFT_MAX_SIZE);
+		fw_table_may_grow(table, FW_MAX_EDITED_IBFT);
 	return rc;
 }
 
@@ -105,44 +110,20 @@ static int add_decoded_table(struct fw_source *source, struct fw_span bytes)
 			       "of 16 bytes with hex or octal offsets",
 			       fw_error());
 	if (!rc)
-		rc = fw_table_found(source, &ibft_format, sizeof(*table), 0, 0, &table);
-	if (rc < 0)
-		return rc;
-	fw_buf_add(&table->stored, fw_slice(bytes, 0, length));
-	table->table.bytes = fw_buf_span(&table->stored);
-	table->table.limit = FW_MAX(IBFT_MAX_SIZE, length);
-	table->is_decoded = true;
-	return fw_buf_status(&table->stored);
+		rc = fw_table_decoded(
+			source, &ibft_format, sizeof(*table), fw_slice(bytes, 0, length),
+			"it is a hex dump or acpidump's text; copy raw to a file, and edit that",
+			&table);
+	if (!rc)
+		table->table.limit = FW_MAX(FW_MAX_EDITED_IBFT, length);
+	return rc;
 }
 
-/* A title is like "IBFT @ 0x0000000000000000". */
-static bool is_title(struct fw_span line)
+static int add_dumped_table(struct fw_source *source, struct fw_span bytes)
 {
-	struct fw_span name = fw_slice(fw_trim(line), 0, 4);
-
-	return (fw_is_word(name, "ibft") || fw_is_word(name, "bift")) &&
-	       fw_starts_with(fw_trim(fw_tail(fw_trim(line), 4)), "@");
-}
-
-static int add_dumped_table(struct fw_source *source, struct fw_span *rest)
-{
-	FW_AUTO_BUF(bytes);
-	struct fw_dump_line dumped;
-
-	for (struct fw_span after = *rest, line;
-	     fw_next_line(&after, &line) && bytes.len <= FW_MAX_IBFT; *rest = after) {
-		if (!fw_trim(line).len)
-			continue;
-		if (!fw_parse_dump_line(line, &dumped) || dumped.offset != bytes.len)
-			break;
-		fw_buf_add(&bytes, fw_span(dumped.bytes, dumped.len));
-	}
-	if (bytes.failed)
-		return fw_no_memory();
-	if (!ibft_is_signature(fw_buf_span(&bytes)))
-		return fw_fail(ENODATA, "no table follows the iBFT's title: acpidump omits one "
-					"signed iBFT, so copy /sys/firmware/acpi/tables/iBFT");
-	return add_decoded_table(source, fw_buf_span(&bytes));
+	if (!ibft_is_signature(bytes))
+		return fw_fail(ENODATA, "no table follows the iBFT's title: " IBFT_NOT_DUMPED);
+	return add_decoded_table(source, bytes);
 }
 
 static int probe_text(struct fw_source *source, struct fw_span text)
@@ -151,9 +132,10 @@ static int probe_text(struct fw_source *source, struct fw_span text)
 	size_t before = source->image->structure_count;
 	int rc = 0;
 
-	for (struct fw_span rest = text, line; !rc && fw_next_line(&rest, &line);)
-		if (is_title(line))
-			rc = add_dumped_table(source, &rest);
+	for (struct fw_span rest = text, title; !rc && fw_next_titled_dump(&rest, &title, &bytes);)
+		if (ibft_is_title(title))
+			rc = bytes.failed ? fw_no_memory()
+					  : add_dumped_table(source, fw_buf_span(&bytes));
 	if (rc < 0 || source->image->structure_count > before)
 		return rc;
 	while (!rc && fw_next_hex_dump(&text, FW_MAX_IBFT, &bytes))
@@ -181,8 +163,7 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 
 static int check(struct fw_structure *structure, struct fw_check *findings)
 {
-	return ibft_check(((struct fw_stored_table *)structure)->table.bytes, structure->path,
-			  findings);
+	return ibft_check(fw_table_bytes(structure), structure->path, findings);
 }
 
 static int repair(struct fw_structure *structure)
@@ -200,10 +181,8 @@ static int repair(struct fw_structure *structure)
 			       fw_span(&checksum, 1));
 }
 
-static int map_table(struct fw_structure *structure, struct fw_map *map)
+int ibft_map(struct fw_span table, const char *title, struct fw_map *map)
 {
-	struct fw_span table = ((struct fw_stored_table *)structure)->table.bytes;
-
 	fw_map_add(map, 0, HEADER_SIZE, "header");
 	fw_map_add(map, HEADER_SIZE, ibft_control(table).len, "control");
 	for (struct structure it = { 0 }; ibft_next(table, &it);) {
@@ -217,7 +196,12 @@ static int map_table(struct fw_structure *structure, struct fw_map *map)
 					   fw_le(it.bytes, field, 2) + 1, "a string of %s",
 					   name.text);
 	}
-	return fw_map_bar(map, table.len, "free", "%s", structure->path);
+	return fw_map_bar(map, table.len, "free", "%s", title);
+}
+
+static int map_table(struct fw_structure *structure, struct fw_map *map)
+{
+	return ibft_map(fw_table_bytes(structure), structure->path, map);
 }
 
 const struct fw_format ibft_format = {
@@ -229,9 +213,6 @@ const struct fw_format ibft_format = {
 	.check = check,
 	.repair = repair,
 	.map = map_table,
-	.sync = fw_table_sync,
-	.measure = fw_table_measure,
-	.save = fw_table_save,
-	.restore = fw_table_restore,
+	FW_TABLE_OPERATIONS,
 	.close = fw_table_close,
 };

@@ -3,8 +3,7 @@
 #pragma once
 
 #include "util/buf.h"
-
-#define IBFT_MAX_SIZE (64 * FW_KIB)
+#include "util/limits.h"
 
 enum header_offset {
 	HEADER_LENGTH = 4,

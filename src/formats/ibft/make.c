@@ -22,7 +22,7 @@ int ibft_new(bool with_structures, size_t size, struct fw_buf *out)
 		struct fw_buf before = *out;
 
 		*out = (struct fw_buf){ 0 };
-		rc = ibft_add_structure(fw_buf_span(&before), IBFT_MAX_SIZE, id, 0, out);
+		rc = ibft_add_structure(fw_buf_span(&before), FW_MAX_EDITED_IBFT, id, 0, out);
 		fw_buf_free(&before);
 	}
 	if (!rc && size && size < out->len)
@@ -47,7 +47,7 @@ static int start_ibft(struct fw_making *making, struct json_object *ibft)
 {
 	FW_AUTO_BUF(table);
 	uint64_t length = 0;
-	int rc = number_at(ibft, "acpi_header/length", IBFT_MAX_SIZE, &length);
+	int rc = number_at(ibft, "acpi_header/length", FW_MAX_EDITED_IBFT, &length);
 
 	return fw_make_source_of(making, &table, rc < 0 ? rc : ibft_new(false, length, &table));
 }
@@ -72,7 +72,7 @@ static int fill_ibft(struct fw_image *image, struct json_object *ibft)
 }
 
 static const struct fw_parameter parameters[] = {
-	{ "size", "BYTES", "the table's size; the least by default", IBFT_MAX_SIZE },
+	{ "size", "BYTES", "the table's size; the least by default", FW_MAX_EDITED_IBFT },
 	{ 0 },
 };
 

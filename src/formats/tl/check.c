@@ -112,7 +112,8 @@ int tl_repair(struct fw_structure *structure)
 
 	for (struct entry entry = { 0 }; !rc && tl_next(list.bytes, &entry) > 0;)
 		if (entry.tag == TAG_ACPI)
-			rc = repair_acpi(edited.data + entry.end - entry.data.len, entry.data.len);
+			rc = acpi_repair(edited.data + entry.end - entry.data.len, entry.data.len,
+					 &(struct acpi_holder){ 0 });
 	if (rc < 0 || (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited))))
 		return rc;
 	return tl_commit((struct tl *)structure, &edited, 0);

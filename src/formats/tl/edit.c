@@ -12,7 +12,7 @@
 #include <stdlib.h>
 
 #define NATURAL_ALIGNMENT 3
-#define ACPI_ALIGNMENT 4
+#define ACPI_ALIGNMENT_POWER 4
 #define PAGE_ALIGNMENT 12
 
 struct item {
@@ -53,7 +53,7 @@ static unsigned actual_alignment(const struct list *list, const struct entry *en
 
 static unsigned kept_alignment(const struct list *list, const struct entry *entry)
 {
-	unsigned least = entry->tag == TAG_ACPI ? ACPI_ALIGNMENT : NATURAL_ALIGNMENT;
+	unsigned least = entry->tag == TAG_ACPI ? ACPI_ALIGNMENT_POWER : NATURAL_ALIGNMENT;
 
 	/* U-Boot aligns to pages without saying so in the header. */
 	if (tl_is_uboots(list) && actual_alignment(list, entry) >= PAGE_ALIGNMENT)
@@ -278,7 +278,7 @@ int tl_add(const struct list *list, uint32_t tag, size_t rank, struct fw_span da
 	   struct fw_buf *out)
 {
 	struct item fresh = { .tag = tag, .data = data, .is_changed = true };
-	unsigned needed = tag == TAG_ACPI ? ACPI_ALIGNMENT : NATURAL_ALIGNMENT;
+	unsigned needed = tag == TAG_ACPI ? ACPI_ALIGNMENT_POWER : NATURAL_ALIGNMENT;
 	unsigned common = common_alignment(list);
 	int rc = common > needed ? add_aligned(list, fresh, rank, common, out) : -ENOSPC;
 

@@ -1,5 +1,6 @@
 #include "formats/tl/nested.h"
 
+#include "formats/acpi/acpi.h"
 #include "formats/fdt/fdt.h"
 #include "formats/tl/fixed.h"
 #include "formats/tpm_log/tpm_log.h"
@@ -33,15 +34,15 @@ int blank_overlay(struct fw_buf *out)
 
 int fill_fdt(struct fw_node *entry)
 {
-	return dt_add_tree(entry, entry->bytes);
+	return dt_add_tree(entry, entry->bytes, DT_MAY_CHANGE);
 }
 
 int fill_overlay(struct fw_node *entry)
 {
 	if (dt_has_magic(entry->bytes))
-		return dt_add_tree(entry, entry->bytes);
+		return dt_add_tree(entry, entry->bytes, DT_MAY_CHANGE);
 	fw_add_rows(entry, overlay_rows);
-	return dt_add_tree(entry, fw_tail(entry->bytes, SUBTYPE_SIZE));
+	return dt_add_tree(entry, fw_tail(entry->bytes, SUBTYPE_SIZE), DT_MAY_CHANGE);
 }
 
 int fill_bare_log(struct fw_node *entry)
@@ -73,4 +74,14 @@ int fill_flagged_log(struct fw_node *entry)
 		return fill_bare_log(entry);
 	fw_add_rows(entry, rows);
 	return tpm_add_log(entry, fw_tail(entry->bytes, FLAGS_SIZE));
+}
+
+int fill_acpi(struct fw_node *entry)
+{
+	return acpi_add_tables(entry, &(struct acpi_holder){ 0 });
+}
+
+int check_acpi(struct fw_span data, const char *place, struct fw_check *check)
+{
+	return acpi_check(data, &(struct acpi_holder){ 0 }, place, check);
 }

@@ -1,6 +1,7 @@
 /* Payloads that are another format, with what the list puts before them. */
 #pragma once
 
+#include "image/check.h"
 #include "tree/tree.h"
 
 int fill_fdt(struct fw_node *entry);
@@ -15,3 +16,6 @@ int blank_overlay(struct fw_buf *out);
 int fill_flagged_log(struct fw_node *entry);
 bool lacks_flags(struct fw_span payload);
 int fill_bare_log(struct fw_node *entry);
+
+int fill_acpi(struct fw_node *entry);
+int check_acpi(struct fw_span data, const char *place, struct fw_check *check);

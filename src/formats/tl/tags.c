@@ -1,6 +1,5 @@
 #include "formats/tl/tags.h"
 
-#include "formats/acpi/acpi.h"
 #include "formats/fdt/fdt.h"
 #include "formats/hob_list/hob_list.h"
 #include "formats/tl/fixed.h"

@@ -220,6 +220,7 @@ static const struct fw_parameter option_rows[] = {
 const struct fw_format tl_format = {
 	.name = "tl",
 	.description = "a transfer list",
+	.seals_contents = true,
 	.options = option_rows,
 	.makers = tl_makers,
 	.probe = probe,

@@ -4,9 +4,6 @@
 
 #include <openssl/evp.h>
 
-#define EVENT_TYPE 4
-#define EVENT_DIGESTS 8
-#define EV_NO_ACTION 3
 #define EV_EFI_HCRTM_EVENT 0x80000010
 #define HCRTM_LOCALITY 4
 

@@ -7,6 +7,11 @@
 #define MAX_DIGEST 64
 #define PCR_COUNT 24
 
+#define EVENT_PCR 0
+#define EVENT_TYPE 4
+#define EVENT_DIGESTS 8
+#define EV_NO_ACTION 3
+
 struct event_log {
 	struct fw_span bytes;
 	bool is_agile;

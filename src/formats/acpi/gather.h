@@ -1,0 +1,18 @@
+/* Gathering tables from sources that do not hold them side by side. */
+#pragma once
+
+#include "util/buf.h"
+
+#include <sys/types.h>
+
+struct gathering {
+	struct fw_buf tables;	     /* the whole ones, packed */
+	struct fw_buf damage, notes; /* a line for each thing that was left out */
+	size_t count;		     /* of tables, whole or not */
+	size_t ibfts;		     /* among them */
+	mode_t withheld;	     /* the permissions that some file does not give */
+};
+
+int gather_text(struct fw_span text, struct gathering *out);
+int gather_directory(const char *path, struct gathering *out);
+void gathering_free(struct gathering *gathering);

@@ -1,0 +1,167 @@
+/* A device tree as a structure of its own: alone in a file, or within firmware. */
+#include "formats/fdt/fdt.h"
+
+#include "formats/fdt/salvage.h"
+#include "image/maker.h"
+#include "image/scan.h"
+#include "image/table.h"
+
+#include <libfdt.h>
+
+struct tree {
+	struct fw_stored_table stored;
+	struct fw_buf salvaged; /* what is shown in place of a damaged one */
+};
+
+static int add_tree(struct fw_source *source, uint64_t offset, size_t len, struct fw_span salvaged)
+{
+	struct fw_stored_table *table;
+	int rc = fw_table_found(source, &fdt_format, sizeof(struct tree), offset, len, &table);
+
+	if (rc < 0)
+		return rc;
+	fw_table_may_grow(table, FW_MAX_TABLE);
+	fw_buf_add(&((struct tree *)table)->salvaged, salvaged);
+	return fw_buf_status(&((struct tree *)table)->salvaged);
+}
+
+static int add_damaged(struct fw_source *source, uint64_t offset)
+{
+	FW_AUTO_BUF(bytes);
+	FW_AUTO_BUF(salvaged);
+	int rc = fw_source_head(source, FW_MAX_TABLE, &bytes);
+	size_t len = dt_extent(fw_buf_span(&bytes)).len;
+
+	/* If totalsize is wrong, it says nothing of where the tree ends. */
+	if (len <= DT_HEADER(fw_buf_span(&bytes), off_dt_struct))
+		len = bytes.len;
+	if (!rc)
+		rc = dt_salvage(fw_slice(fw_buf_span(&bytes), 0, len), &salvaged);
+	return rc < 0 || !salvaged.len ? rc : add_tree(source, offset, len, fw_buf_span(&salvaged));
+}
+
+/* Trees are a bonus in a source that holds something else, so a limit only ends the search. */
+static bool may_search(struct fw_source *source, uint64_t size)
+{
+	if (source->image->structure_count >= FW_MAX_TREES)
+		source->unsearched = "it holds more device trees than are shown";
+	else if (size > FW_MAX_TABLE ||
+		 source->image->table_bytes + source->rejected_bytes + size > FW_MAX_ALL_TABLES)
+		source->unsearched = "what may be device trees in it passes the limit on size";
+	else
+		return true;
+	return false;
+}
+
+static int try_tree(struct fw_source *source, uint64_t offset, bool expected)
+{
+	FW_AUTO_BUF(bytes);
+	uint64_t room = source->store->size - offset;
+	int rc = fw_store_append_to(source->store, offset, FW_MIN(room, FDT_V17_SIZE), &bytes);
+
+	if (rc < 0)
+		return rc;
+
+	uint64_t size = DT_HEADER(fw_buf_span(&bytes), totalsize);
+
+	if (size > room || size < FDT_V17_SIZE || fdt_check_header(bytes.data))
+		return expected ? add_damaged(source, offset) : 0;
+	if (expected && size > FW_MAX_TABLE)
+		return add_tree(source, offset, size, fw_span(NULL, 0));
+	if (!expected && !may_search(source, size))
+		return 0;
+	rc = fw_store_append_to(source->store, offset + bytes.len, size - bytes.len, &bytes);
+	if (rc < 0)
+		return rc;
+	rc = dt_validate(fw_buf_span(&bytes));
+	if (!rc || rc == -ENOMEM || (rc == -E2BIG && expected))
+		return rc < 0 ? rc : add_tree(source, offset, size, fw_span(NULL, 0));
+	source->rejected_bytes += size;
+	return expected ? add_damaged(source, offset) : 0;
+}
+
+static int probe(struct fw_source *source)
+{
+	static const char signatures[][4] = { "\xd0\x0d\xfe\xed" };
+	static const struct fw_scan scan = { signatures, FW_COUNT(signatures), FDT_TAGSIZE,
+					     .try = try_tree };
+
+	return fw_scan(source, &scan);
+}
+
+static int fill(struct fw_node *dir)
+{
+	const struct tree *tree = dir->owner;
+
+	if (!tree->salvaged.len)
+		return dt_add_tree(dir, dir->bytes,
+				   tree->stored.size_after ? DT_MAY_CHANGE : DT_FIXED);
+	dir->frozen = "the device tree is damaged; see problems";
+	return dt_add_tree(dir, fw_buf_span(&tree->salvaged), DT_FIXED);
+}
+
+static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+{
+	static const struct fw_row row = { "fdt", "A flattened device tree", .kind = FW_DIR,
+					   .fill = fill };
+
+	fw_table_attach(structure, root, &row, name);
+}
+
+static int check(struct fw_structure *structure, struct fw_check *findings)
+{
+	int rc = ((struct tree *)structure)->salvaged.len ? dt_validate(fw_table_bytes(structure))
+							  : 0;
+
+	fw_looked_at(findings, structure->path,
+		     "the header, each node and each property; a tree has no checksum");
+	if (rc < 0 && rc != -ENOMEM)
+		fw_problem(findings, structure->path, fw_restore,
+			   "%s; only what lies before the fault is shown", fw_error());
+	return rc == -ENOMEM ? rc : 0;
+}
+
+static int map_tree(struct fw_structure *structure, struct fw_map *map)
+{
+	struct fw_span tree = fw_table_bytes(structure);
+	uint64_t reservations = DT_HEADER(tree, off_mem_rsvmap), end = reservations;
+	uint64_t nodes = DT_HEADER(tree, off_dt_struct), names = DT_HEADER(tree, off_dt_strings);
+
+	while (fw_be(tree, end + offsetof(struct fdt_reserve_entry, size), 8))
+		end += sizeof(struct fdt_reserve_entry);
+	fw_map_add(map, 0, FDT_V17_SIZE, "header");
+	fw_map_add(map, reservations, end + sizeof(struct fdt_reserve_entry) - reservations,
+		   "memory reservations");
+	fw_map_add(map, nodes,
+		   DT_HEADER(tree, version) > 16 ? DT_HEADER(tree, size_dt_struct)
+						 : names - FW_MIN(names, nodes),
+		   "nodes and properties");
+	fw_map_add(map, names, DT_HEADER(tree, size_dt_strings), "names");
+	return fw_map_bar(map, tree.len, "free", "%s", structure->path);
+}
+
+static void close_tree(struct fw_structure *structure)
+{
+	fw_buf_free(&((struct tree *)structure)->salvaged);
+	fw_table_close(structure);
+}
+
+static int make_tree(struct fw_making *making)
+{
+	FW_AUTO_BUF(tree);
+
+	return fw_make_source_of(making, &tree, dt_blank(&tree));
+}
+
+const struct fw_format fdt_format = {
+	.name = "fdt",
+	.description = "a device tree",
+	.alias = "dtb",
+	.makers = (const struct fw_maker[]){ { "fdt", .make = make_tree }, { 0 } },
+	.probe = probe,
+	.attach = attach,
+	.check = check,
+	.map = map_tree,
+	FW_TABLE_OPERATIONS,
+	.close = close_tree,
+};
