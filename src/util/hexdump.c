@@ -189,6 +189,9 @@ static bool read_title(struct fw_span line, struct fw_span *name)
 	const uint8_t *at = memchr(line.data, '@', line.len);
 
 	*name = fw_trim(fw_span(line.data, at ? (size_t)(at - line.data) : 0));
+	/* Not a prompt, such as root@host. */
+	if (!name->len || (!isblank(at[-1]) && !fw_is_word(fw_slice(line, name->len + 1, 2), "0x")))
+		return false;
 	return name->len == 4 || (name->len <= 7 && fw_is_word(fw_slice(*name, 0, 3), "RSD"));
 }
 

@@ -3,6 +3,7 @@
  * inputs would get past them. An image is read whole, then edited at random, and
  * one that was sound must still open, sound.
  */
+#include "formats/acpi/acpi.h"
 #include "formats/btt/btt.h"
 #include "formats/drive/identity.h"
 #include "formats/formats.h"
@@ -179,6 +180,32 @@ static void fuzz_tl(struct fw_buf *input)
 	try_bytes(input, choose(2) ? "type=tl" : "type=tl,at=0");
 }
 
+static void fuzz_fdt(struct fw_buf *input)
+{
+	try_bytes(input, choose(2) ? "type=fdt" : "type=fdt,at=0");
+}
+
+static void fuzz_acpi(struct fw_buf *input)
+{
+	struct acpi_walk walk = { fw_buf_span(input) };
+
+	while (acpi_next(&walk))
+		if (acpi_has_header(walk.table) && choose(16))
+			fw_seal_sum8(input->data + acpi_offset(&walk, walk.table), walk.table.len,
+				     ACPI_CHECKSUM);
+	try_bytes(input, "type=acpi");
+}
+
+static void fuzz_tpm_log(struct fw_buf *input)
+{
+	try_bytes(input, "type=tpm_log,at=0");
+}
+
+static void fuzz_hob_list(struct fw_buf *input)
+{
+	try_bytes(input, "type=hob_list,at=0");
+}
+
 /* The input is a 2K label area, and then the start of the data. */
 static void fuzz_labels(struct fw_buf *input)
 {
@@ -346,6 +373,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 	} targets[] = {
 		{ "ibft", fuzz_ibft },
 		{ "tl", fuzz_tl },
+		{ "fdt", fuzz_fdt },
+		{ "acpi", fuzz_acpi },
+		{ "tpm_log", fuzz_tpm_log },
+		{ "hob_list", fuzz_hob_list },
 		{ "labels", fuzz_labels },
 		{ "btt", fuzz_btt },
 		{ "disk", fuzz_disk },

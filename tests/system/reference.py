@@ -24,7 +24,14 @@ Further ones of a kind are
 .IR ibft.1 ,
 .IR ibft.2 ,
 in order of source, then offset.
-A structure has the same shape wherever it lies.
+A structure has the same shape wherever it lies:
+what is below
+.IR fdt ,
+.IR acpi ,
+.I tpm_log
+and
+.I hob_list
+is listed once, under the entries of a transfer list.
 .PP
 A field is one value and a newline.
 Counts and sizes are decimal; addresses, tags and masks are hex.
@@ -37,7 +44,7 @@ Below, a star marks what can be written.
 .SH FILES
 """
 NAMES = [(r"^(ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
-         (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT)$", "SIGNATURE")]
+         (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT|WAET|FACS)$", "SIGNATURE")]
 HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64}
 
 
@@ -61,7 +68,7 @@ def samples():
     Path("drive/vpd_pg89").write_bytes(struct.pack(">BBH56x", 0, 0x89, 568) + Path("ata").read_bytes())
     Path("nvme").write_bytes(bytes(4) + b"x" * 68 + bytes(4024))
     sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk; dd if=ibft.bin of=disk bs=1M seek=1 conv=notrunc status=none")
-    return [["ibft.bin"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"]]
+    return [["ibft.bin"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
 
 
 def general(name, help):
@@ -85,7 +92,7 @@ def walk(sources, path, title, sections, seen):
         seen[title, shown] = None
         if title in ("tl/entries/NNN-fdt/", "tl/entries/NNN-fdt/tree/") or title.endswith("NNN-handoff/") and shown in ("type", "size", "raw"):
             seen[shown, help] = [help]
-        if mode[0] == "d" and not (title and shown in ("ibft", "NODE")):
+        if mode[0] == "d" and not (title and shown in ("ibft", "NODE")) and not title.startswith(("acpi/", "tpm_log/", "hob_list/", "fdt/")):
             walk(sources, f"{path}{name}/", title + (re.sub(r"^\d+", "NNN", name) if shown.startswith("NNN-") else shown) + "/", sections, seen)
 
 

@@ -44,6 +44,11 @@ def test_recipes(samples):
     assert Path("rescued/passwd").read_text() == Path("/etc/passwd").read_text() and Path("pool.blocks").read_bytes().startswith(b"hello")
 
 
+def test_the_examples_of_tables(samples):
+    shown = sh("mkdir mnt\n" + "".join(blocks("doc/tables.md", "sh")))
+    assert "Example board" in shown and "kernel_cmdline" in shown and sh("fdtget board.dtb /memory@0 reg") == "0 1073741824\n"
+
+
 def test_tree_reference_is_current():
     need_tools("sfdisk")
     assert (TOP / "doc/fwfs.5").read_text() == reference.manual()

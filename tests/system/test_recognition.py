@@ -39,13 +39,12 @@ def test_a_dimm_may_begin_like_a_container(ibft):
 
 
 @pytest.mark.parametrize("command, words", [
-    ("cp board.dtb file", "a device tree"), ("cp log file", "TPM event log"), ("cp waet file", "ACPI table WAET"), ("tar cf file log", "tar archive"),
-    ("{ echo 'WAET @ 0x0000000000000000'; xxd -g1 waet; } >file", "has no iBFT"), ("hexdump -C board.dtb >file", "xxd -r"),
+    ("head -c 50 board.dtb >file", "a device tree"), ("head -c 50 log >file", "TPM event log"), ("tar cf file log", "tar archive"),
+    ("echo 'WAET @ 0x0000000000000000' >file", "no table's bytes"), ("hexdump -C board.dtb >file", "xxd -r"),
     ("fwfsctl dump --json list.bin >file", "--from"), ("truncate -s 1M file", "only zeros"), ("truncate -s 8M file; mkfs.ext4 -q file", "ext4"), ("cp /bin/true file", "ELF")])
 def test_other_files_are_named(tl, command, words):
     need_tools("xxd", "hexdump")
     Path("log").write_bytes(EVENT_LOG)
-    Path("waet").write_bytes(acpi_table(b"WAET", b"\2\0\0\0"))
     sh(command)
     assert words in complaint("fwfsctl", "ls", "file")
     assert complaint("fwfsctl", "manifest", "file")

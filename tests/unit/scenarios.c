@@ -1,5 +1,6 @@
 #include "scenarios.h"
 
+#include "formats/fdt/fdt.h"
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/make.h"
 #include "formats/nvdimm/new.h"
@@ -7,6 +8,7 @@
 #include "formats/tl/tl.h"
 #include "util/checksum.h"
 
+#include <libfdt.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -20,6 +22,7 @@
 #define BTT MAKE("a", "1", "~a/size=17M"), "~a/disk=*9000"
 #define FSDAX MAKE("a", "1", "~a/mode=fsdax;~a/size=4M"), "~a/disk=*9000"
 #define SECOND MAKE("b", "2", "~b/mode=raw;~b/size=64K")
+#define NODES "fdt/tree/model=*21;+fdt/tree/chosen;fdt/tree/chosen/bootargs=*50"
 #define ENTRIES "tl/by-tag/smbios=*100;tl/by-tag/acpi=@;+tl/entries/fdt;tl/by-tag/0x777=*33"
 
 /*
@@ -48,6 +51,19 @@ const struct scenario scenarios[] = {
 	  "tl/entries/acpi/ibft/target0/ip-addr=192.0.2.7" },
 	{ "list: nested device tree", LIST, { ENTRIES }, "tl/entries/fdt/tree/bootargs=*70" },
 	{ "list: repair", LIST, { ENTRIES }, "repair", .damage = 4, .spare_flushes = 1 },
+	{ "tree: growing its file",
+	  TREE,
+	  { NODES },
+	  "fdt/tree/chosen/bootargs=*300;+fdt/tree/soc" },
+	{ "tree: shrinking its file", TREE, { NODES }, "-fdt/tree/chosen" },
+	{ "tree: embedded",
+	  EMBEDDED_TREE,
+	  { NODES },
+	  "-fdt/tree/model;fdt/tree/chosen/bootargs=*90" },
+	{ "ACPI: growing a table, moving the rest",
+	  JOINED_TABLES,
+	  { 0 },
+	  "acpi/ibft/target0/target-name=*77" },
 	{ "labels: set up", BLANK_DIMM, { 0 }, "nvdimm/dimm0/label_version=1.2" },
 	{ "labels: create raw", DIMM_1_1, { JUNK }, SECOND },
 	{ "labels: create fsdax", DIMM_1_2, { JUNK }, MAKE("b", "2", "~b/mode=fsdax;~b/size=4M") },
@@ -197,7 +213,8 @@ static void describe_block(struct fw_store *store, struct fw_buf *out)
 static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 {
 	const char *name = node->name, *dir = node->parent ? node->parent->name : "";
-	bool is_table = !strcmp(name, "tl") || !strcmp(name, "ibft");
+	bool is_table = !strcmp(name, "tl") || !strcmp(name, "ibft") || !strcmp(name, "fdt") ||
+			!strcmp(name, "acpi");
 
 	if (!strcmp(name, "problems") || !strcmp(name, "btt") || node->row->kind == FW_LINK ||
 	    (node->row->kind == FW_BLOCK && (!with_disks || !strcmp(name, "raw"))) ||
@@ -278,13 +295,34 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 	return verdict;
 }
 
+static int make_tree(size_t room, struct fw_buf *out)
+{
+	int rc = dt_blank(out);
+
+	if (!rc && fw_buf_grow(out, room))
+		fdt_set_totalsize(out->data, (uint32_t)out->len);
+	return rc;
+}
+
+static int join_tables(struct fw_buf *out)
+{
+	uint8_t other[41] = { 'S', 'S', 'D', 'T', sizeof(other), [10] = 'F', 'W' };
+	int rc = ibft_new(true, 0, out);
+
+	fw_seal_sum8(other, sizeof(other), 9);
+	fw_buf_add(out, fw_span(other, sizeof(other)));
+	return rc;
+}
+
 static struct rig *make_table(enum subject subject)
 {
 	FW_AUTO_BUF(table);
-	uint64_t offset = subject == EMBEDDED_IBFT ? 48 : 0;
+	uint64_t offset = subject == EMBEDDED_IBFT || subject == EMBEDDED_TREE ? 48 : 0;
 
-	DO(subject <= EMBEDDED_IBFT ? ibft_new(true, offset ? 400 : 0, &table)
-				    : tl_new(4096, 2, CHECKSUM_SUM, 3, &table));
+	DO(subject <= EMBEDDED_IBFT   ? ibft_new(true, offset ? 400 : 0, &table)
+	   : subject <= SHORT_LIST    ? tl_new(4096, 2, CHECKSUM_SUM, 3, &table)
+	   : subject <= EMBEDDED_TREE ? make_tree(offset ? 300 : 0, &table)
+				      : join_tables(&table));
 
 	struct rig *rig = rig_new(1, subject == LIST ? 4096 : table.len + 2 * offset);
 

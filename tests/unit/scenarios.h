@@ -8,6 +8,9 @@ enum subject {
 	EMBEDDED_IBFT,
 	LIST,
 	SHORT_LIST, /* whose file ends at used_size */
+	TREE,
+	EMBEDDED_TREE,
+	JOINED_TABLES,
 	DIMM_1_1,
 	DIMM_1_2,
 	BLANK_DIMM,

@@ -52,7 +52,7 @@ int gather_text(struct fw_span text, struct gathering *out)
 	for (struct fw_span name; !rc && fw_next_titled_dump(&text, &name, &bytes);) {
 		struct fw_span table = acpi_table_at(fw_buf_span(&bytes));
 
-		dumps += bytes.len > 0;
+		dumps += acpi_length(fw_buf_span(&bytes)) > 0;
 		out->ibfts += ibft_is_title(name);
 		if (bytes.failed) {
 			rc = fw_no_memory();

@@ -1,8 +1,8 @@
 /* What the files of a list share. A node's `owner` is a struct tl. */
 #pragma once
 
+#include "formats/tl/list.h"
 #include "formats/tl/tags.h"
-#include "formats/tl/tl.h"
 #include "image/table.h"
 
 struct tl {
@@ -11,6 +11,8 @@ struct tl {
 	bool ends_at_used;	     /* its file stops at used_size, as tlc's do */
 	struct fw_buf retired;	     /* see numbers.c */
 };
+
+struct list tl_list(const struct fw_structure *structure);
 
 static inline struct list list_of(const struct fw_node *node)
 {

@@ -1,4 +1,6 @@
 /* Finding and storing lists. */
+#include "formats/tl/tl.h"
+
 #include "formats/tl/internal.h"
 #include "formats/tl/make.h"
 #include "image/image.h"

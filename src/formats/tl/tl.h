@@ -9,4 +9,3 @@ extern const struct fw_format tl_format;
 /* Copies a list for the region at `address`. It is to lie *shift bytes into that. */
 int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size, uint64_t *shift,
 		struct fw_buf *out);
-struct list tl_list(const struct fw_structure *structure);
