@@ -162,6 +162,13 @@ static int refuse_text(struct fw_span text)
 	if (memmem(text.data, text.len, " @ 0x", 5))
 		return fw_fail(EMEDIUMTYPE, "it looks like the text of acpidump, but has no "
 					    "table's bytes; run acpidump as root, without -s");
+	if (memmem(text.data, text.len, "/dts-v1/", 8))
+		return fw_fail(
+			EMEDIUMTYPE,
+			"it is the source text of a device tree; compile it with 'dtc -O dtb'");
+	if (memmem(text.data, text.len, "PCRIndex:", 9))
+		return fw_fail(EMEDIUMTYPE,
+			       "it is what tpm2_eventlog printed; give the binary log");
 	if (memmem(text.data, text.len, "\"dump_version\"", 14))
 		return fw_fail(EMEDIUMTYPE, "it is a JSON dump; make an image of it with 'fwfsctl "
 					    "new KIND IMAGE --from FILE'");

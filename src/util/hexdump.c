@@ -181,11 +181,19 @@ bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out)
 	return false;
 }
 
+/* Dumps get quoted in mail. */
+static bool next_unquoted(struct fw_span *rest, struct fw_span *line)
+{
+	if (!fw_next_line(rest, line))
+		return false;
+	for (*line = fw_trim(*line); fw_starts_with(*line, ">");)
+		*line = fw_trim(fw_tail(*line, 1));
+	return true;
+}
+
 /* Old versions call the root pointer "RSD PTR", and new ones "RSD ". */
 static bool read_title(struct fw_span line, struct fw_span *name)
 {
-	line = fw_trim(line);
-
 	const uint8_t *at = memchr(line.data, '@', line.len);
 
 	*name = fw_trim(fw_span(line.data, at ? (size_t)(at - line.data) : 0));
@@ -195,18 +203,20 @@ static bool read_title(struct fw_span line, struct fw_span *name)
 	return name->len == 4 || (name->len <= 7 && fw_is_word(fw_slice(*name, 0, 3), "RSD"));
 }
 
-bool fw_next_titled_dump(struct fw_span *rest, struct fw_span *name, struct fw_buf *out)
+bool fw_next_titled_dump(struct fw_span *rest, struct fw_span *name, struct fw_buf *out,
+			 size_t *strays)
 {
 	struct fw_dump_line dumped;
 	struct fw_span line;
 
-	do
-		if (!fw_next_line(rest, &line))
+	do {
+		if (!next_unquoted(rest, &line))
 			return false;
-	while (!read_title(line, name));
+		*strays += fw_parse_dump_line(line, &dumped) && dumped.len == sizeof(dumped.bytes);
+	} while (!read_title(line, name));
 	fw_buf_truncate(out, 0);
-	for (struct fw_span after = *rest; fw_next_line(&after, &line); *rest = after) {
-		if (!fw_trim(line).len)
+	for (struct fw_span after = *rest; next_unquoted(&after, &line); *rest = after) {
+		if (!line.len)
 			continue;
 		if (!fw_parse_dump_line(line, &dumped) || dumped.offset != out->len)
 			break;

@@ -22,5 +22,6 @@ bool fw_parse_bare_line(struct fw_span line, struct fw_buf *out);
  */
 bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out);
 /* The same for a dump under a title such as "FACP @ 0x0", as acpidump prints it. It may be empty.
- */
-bool fw_next_titled_dump(struct fw_span *rest, struct fw_span *name, struct fw_buf *out);
+ * Adds the full lines of hex that it passes over to *strays. */
+bool fw_next_titled_dump(struct fw_span *rest, struct fw_span *name, struct fw_buf *out,
+			 size_t *strays);

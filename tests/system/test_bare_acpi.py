@@ -61,7 +61,7 @@ def test_each_form(form):
 
 
 @pytest.mark.parametrize("change", ["sed 's/$/\\r/'", "iconv -t utf-16", "tr A-F a-f", "sed '1i$ sudo acpidump'", "sed 's/^$/Firmware Warning (ACPI): odd/'",
-                                    "sed '1s/^/\\xef\\xbb\\xbf/'", "sed 's/^ *//'", "sed 's/RSD  @/RSD PTR @/'"])
+                                    "sed '1s/^/\\xef\\xbb\\xbf/'", "sed 's/^ *//'", "sed 's/^/> /'", "sed 's/RSD  @/RSD PTR @/'"])
 def test_text_as_people_save_it(change):
     sh(f"{change} <{save('text', TABLES.values())} >saved")
     assert tables_in("saved") == TABLES and not get("saved", "problems")
@@ -92,13 +92,26 @@ def test_a_wrong_checksum_names_its_table(form):
     damaged = TABLES | {"SSDT.1": TABLES["SSDT.1"][:-1] + b"y"}
     assert tables_in(save(form, damaged.values())) == damaged
     assert "SSDT.1" in ctl("check", "source", status=4)
-    ctl("check", "--repair", "source", status=1 if form.startswith("pa") else 4)
+    ctl("check", "--repair", "source", status=4)
+    assert tables_in("source") == damaged
+
+
+def test_some_tables_have_no_checksum():
+    need_tools("iasl")
+    sh("iasl -T S3PT; iasl s3pt.asl")
+    assert ctl("check", "s3pt.aml") == "clean\n" and ctl("ls", "s3pt.aml", "acpi/S3PT").split() == ["signature", "length", "data"]
+
+
+def test_hex_without_a_title_is_a_problem():
+    sh(f"sed /^FACS/d {save('text', TABLES.values())} >pasted")
+    assert "4 line(s) of hex" in ctl("check", "pasted", status=4)
 
 
 @EACH_FORM
-def test_a_cut_table_leaves_the_others(form):
-    tables = [TABLES["SSDT"], acpi(b"DSDT", b"x" * 5000)[:90], FACS, TABLES["ASF!"]]
-    assert list(tables_in(save(form, tables))) == ["SSDT", "FACS", "ASF!"]
+@pytest.mark.parametrize("missing", [20, 5000])
+def test_a_cut_table_leaves_the_others(form, missing):
+    tables = [FACS, acpi(b"SSDT", b"x" * (54 + missing))[:90], TABLES["SSDT"], TABLES["ASF!"]]
+    assert tables_in(save(form, tables)) == {"FACS": FACS, "SSDT.1": TABLES["SSDT"], "ASF!": TABLES["ASF!"]}
     assert "cut short" in ctl("check", "source", status=4)
 
 

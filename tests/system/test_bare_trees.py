@@ -112,3 +112,21 @@ def test_very_many_trees_do_not_hide_other_structures(ibft):
     assert field("fw", "ibft/target0/lun-number") == "1"
     assert "more device trees" in ctl("check", "fw")
     assert get("-o", f"at={299 * len(tree)}", "fw", "fdt/tree/model") == b"board\0"
+
+
+def test_trees_joined_with_cat():
+    tree = compile_tree("tree")
+    assert len(tree) % 4
+    Path("joined").write_bytes(tree * 2 + tree[:-9])
+    assert [get("joined", f"{name}/tree/model") for name in ("fdt", "fdt.1", "fdt.2")] == [b"board\0"] * 3
+    assert ctl("check", "joined", status=4).startswith("fdt.2: ")
+
+
+@pytest.mark.parametrize("script, source", [
+    ("sed -i 's/$/ rw/' bootargs", 'bootargs = "quiet rw"'), ("echo 1 >'#size-cells'", "#size-cells = <0x01>"),
+    ("echo '<1 010>, <3>;' >cells", "cells = <0x01 0x08 0x03>")])
+def test_values_as_people_type_them(mount, script, source):
+    compile_tree("tree")
+    with mount("tree") as mounted:
+        sh(script, cwd=mounted / "fdt/tree/chosen")
+    assert source.encode() in source_of(Path("tree").read_bytes())

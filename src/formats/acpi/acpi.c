@@ -19,8 +19,10 @@ static struct acpi_holder holder_of(const struct fw_structure *structure)
 {
 	const struct fw_stored_table *table = (const struct fw_stored_table *)structure;
 
-	return (struct acpi_holder){ true, !table->size_after, table->is_decoded,
-				     structure->offset };
+	return (struct acpi_holder){
+		true, !table->size_after, table->is_decoded, structure->offset,
+		fw_buf_span(&((const struct acpi *)structure)->gathering.left_out)
+	};
 }
 
 /* iBFTs with no other table beside them are left to their own format. */

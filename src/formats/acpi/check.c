@@ -6,32 +6,17 @@
 
 #include <stdio.h>
 
-static unsigned count_earlier(const struct acpi_walk *walk)
-{
-	struct acpi_walk other = { walk->bytes, walk->passes_damage };
-	unsigned earlier = 0;
-
-	while (acpi_next(&other) && other.count < walk->count)
-		earlier += !memcmp(acpi_signature(other.table), acpi_signature(walk->table), 4);
-	return earlier;
-}
-
 /* A list only carries its tables, so their faults leave it sound. */
-static void report_checksum(const struct acpi_walk *walk, const struct acpi_holder *holder,
-			    const char *place, struct fw_check *check)
+static void report_checksum(struct fw_span table, const char *name,
+			    const struct acpi_holder *holder, const char *place,
+			    struct fw_check *check)
 {
-	const char *signature = acpi_signature(walk->table);
-
 	if (holder->is_source)
-		fw_problem(check, place,
-			   holder->is_gathered || !acpi_has_header(walk->table)
-				   ? "the firmware made it so, or this copy is damaged"
-				   : fw_run_reseal,
-			   "the checksum of %s is wrong",
-			   acpi_name(signature, count_earlier(walk)).text);
-	else if (acpi_has_header(walk->table))
+		fw_problem(check, place, "the firmware made it so, or this copy is damaged",
+			   "the checksum of %s is wrong", name);
+	else if (acpi_has_header(table))
 		fw_problem(check, place, FW_WARNING, "the checksum of its %.4s table is wrong",
-			   signature);
+			   name);
 }
 
 static void report_gap(const struct acpi_walk *walk, const char *place, struct fw_check *check)
@@ -49,7 +34,7 @@ static void report_gap(const struct acpi_walk *walk, const char *place, struct f
 			   (uintmax_t)acpi_length(gap));
 	else
 		fw_problem(check, place, fw_restore,
-			   "the %zu bytes at offset %#zx are no whole table", gap.len,
+			   "no whole table is in the %zu byte(s) at offset %#zx", gap.len,
 			   acpi_offset(walk, gap));
 }
 
@@ -74,9 +59,11 @@ int acpi_check(struct fw_span tables, const struct acpi_holder *holder, const ch
 	       struct fw_check *check)
 {
 	struct acpi_walk walk = { tables, holder->is_source };
+	struct acpi_namer namer = { holder->left_out };
 	int rc = 0;
 
 	for (unsigned ibfts = 0; !rc && acpi_next(&walk);) {
+		struct acpi_name name = acpi_name_table(&namer, &walk);
 		char own_place[256];
 
 		if (holder->is_source)
@@ -86,7 +73,7 @@ int acpi_check(struct fw_span tables, const struct acpi_holder *holder, const ch
 				 acpi_name("ibft", ibfts++).text);
 			rc = ibft_check(walk.table, own_place, check);
 		} else if (!acpi_checksum_holds(walk.table)) {
-			report_checksum(&walk, holder, place, check);
+			report_checksum(walk.table, name.text, holder, place, check);
 		}
 	}
 	if (!rc)
@@ -104,8 +91,7 @@ int acpi_repair(uint8_t *tables, size_t len, const struct acpi_holder *holder)
 	int rc = 0;
 
 	while (rc >= 0 && acpi_next(&walk)) {
-		rc = acpi_is_ibft(walk.table) ? ibft_needs_only_checksum(walk.table)
-					      : holder->is_source && acpi_has_header(walk.table);
+		rc = acpi_is_ibft(walk.table) ? ibft_needs_only_checksum(walk.table) : 0;
 		if (rc > 0)
 			fw_seal_sum8(tables + acpi_offset(&walk, walk.table), walk.table.len,
 				     ACPI_CHECKSUM);

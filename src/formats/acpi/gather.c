@@ -1,6 +1,6 @@
 #include "formats/acpi/gather.h"
 
-#include "formats/acpi/walk.h"
+#include "formats/acpi/names.h"
 #include "formats/ibft/ibft.h"
 #include "store/file.h"
 #include "store/special.h"
@@ -20,8 +20,10 @@ static int add_table(struct gathering *gathering, struct fw_span table)
 		return fw_fail(E2BIG,
 			       "it passes the limit of %d ACPI tables, or of %s bytes for them",
 			       FW_MAX_ACPI_TABLES, FW_SIZE(FW_MAX_TABLE));
+	gathering->whole += table.len > 0;
 	fw_buf_add(&gathering->tables, table);
-	return gathering->tables.failed || gathering->damage.failed || gathering->notes.failed
+	return gathering->tables.failed || gathering->damage.failed || gathering->notes.failed ||
+			       gathering->left_out.failed
 		       ? fw_no_memory()
 		       : 0;
 }
@@ -34,6 +36,12 @@ static void begin_line(struct fw_buf *lines, struct fw_span name)
 
 static int add_cut_table(struct gathering *gathering, struct fw_span name, struct fw_span bytes)
 {
+	struct left_out entry = { gathering->whole };
+
+	if (bytes.len >= sizeof(entry.signature)) {
+		memcpy(entry.signature, acpi_signature(bytes), sizeof(entry.signature));
+		fw_buf_add(&gathering->left_out, fw_span(&entry, sizeof(entry)));
+	}
 	begin_line(&gathering->damage, name);
 	if (acpi_length(bytes))
 		fw_buf_printf(&gathering->damage, "is cut short: it has %zu bytes of %ju\n",
@@ -46,10 +54,10 @@ static int add_cut_table(struct gathering *gathering, struct fw_span name, struc
 int gather_text(struct fw_span text, struct gathering *out)
 {
 	FW_AUTO_BUF(bytes);
-	size_t dumps = 0;
+	size_t dumps = 0, strays = 0;
 	int rc = 0;
 
-	for (struct fw_span name; !rc && fw_next_titled_dump(&text, &name, &bytes);) {
+	for (struct fw_span name; !rc && fw_next_titled_dump(&text, &name, &bytes, &strays);) {
 		struct fw_span table = acpi_table_at(fw_buf_span(&bytes));
 
 		dumps += acpi_length(fw_buf_span(&bytes)) > 0;
@@ -66,6 +74,9 @@ int gather_text(struct fw_span text, struct gathering *out)
 			rc = add_cut_table(out, name, fw_buf_span(&bytes));
 		}
 	}
+	if (strays)
+		fw_buf_printf(&out->damage, "%zu line(s) of hex follow no title or a gap\n",
+			      strays);
 	/* Titles alone are a summary, or any text with an @ in it. */
 	if (dumps)
 		return rc;
@@ -169,4 +180,5 @@ void gathering_free(struct gathering *gathering)
 	fw_buf_free(&gathering->tables);
 	fw_buf_free(&gathering->damage);
 	fw_buf_free(&gathering->notes);
+	fw_buf_free(&gathering->left_out);
 }

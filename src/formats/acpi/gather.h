@@ -8,8 +8,9 @@
 struct gathering {
 	struct fw_buf tables;	     /* the whole ones, packed */
 	struct fw_buf damage, notes; /* a line for each thing that was left out */
+	struct fw_buf left_out;	     /* a struct left_out for each table among those */
 	size_t count;		     /* of tables, whole or not */
-	size_t ibfts;		     /* among them */
+	size_t whole, ibfts;	     /* among them */
 	mode_t withheld;	     /* the permissions that some file does not give */
 };
 

@@ -2,16 +2,6 @@
 
 #include "formats/ibft/ibft.h"
 
-#include <stdio.h>
-
-struct acpi_name acpi_name(const char *name, unsigned earlier)
-{
-	struct acpi_name result;
-
-	snprintf(result.text, sizeof(result.text), earlier ? "%.4s.%u" : "%.4s", name, earlier);
-	return result;
-}
-
 bool acpi_is_ibft(struct fw_span table)
 {
 	return ibft_is_signature(table) && !ibft_check_length(table.len, table.len);

@@ -122,23 +122,13 @@ static int fill_table(struct fw_node *dir)
 	return 0;
 }
 
-/* The signature, numbered from the second of its kind. */
-static struct acpi_name name_table(struct fw_node *dir, const struct fw_row *row,
-				   struct fw_span table)
-{
-	unsigned earlier = 0;
-
-	fw_for_each_child(child, dir)
-		earlier += child->row == row && !strncmp(child->name, acpi_signature(table), 4);
-	return acpi_name(acpi_signature(table), earlier);
-}
-
 int acpi_add_tables(struct fw_node *dir, const struct acpi_holder *holder)
 {
 	static const struct fw_row row = { "SIGNATURE", "An ACPI table", .kind = FW_DIR,
 					   .fill = fill_table };
 	struct aggregate *aggregate = fw_node_alloc(dir, sizeof(*aggregate));
 	struct acpi_walk walk = { dir->bytes, holder->is_source };
+	struct acpi_namer namer = { holder->left_out };
 
 	if (!aggregate)
 		return fw_no_memory();
@@ -157,7 +147,7 @@ int acpi_add_tables(struct fw_node *dir, const struct acpi_holder *holder)
 						: walk.table.len;
 
 		struct fw_node *node =
-			fw_add_named(dir, &row, "%s", name_table(dir, &row, walk.table).text);
+			fw_add_named(dir, &row, "%s", acpi_name_table(&namer, &walk).text);
 
 		node->bytes = walk.table;
 		node->table = &member->table;

@@ -9,6 +9,7 @@ struct acpi_holder {
 	bool is_fixed;	  /* other bytes follow them, so no table can change its length */
 	bool is_gathered; /* from text or from files, so that they have no offsets */
 	uint64_t offset;
+	struct fw_span left_out; /* see struct gathering */
 };
 
 /* The directory has the tables as its bytes and as its table. */

@@ -8,20 +8,28 @@
 
 #define OEM_ID 10
 #define OEM_ID_SIZE 6
+#define PLAIN_HEADER 8
 #define FACS_SIZE 64
 #define RSDP_LENGTH 20
 #define RSDP_FIRST_SIZE 20
 
+/* These have only a signature and a length. */
+static bool is_plain(struct fw_span table)
+{
+	return fw_starts_with(table, "FACS") || fw_starts_with(table, "S3PT") ||
+	       fw_starts_with(table, "FBPT");
+}
+
 bool acpi_has_header(struct fw_span table)
 {
-	return !acpi_is_rsdp(table) && !fw_starts_with(table, "FACS");
+	return !acpi_is_rsdp(table) && !is_plain(table);
 }
 
 bool acpi_checksum_holds(struct fw_span table)
 {
 	if (acpi_is_rsdp(table) && fw_sum8(fw_slice(table, 0, RSDP_FIRST_SIZE)))
 		return false;
-	return fw_starts_with(table, "FACS") || !fw_sum8(table);
+	return is_plain(table) || !fw_sum8(table);
 }
 
 const char *acpi_signature(struct fw_span table)
@@ -46,7 +54,9 @@ uint64_t acpi_length(struct fw_span bytes)
 		return fw_le(bytes, RSDP_REVISION, 1) < 2
 			       ? RSDP_FIRST_SIZE
 			       : FW_MAX(fw_le(bytes, RSDP_LENGTH, 4), RSDP_FIRST_SIZE);
-	return length >= ACPI_HEADER && acpi_has_signature(bytes) ? length : 0;
+	return length >= (is_plain(bytes) ? PLAIN_HEADER : ACPI_HEADER) && acpi_has_signature(bytes)
+		       ? length
+		       : 0;
 }
 
 struct fw_span acpi_table_at(struct fw_span bytes)
@@ -63,7 +73,7 @@ bool acpi_is_believable(struct fw_span bytes)
 	if (!length || length > FW_MAX_TABLE)
 		return false;
 	if (!acpi_has_header(bytes))
-		return acpi_is_rsdp(bytes) || length == FACS_SIZE;
+		return acpi_is_rsdp(bytes) || length == FACS_SIZE || !fw_starts_with(bytes, "FACS");
 	return maker.len > 1 && fw_is_printable(maker);
 }
 
@@ -85,10 +95,9 @@ static struct fw_span find_neighbour(struct fw_span bytes, size_t end)
 	return table;
 }
 
-static struct fw_span find_sound(struct acpi_walk *walk, size_t from)
+static struct fw_span find_sound(struct acpi_walk *walk, size_t from, size_t to)
 {
-	for (size_t at = from; at < walk->bytes.len && walk->summed < 4 * (uint64_t)walk->bytes.len;
-	     at++) {
+	for (size_t at = from; at < to && walk->summed < 4 * (uint64_t)walk->bytes.len; at++) {
 		struct fw_span rest = fw_tail(walk->bytes, at);
 		struct fw_span table = rest.data[0] ? acpi_table_at(rest) : fw_span(NULL, 0);
 
@@ -101,13 +110,24 @@ static struct fw_span find_sound(struct acpi_walk *walk, size_t from)
 	return fw_span(NULL, 0);
 }
 
+/* A table that was cut short before another was joined to it seems to hold the start of that. */
+static struct fw_span prefer_swallowed(struct acpi_walk *walk, struct fw_span table)
+{
+	size_t start = acpi_offset(walk, table);
+	struct fw_span swallowed = find_sound(walk, start + 1, start + table.len);
+
+	return swallowed.len ? swallowed : table;
+}
+
 bool acpi_next(struct acpi_walk *walk)
 {
 	size_t end = walk->count ? acpi_offset(walk, walk->table) + walk->table.len : 0;
 	struct fw_span table = find_neighbour(walk->bytes, end);
 
 	if (!table.len && walk->passes_damage)
-		table = find_sound(walk, end);
+		table = find_sound(walk, end, walk->bytes.len);
+	else if (walk->passes_damage && !acpi_checksum_holds(table))
+		table = prefer_swallowed(walk, table);
 	walk->gap = fw_tail(walk->bytes, end);
 	if (!table.len || walk->count == FW_MAX_ACPI_TABLES)
 		return false;

@@ -29,7 +29,9 @@ static int add_damaged(struct fw_source *source, uint64_t offset)
 {
 	FW_AUTO_BUF(bytes);
 	FW_AUTO_BUF(salvaged);
-	int rc = fw_source_head(source, FW_MAX_TABLE, &bytes);
+	int rc = fw_store_append_to(source->store, offset,
+				    FW_MIN(fw_unclaimed_end(source, offset) - offset, FW_MAX_TABLE),
+				    &bytes);
 	size_t len = dt_extent(fw_buf_span(&bytes)).len;
 
 	/* If totalsize is wrong, it says nothing of where the tree ends. */
@@ -80,11 +82,42 @@ static int try_tree(struct fw_source *source, uint64_t offset, bool expected)
 	return expected ? add_damaged(source, offset) : 0;
 }
 
+static uint64_t end_of_tree_at(const struct fw_source *source, uint64_t offset)
+{
+	fw_for_each_structure(it, source->root)
+		if (it->source == source && it->format == &fdt_format && it->offset == offset)
+			return offset + it->size;
+	return 0;
+}
+
+/* Trees that were joined with cat are not aligned, and the last may be cut short. */
+static int try_trees(struct fw_source *source, uint64_t offset, bool expected)
+{
+	int rc = try_tree(source, offset, expected);
+
+	while (!rc && source->image->options->at == FW_UNSET &&
+	       (offset = end_of_tree_at(source, offset))) {
+		FW_AUTO_BUF(next);
+		uint64_t room = FW_MAX(fw_unclaimed_end(source, offset - 1), offset) - offset;
+		size_t padding = 0;
+
+		rc = fw_store_append_to(source->store, offset, FW_MIN(room, FDT_V17_SIZE), &next);
+		while (padding < FW_MIN(next.len, 8) && !next.data[padding])
+			padding++;
+		if (rc < 0 || !dt_has_magic(fw_tail(fw_buf_span(&next), padding)) ||
+		    !may_search(source, DT_HEADER(fw_tail(fw_buf_span(&next), padding), totalsize)))
+			break;
+		offset += padding;
+		rc = try_tree(source, offset, true);
+	}
+	return rc;
+}
+
 static int probe(struct fw_source *source)
 {
 	static const char signatures[][4] = { "\xd0\x0d\xfe\xed" };
 	static const struct fw_scan scan = { signatures, FW_COUNT(signatures), FDT_TAGSIZE,
-					     .try = try_tree };
+					     .try = try_trees };
 
 	return fw_scan(source, &scan);
 }

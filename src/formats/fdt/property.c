@@ -4,6 +4,7 @@
 
 #include <ctype.h>
 #include <fnmatch.h>
+#include <stdio.h>
 
 /* One or more strings, each with its NUL. */
 static bool is_string_property(struct fw_span value)
@@ -29,6 +30,31 @@ static int add_number(struct fw_span text, size_t size, struct fw_buf *out)
 	return rc;
 }
 
+/* As in dtc's source text, a leading zero makes a number octal. */
+static int add_cell(struct fw_span text, struct fw_buf *out)
+{
+	char decimal[24];
+	uint64_t value = 0;
+	size_t len = 0;
+
+	while (text.data[0] == '0' && len < FW_MIN(text.len, 20) && text.data[len] >= '0' &&
+	       text.data[len] <= '7')
+		value = value << 3 | (text.data[len++] - '0');
+	snprintf(decimal, sizeof(decimal), "%ju", (uintmax_t)value);
+	return add_number(len == text.len ? fw_span_of(decimal) : text, 4, out);
+}
+
+/* Of ">, <" between groups of cells; 0 if the text does not start with that. */
+static size_t length_of_joint(struct fw_span text)
+{
+	struct fw_span rest = fw_trim(fw_tail(text, 1));
+
+	if (!fw_starts_with(rest, ","))
+		return 0;
+	rest = fw_trim(fw_tail(rest, 1));
+	return fw_starts_with(rest, "<") ? (size_t)(rest.data - text.data) + 1 : 0;
+}
+
 static int add_cells(struct fw_span rest, struct fw_buf *out)
 {
 	int rc = 0;
@@ -36,9 +62,14 @@ static int add_cells(struct fw_span rest, struct fw_buf *out)
 	while (!rc && (rest = fw_trim(rest)).len) {
 		size_t len = 0;
 
-		while (len < rest.len && !isspace(rest.data[len]))
+		if (rest.data[0] == '>' && (len = length_of_joint(rest))) {
+			rest = fw_tail(rest, len);
+			continue;
+		}
+		do
 			len++;
-		rc = add_number(fw_slice(rest, 0, len), 4, out);
+		while (len < rest.len && !isspace(rest.data[len]) && rest.data[len] != '>');
+		rc = add_cell(fw_slice(rest, 0, len), out);
 		rest = fw_tail(rest, len);
 	}
 	return rc;
@@ -66,9 +97,17 @@ static bool is_certainly_string(const struct fw_node *property)
 	return len > 8 || (len > 1 && len % 4);
 }
 
+static bool is_one_cell(const char *name)
+{
+	return !fnmatch("#*-cells", name, 0) || !fnmatch("*phandle", name, 0) ||
+	       !strcmp(name, "interrupt-parent");
+}
+
 /* Returns 1 if the text is neither <cells> nor [bytes]. */
 static int parse_bracketed(struct fw_span word, struct fw_buf *out)
 {
+	word.len -= word.len && word.data[word.len - 1] == ';';
+
 	struct fw_span inner = fw_slice(word, 1, word.len - 2);
 
 	if (is_between(word, '<', '>'))
@@ -84,6 +123,8 @@ static int parse_typed(const struct fw_node *property, struct fw_span text, stru
 
 	if (rc <= 0)
 		return rc;
+	if (!old.len && is_one_cell(property->name) && word.len && isdigit(word.data[0]))
+		return add_number(word, 4, out);
 	if (!is_string && (old.len || fw_starts_with(word, "<") || fw_starts_with(word, "["))) {
 		if ((old.len == 4 || old.len == 8) && word.len && isdigit(word.data[0]))
 			return add_number(word, old.len, out);
@@ -141,6 +182,24 @@ static int decode(const struct fw_node *property, struct fw_span written, struct
 	return reads_as_text(property, fw_buf_span(text));
 }
 
+/* To sed and to editors a line goes on past its NUL, so what they append lands after it. */
+static bool add_continued(const struct fw_node *property, struct fw_span written,
+			  struct fw_buf *out)
+{
+	const uint8_t *nul = memrchr(written.data, 0, written.len);
+	struct fw_span strings = fw_span(written.data, nul ? (size_t)(nul - written.data) + 1 : 0);
+	struct fw_span added = fw_chomp(fw_tail(written, strings.len));
+
+	if (!is_certainly_string(property) || !is_string_property(strings) || !added.len ||
+	    !fw_is_printable(added) ||
+	    (added.data[0] != ' ' && !fw_equal(strings, property->bytes)))
+		return false;
+	fw_buf_add(out, fw_slice(strings, 0, strings.len - 1));
+	fw_buf_add(out, added);
+	fw_buf_grow(out, 1);
+	return true;
+}
+
 int parse_property(const struct fw_node *property, struct fw_span written, struct fw_buf *out)
 {
 	FW_AUTO_BUF(decoded);
@@ -160,6 +219,8 @@ int parse_property(const struct fw_node *property, struct fw_span written, struc
 	} else if (rc < 0) {
 		return rc;
 	}
+	if (!is_exact && add_continued(property, written, out))
+		return fw_buf_status(out);
 	fw_buf_add(out, is_exact ? written : without_editors_newline(property, written));
 	return fw_buf_status(out);
 }

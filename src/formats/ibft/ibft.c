@@ -132,7 +132,8 @@ static int probe_text(struct fw_source *source, struct fw_span text)
 	size_t before = source->image->structure_count;
 	int rc = 0;
 
-	for (struct fw_span rest = text, title; !rc && fw_next_titled_dump(&rest, &title, &bytes);)
+	for (struct fw_span rest = text, title;
+	     !rc && fw_next_titled_dump(&rest, &title, &bytes, &(size_t){ 0 });)
 		if (ibft_is_title(title))
 			rc = bytes.failed ? fw_no_memory()
 					  : add_dumped_table(source, fw_buf_span(&bytes));
