@@ -13,9 +13,26 @@ AC_PROG_RANLIB
 PKG_PROG_PKG_CONFIG
 
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.10])
-PKG_CHECK_MODULES([CORE], [uuid blkid json-c libcrypto])
+PKG_CHECK_MODULES([CORE], [uuid blkid json-c])
 dnl Debian ships libfdt without a pkg-config file.
 AC_SEARCH_LIBS([fdt_check_full], [fdt], [], [AC_MSG_ERROR([libfdt 1.5 or later is needed])])
+
+dnl FW_LOADED_LIBRARY(VARIABLE, MODULE, NAME): a library that is loaded when it is first needed.
+AC_CHECK_TOOL([OBJDUMP], [objdump])
+AC_SEARCH_LIBS([aio_fsync], [rt])
+AC_SEARCH_LIBS([dlopen], [dl])
+AC_SEARCH_LIBS([pthread_create], [pthread])
+AC_DEFUN([FW_LOADED_LIBRARY], [
+	PKG_CHECK_MODULES([$1], [$2])
+	CORE_CFLAGS="$CORE_CFLAGS $[]$1_CFLAGS"
+	saved_libs=$LIBS soname=
+	LIBS="-Wl,--no-as-needed $[]$1_LIBS $LIBS"
+	AC_LINK_IFELSE([AC_LANG_PROGRAM()],
+		[soname=$($OBJDUMP -p conftest$EXEEXT | sed -n 's/^ *NEEDED *\($3\.so.*\)/\1/p')])
+	LIBS=$saved_libs
+	AS_IF([test -z "$soname"], [AC_MSG_ERROR([$3 is needed as a shared library])])
+	AC_DEFINE_UNQUOTED([$1_SONAME], ["$soname"], [What dlopen() knows $3 by.])])
+FW_LOADED_LIBRARY([LIBCRYPTO], [libcrypto], [libcrypto])
 
 dnl Only the tests need these.
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

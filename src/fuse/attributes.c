@@ -1,7 +1,9 @@
 /* Sizes, modes, owners and times. */
 #include "fuse/caller.h"
 #include "fuse/handle.h"
+#include "fuse/leases.h"
 #include "fuse/operations.h"
+#include "fuse/pages.h"
 #include "fuse/scratch.h"
 #include "fuse/stamps.h"
 
@@ -81,25 +83,41 @@ static bool is_permanent(const struct fw_node *node)
 }
 
 /* The kernel wants a directory's mode for each path through it, and that never changes. */
-static double attribute_timeout(const struct stat *status)
+static double attribute_timeout(const struct stat *status, double lease)
 {
-	return S_ISDIR(status->st_mode) ? CACHE_SECONDS : 0;
+	return S_ISDIR(status->st_mode) ? CACHE_SECONDS : lease;
+}
+
+/* Block files with the same bytes are one inode, so that the kernel keeps one cache of them. */
+static void find_twin(struct inode **dir, struct fw_node **node)
+{
+	const char *path = (*node)->row->kind == FW_BLOCK ? (*node)->target : NULL;
+	bool is_above = path && fw_starts_with(fw_span_of(path), "../");
+
+	if (path) {
+		*node = fw_listed_child(is_above ? (*node)->parent->parent : (*node)->parent,
+					path + (is_above ? 3 : 0));
+		*dir = is_above ? (*dir)->parent : *dir;
+	}
 }
 
 int make_entry(struct daemon *daemon, struct inode *dir, struct fw_node *node,
 	       struct fuse_entry_param *entry)
 {
+	find_twin(&dir, &node);
+
 	struct inode *inode = inode_get(&daemon->inodes, dir, node);
+	double lease = lease_for(daemon, node);
 
 	if (!inode)
 		return fw_no_memory();
 	*entry = (struct fuse_entry_param){ (uintptr_t)inode, inode->serial,
 					    .entry_timeout =
-						    is_permanent(node) ? CACHE_SECONDS : 0 };
+						    is_permanent(node) ? CACHE_SECONDS : lease };
 
 	int rc = describe(daemon, inode, node, &entry->attr);
 
-	entry->attr_timeout = attribute_timeout(&entry->attr);
+	entry->attr_timeout = attribute_timeout(&entry->attr, lease);
 	if (rc < 0)
 		inode_put(&daemon->inodes, inode);
 	return rc;
@@ -138,7 +156,11 @@ void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *in
 	}
 	status.st_size = (off_t)block_size_for(daemon_of(request), inode, (uint64_t)status.st_size,
 					       caller_of(request));
-	fuse_reply_attr(request, &status, attribute_timeout(&status));
+	fuse_reply_attr(request, &status,
+			attribute_timeout(&status, inode->scratch  ? 0
+						   : inode->parent ? lease_for(daemon_of(request),
+									       inode->node)
+								   : 0));
 }
 
 /* cp -p, install and rsync -a pass on what the original had, and take a refusal for a failed copy.
@@ -254,6 +276,7 @@ void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int 
 	struct inode *inode = inode_of(request, number);
 	int rc = 0;
 
+	leases_wait_out(daemon_of(request));
 	if (fields & (FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID))
 		rc = set_access(request, inode, wanted, fields);
 	if (!rc && fields & FUSE_SET_ATTR_SIZE)
@@ -262,6 +285,7 @@ void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int 
 	else if (!rc && fields & FUSE_SET_ATTR_MTIME)
 		rc = set_time(daemon_of(request), inode,
 			      fields & FUSE_SET_ATTR_MTIME_NOW ? fw_now() : wanted->st_mtim);
+	pages_await(daemon_of(request), NULL);
 	if (rc < 0)
 		reply_status(request, rc);
 	else

@@ -6,6 +6,7 @@
  */
 #include "fuse/caller.h"
 #include "fuse/handle.h"
+#include "fuse/pages.h"
 #include "fuse/stamps.h"
 
 #include <inttypes.h>
@@ -27,14 +28,22 @@ static uint64_t clamp(const struct handle *handle, uint64_t offset, uint64_t len
 static int block_read(struct handle *handle, uint64_t offset, struct fw_span *data)
 {
 	data->len = clamp(handle, offset, data->len);
-	return data->len ? fw_store_read(handle->store, offset, handle->daemon->transfer, data->len)
+
+	int rc = data->len
+			 ? fw_store_read(handle->store, offset, handle->daemon->transfer, data->len)
 			 : 0;
+
+	handle->inode->has_failed_to_read |= rc < 0;
+	return rc;
 }
 
 static int make_durable(struct handle *handle, bool spares_parts)
 {
-	return spares_parts ? fw_store_flush_whole_sectors(handle->store)
-			    : fw_store_flush(handle->store);
+	int rc = spares_parts ? fw_store_flush_whole_sectors(handle->store)
+			      : fw_store_flush(handle->store);
+
+	pages_outdate_beside(handle);
+	return rc;
 }
 
 static bool is_synchronous(const struct handle *handle, int flags)
@@ -52,6 +61,7 @@ static int finish_change(struct handle *handle, int rc, int flags)
 		schedule_commit(handle->daemon);
 	if (!rc && is_synchronous(handle, flags))
 		rc = make_durable(handle, handle->is_split);
+	pages_outdate(handle);
 	if (rc < 0 || tree->follows_blocks)
 		fw_tree_invalidate(tree);
 	return rc;
@@ -68,6 +78,7 @@ static int extend(struct handle *handle, uint64_t end)
 	int rc = end > handle->end ? fw_store_zero(handle->store, handle->end, end - handle->end)
 				   : 0;
 
+	pages_outdate_range(handle, handle->end, end);
 	if (!rc)
 		handle->end = FW_MAX(handle->end, end);
 	return rc;
@@ -95,13 +106,16 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 		return data.len ? refuse_beyond_end(handle) : 0;
 	handle->is_split = may_be_split(handle, len, writer);
 
-	int rc = extend(handle, offset);
+	/* The kernel picks any handle to write a mapping back, so that one's end means nothing. */
+	int rc = writer.is_writeback ? 0 : extend(handle, offset);
 
 	if (!rc)
 		rc = fw_store_write(handle->store, offset, data.data, len);
-	if (!rc)
+	if (!rc && !writer.is_writeback)
 		handle->end = FW_MAX(handle->end, offset + len);
 	rc = finish_change(handle, rc, writer.flags);
+	if (rc < 0 && writer.is_writeback)
+		note_loss(handle->daemon);
 	return rc < 0 ? rc : (int)len;
 }
 
@@ -161,7 +175,7 @@ static int block_seek(struct handle *handle, uint64_t *offset, bool to_hole)
 
 static int block_sync(struct handle *handle)
 {
-	return fw_store_flush(handle->store);
+	return make_durable(handle, false);
 }
 
 /* umount does not wait for the daemon, so close leaves nothing in its memory. */
@@ -220,10 +234,12 @@ static bool is_first_of_its_store(const struct handle *handle)
 void blocks_commit(struct daemon *daemon)
 {
 	for_each_handle(handle, daemon) {
-		int rc = has_waiting_writes(handle) && is_first_of_its_store(handle)
-				 ? fw_store_flush_idle(handle->store)
-				 : 0;
+		if (!has_waiting_writes(handle) || !is_first_of_its_store(handle))
+			continue;
 
+		int rc = fw_store_flush_idle(handle->store);
+
+		pages_outdate_beside(handle);
 		if (rc < 0)
 			note_loss(daemon);
 		if (rc > 0)

@@ -1,6 +1,6 @@
 /*
  * The daemon serves one request at a time, so nothing below it needs a lock.
- * One edit can change any file, so only directories' names and modes are cached.
+ * What the kernel may cache is ruled by leases.c and pages.c.
  */
 #pragma once
 
@@ -24,12 +24,32 @@ struct daemon {
 	uint8_t *transfer; /* MAX_TRANSFER bytes, for replies */
 	bool can_splice;
 	int pipe[2];
+	struct mapping {
+		uint8_t *data; /* NULL if there is none */
+		size_t len;
+		int fd;
+		uint64_t reads;
+		long faults; /* of the thread, when it was made */
+		int64_t used_at;
+	} mapping;
 
 	struct handle *handles; /* of files, the latest first */
+	size_t writers;		/* among them */
 	struct listing *listings;
 	struct scratch *scratches;
 	int64_t commit_due; /* in monotonic microseconds; 0 if no write is waiting */
 	bool is_stopping;
+
+	/* loop.c */
+	struct fuse_session *session;
+	unsigned depth; /* of requests that are served while another waits */
+
+	/* leases.c, in monotonic microseconds */
+	int64_t listed_at, leased_at, changed_at;
+
+	/* pages.c */
+	struct dropper *dropper; /* NULL until it is needed */
+	uint64_t pages_written;
 
 	/* stamps.c */
 	void *stamps; /* for tsearch() */
@@ -87,9 +107,18 @@ void reply_status(fuse_req_t request, int rc);
 int catch_signals(void);
 int serve(struct daemon *daemon, struct fuse_session *session);
 void schedule_commit(struct daemon *daemon);
+/* Serves a request, if one comes before `fd` is readable or the time is up. False if none can come.
+ */
+bool serve_meanwhile(struct daemon *daemon, int fd, int milliseconds);
 
 /* splice.c */
 void splice_open(struct daemon *daemon);
 void splice_close(struct daemon *daemon);
 /* False if it has not replied, because the bytes must be read in the ordinary way. */
 bool splice_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len);
+
+/* gather.c: the same for bytes that lie in many places. */
+bool gather_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len);
+/* On the timer. */
+void gather_tick(struct daemon *daemon);
+void gather_close(struct daemon *daemon);

@@ -5,6 +5,7 @@
 #include "fuse/edits.h"
 
 #include "fuse/caller.h"
+#include "fuse/leases.h"
 #include "fuse/stamps.h"
 
 #include <stdio.h>
@@ -80,6 +81,7 @@ const char *former_key(const struct daemon *daemon, const struct inode *dir, con
 
 static void begin_edit(struct daemon *daemon, const struct undo *undo)
 {
+	leases_wait_out(daemon);
 	stamps_before_edit(daemon);
 	forget_former_names(daemon);
 	if (!undo || daemon->checkpoint.owner != undo)
@@ -156,6 +158,7 @@ int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *
 
 	if (!node->row->remove)
 		return fw_node_remove(node);
+	leases_wait_out(daemon);
 	stamps_before_edit(daemon);
 
 	int rc = keep_former_names(daemon, dir, node);

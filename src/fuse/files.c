@@ -1,6 +1,7 @@
 /* Requests on open files, passed on to their handle_ops. */
 #include "fuse/handle.h"
 #include "fuse/operations.h"
+#include "fuse/pages.h"
 
 #include <unistd.h>
 
@@ -12,7 +13,8 @@ static struct handle *use_handle(const struct fuse_file_info *info)
 
 static struct writer writer_of(fuse_req_t request, const struct fuse_file_info *info)
 {
-	return (struct writer){ caller_of(request), info->lock_owner, info->flags };
+	return (struct writer){ caller_of(request), info->lock_owner, info->flags,
+				info->writepage };
 }
 
 void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
@@ -21,7 +23,11 @@ void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 	struct handle *handle = use_handle(info);
 	struct fw_span data = fw_span(handle->daemon->transfer, FW_MIN(size, MAX_TRANSFER));
 
-	if (handle->store && splice_reply(request, handle->store, (uint64_t)offset, size))
+	if (!handle->is_cached)
+		pages_collect(handle);
+	pages_note(handle, (uint64_t)offset + size);
+	if (handle->store && (splice_reply(request, handle->store, (uint64_t)offset, size) ||
+			      gather_reply(request, handle->store, (uint64_t)offset, size)))
 		return;
 
 	int rc = handle->ops->read(handle, (uint64_t)offset, &data);
@@ -36,28 +42,42 @@ void do_write(fuse_req_t request, fuse_ino_t number, const char *data, size_t si
 	      struct fuse_file_info *info)
 {
 	struct handle *handle = use_handle(info);
+
+	if (!handle->is_cached)
+		pages_collect(handle);
+
 	int rc = handle->ops->write(handle, (uint64_t)offset, fw_span(data, size),
 				    writer_of(request, info));
 
+	pages_note(handle, (uint64_t)offset + size);
+	handle->daemon->pages_written += info->writepage;
+	pages_await(handle->daemon, handle);
 	if (rc < 0)
 		reply_status(request, rc);
 	else
 		fuse_reply_write(request, (size_t)rc);
 }
 
+static void reply_when_visible(fuse_req_t request, int rc)
+{
+	pages_await(daemon_of(request), NULL);
+	reply_status(request, rc);
+}
+
 void do_flush(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 {
 	struct handle *handle = use_handle(info);
 
-	reply_status(request,
-		     handle->ops->flush ? handle->ops->flush(handle, writer_of(request, info)) : 0);
+	reply_when_visible(request, handle->ops->flush
+					    ? handle->ops->flush(handle, writer_of(request, info))
+					    : 0);
 }
 
 void do_fsync(fuse_req_t request, fuse_ino_t number, int data_only, struct fuse_file_info *info)
 {
 	struct handle *handle = use_handle(info);
 
-	reply_status(request, handle->ops->sync ? handle->ops->sync(handle) : 0);
+	reply_when_visible(request, handle->ops->sync ? handle->ops->sync(handle) : 0);
 }
 
 void do_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset, off_t len,
@@ -65,10 +85,12 @@ void do_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset,
 {
 	struct handle *handle = use_handle(info);
 
+	if (!handle->is_cached)
+		pages_collect(handle);
 	/* Not ENOSYS, which would switch the call off for the whole mount. */
 	if (handle->ops->allocate)
-		reply_status(request,
-			     handle->ops->allocate(handle, mode, (uint64_t)offset, (uint64_t)len));
+		reply_when_visible(request, handle->ops->allocate(handle, mode, (uint64_t)offset,
+								  (uint64_t)len));
 	else
 		reply_status(request, fw_fail(EOPNOTSUPP, "fallocate works only on block files"));
 }
@@ -89,6 +111,10 @@ void do_lseek(fuse_req_t request, fuse_ino_t number, off_t offset, int whence,
 {
 	struct handle *handle = use_handle(info);
 	uint64_t at = (uint64_t)offset;
+
+	/* What a mapping has stored in a hole is data. */
+	pages_collect(handle);
+
 	int rc = (handle->ops->seek ? handle->ops->seek : seek_without_holes)(handle, &at,
 									      whence == SEEK_HOLE);
 

@@ -10,6 +10,7 @@ struct writer {
 	pid_t thread;
 	uint64_t lock_owner; /* 0 if unknown */
 	int flags;	     /* of the descriptor, in a write */
+	bool is_writeback;   /* of a mapping's pages */
 };
 
 enum truncation {
@@ -54,6 +55,7 @@ struct handle {
 	uint64_t end;  /* where truncation says that the file ends */
 	bool is_split; /* the rest of its latest write may be on its way */
 	bool is_dirty;
+	bool is_cached; /* it goes through the page cache, and can be mapped */
 
 	/* A field or blob: */
 	struct pending *pending; /* a blob's is its inode's, and a field's is `own` */

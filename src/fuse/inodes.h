@@ -21,6 +21,11 @@ struct inode {
 	struct inode *successor; /* the file that this scratch file was renamed over */
 	pid_t author;		 /* the thread that last made it, or opened it for writing */
 
+	/* pages.c */
+	uint64_t cached_to; /* the kernel has no page of it from here on */
+	uint64_t last_drop;
+	bool has_failed_to_read;
+
 	/* Of a block file, kept until its store changes: */
 	uint64_t allocated;
 	struct timespec allocated_at;

@@ -1,5 +1,6 @@
 /* Open directories. A listing is made whole at its start, so edits cannot shift it. */
 #include "fuse/edits.h"
+#include "fuse/leases.h"
 #include "fuse/operations.h"
 #include "fuse/scratch.h"
 
@@ -7,6 +8,7 @@
 
 /* Any number but 0 will do in a listing; lookups give the real ones. */
 #define UNKNOWN_INODE 0xffffffff
+#define MODE_SIZE 2
 
 struct listing {
 	struct listing *next;
@@ -18,14 +20,12 @@ static struct listing *listing_of(const struct fuse_file_info *info)
 	return (struct listing *)(uintptr_t)info->fh; /* NOLINT(performance-no-int-to-ptr) */
 }
 
-static void add_entry(fuse_req_t request, struct fw_buf *listing, const char *name, mode_t mode)
+/* A listing is records of a mode and a name with its NUL. An offset in it is where the next starts.
+ */
+static void add_entry(struct fw_buf *listing, const char *name, mode_t mode)
 {
-	struct stat status = { .st_ino = UNKNOWN_INODE, .st_mode = mode };
-	size_t size = fuse_add_direntry(request, NULL, 0, name, NULL, 0);
-	char *to = fw_buf_grow(listing, size);
-
-	if (to)
-		fuse_add_direntry(request, to, size, name, &status, (off_t)listing->len);
+	fw_buf_add_le(listing, MODE_SIZE, mode);
+	fw_buf_add(listing, fw_span(name, strlen(name) + 1));
 }
 
 static int list(fuse_req_t request, struct inode *inode, struct fw_buf *listing)
@@ -41,13 +41,13 @@ static int list(fuse_req_t request, struct inode *inode, struct fw_buf *listing)
 	if (daemon->former.dir == inode->serial)
 		forget_former_names(daemon);
 	fw_buf_free(listing);
-	add_entry(request, listing, ".", S_IFDIR);
-	add_entry(request, listing, "..", S_IFDIR);
+	add_entry(listing, ".", S_IFDIR);
+	add_entry(listing, "..", S_IFDIR);
 	fw_for_each_child(child, dir)
-		add_entry(request, listing, child->name, fw_node_mode(child));
+		add_entry(listing, child->name, fw_node_mode(child));
 	for (const struct scratch *scratch = daemon->scratches; scratch; scratch = scratch->next)
 		if (scratch->dir == inode)
-			add_entry(request, listing, scratch->name, S_IFREG);
+			add_entry(listing, scratch->name, S_IFREG);
 	return fw_buf_status(listing);
 }
 
@@ -78,17 +78,73 @@ void do_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *in
 		close_listing(daemon, listing);
 }
 
-void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
-		struct fuse_file_info *info)
+/* Attributes that could not be cached would be asked for again, so they are left out. */
+static void look_up(struct daemon *daemon, struct inode *dir, const char *name,
+		    struct fuse_entry_param *entry)
+{
+	struct fuse_entry_param found;
+	struct fw_node *node;
+
+	if (!node_of(daemon, dir, &node) && !fw_node_fill(node) &&
+	    (node = fw_listed_child(node, name)) && lease_for(daemon, node) > 0 &&
+	    !make_entry(daemon, dir, node, &found))
+		*entry = found;
+}
+
+static void reply_entries(fuse_req_t request, struct inode *dir, struct fw_span listing, size_t at,
+			  size_t room, bool is_plus)
+{
+	struct daemon *daemon = daemon_of(request);
+	char *reply = (char *)daemon->transfer;
+	size_t used = 0;
+
+	while (at + MODE_SIZE < listing.len) {
+		const char *name = (const char *)listing.data + at + MODE_SIZE;
+		struct fuse_entry_param entry = { .attr = { .st_ino = UNKNOWN_INODE,
+							    .st_mode = (mode_t)fw_le(listing, at,
+										     MODE_SIZE) } };
+		size_t size = is_plus ? fuse_add_direntry_plus(request, NULL, 0, name, NULL, 0)
+				      : fuse_add_direntry(request, NULL, 0, name, NULL, 0);
+
+		if (size > room - used)
+			break;
+		at += MODE_SIZE + strlen(name) + 1;
+		if (is_plus)
+			look_up(daemon, dir, name, &entry);
+		used += is_plus ? fuse_add_direntry_plus(request, reply + used, size, name, &entry,
+							 (off_t)at)
+				: fuse_add_direntry(request, reply + used, size, name, &entry.attr,
+						    (off_t)at);
+	}
+	fuse_reply_buf(request, reply, used);
+}
+
+static void read_listing(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
+			 struct fuse_file_info *info, bool is_plus)
 {
 	struct fw_buf *listing = &listing_of(info)->entries;
-	int rc = offset && listing->len ? 0 : list(request, inode_of(request, number), listing);
-	struct fw_span rest = fw_tail(fw_buf_span(listing), (uint64_t)offset);
+	struct inode *dir = inode_of(request, number);
+	int rc = offset && listing->len ? 0 : list(request, dir, listing);
 
+	leases_note_listing(daemon_of(request));
 	if (rc < 0)
 		reply_status(request, rc);
 	else
-		fuse_reply_buf(request, (const char *)rest.data, FW_MIN(rest.len, size));
+		reply_entries(request, dir, fw_buf_span(listing),
+			      FW_MIN((uint64_t)offset, listing->len), FW_MIN(size, MAX_TRANSFER),
+			      is_plus);
+}
+
+void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
+		struct fuse_file_info *info)
+{
+	read_listing(request, number, size, offset, info, false);
+}
+
+void do_readdirplus(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
+		    struct fuse_file_info *info)
+{
+	read_listing(request, number, size, offset, info, true);
 }
 
 void do_releasedir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)

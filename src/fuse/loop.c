@@ -5,9 +5,9 @@
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <time.h>
 
 #define COMMIT_DELAY_US 100000
+#define MAX_DEPTH 32
 /* Going to sleep and being woken costs more than a small request does. */
 #define SPIN_US INT64_C(50)
 
@@ -59,18 +59,10 @@ static int heed_signals(struct daemon *daemon)
 	return 0;
 }
 
-static int64_t now_us(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
-}
-
 void schedule_commit(struct daemon *daemon)
 {
 	if (!daemon->commit_due)
-		daemon->commit_due = now_us() + COMMIT_DELAY_US;
+		daemon->commit_due = fw_monotonic_us() + COMMIT_DELAY_US;
 }
 
 static bool has_several_cpus(void)
@@ -86,15 +78,32 @@ static bool await_request(const struct daemon *daemon, struct fuse_session *sess
 {
 	struct pollfd device = { fuse_session_fd(session), POLLIN, 0 };
 
-	if (daemon->commit_due && daemon->commit_due <= now_us())
+	if (daemon->commit_due && daemon->commit_due <= fw_monotonic_us())
 		return false;
-	for (; now_us() < spin_until; sched_yield())
+	for (; fw_monotonic_us() < spin_until; sched_yield())
 		if (poll(&device, 1, 0) > 0)
 			return true;
 
-	int64_t left = daemon->commit_due - now_us();
+	int64_t left = daemon->commit_due - fw_monotonic_us();
 
 	return !daemon->commit_due || (left > 0 && poll(&device, 1, (int)(left / 1000)) > 0);
+}
+
+bool serve_meanwhile(struct daemon *daemon, int fd, int milliseconds)
+{
+	struct pollfd events[] = { { fd, POLLIN }, { fuse_session_fd(daemon->session), POLLIN } };
+	struct fuse_buf request = { 0 };
+
+	if (fuse_session_exited(daemon->session))
+		return false;
+	if (poll(events, daemon->depth < MAX_DEPTH ? 2 : 1, milliseconds) > 0 &&
+	    !events[0].revents && fuse_session_receive_buf(daemon->session, &request) > 0) {
+		daemon->depth++;
+		fuse_session_process_buf(daemon->session, &request);
+		daemon->depth--;
+	}
+	free(request.mem);
+	return true;
 }
 
 int serve(struct daemon *daemon, struct fuse_session *session)
@@ -103,12 +112,14 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 	bool may_spin = has_several_cpus(), is_busy = false;
 	int rc = 0;
 
+	daemon->session = session;
 	while (!rc && !fuse_session_exited(session) && !(rc = heed_signals(daemon))) {
-		int64_t idle_since = now_us();
+		int64_t idle_since = fw_monotonic_us();
 
 		if (!await_request(daemon, session, is_busy ? idle_since + SPIN_US : 0)) {
 			daemon->commit_due = 0;
 			blocks_commit(daemon);
+			gather_tick(daemon);
 			continue;
 		}
 		/* A signal during the spin would not interrupt the read. */
@@ -118,7 +129,7 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 		int size = fuse_session_receive_buf(session, &request);
 
 		/* Spin only for a caller that has just come back at once. */
-		is_busy = may_spin && now_us() - idle_since < 2 * SPIN_US;
+		is_busy = may_spin && fw_monotonic_us() - idle_since < 2 * SPIN_US;
 		if (size > 0)
 			fuse_session_process_buf(session, &request);
 		else if (size < 0 && size != -EINTR)

@@ -2,6 +2,7 @@
 #include "fuse/arguments.h"
 #include "fuse/handle.h"
 #include "fuse/operations.h"
+#include "fuse/pages.h"
 #include "fuse/scratch.h"
 #include "fuse/stamps.h"
 #include "util/process.h"
@@ -102,7 +103,11 @@ static int run_mounted(struct daemon *daemon, struct fuse_session *session,
 	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
 #endif
 
-	int rc = serve(daemon, session), synced = fw_image_sync(daemon->image);
+	int rc = serve(daemon, session);
+
+	pages_stop(daemon);
+
+	int synced = fw_image_sync(daemon->image);
 
 	return synced < 0 ? synced : rc;
 }
@@ -152,6 +157,7 @@ static int run(struct daemon *daemon, const struct arguments *arguments)
 	edits_free(daemon);
 	stamps_free(daemon);
 	splice_close(daemon);
+	gather_close(daemon);
 	inodes_free(&daemon->inodes);
 	fw_image_close(daemon->image);
 	return rc;

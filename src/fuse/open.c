@@ -1,6 +1,8 @@
 /* Opening, creating and closing files. */
 #include "fuse/handle.h"
+#include "fuse/leases.h"
 #include "fuse/operations.h"
+#include "fuse/pages.h"
 #include "fuse/scratch.h"
 
 #include <stdlib.h>
@@ -44,6 +46,8 @@ int open_handle(struct daemon *daemon, struct inode *inode, bool may_write, stru
 		rc = check_may_write(node);
 	if (rc < 0)
 		return rc;
+	if (may_write)
+		leases_wait_out(daemon);
 
 	struct handle *handle = malloc(sizeof(*handle));
 
@@ -56,6 +60,7 @@ int open_handle(struct daemon *daemon, struct inode *inode, bool may_write, stru
 	if (handle->next)
 		handle->next->link = &handle->next;
 	daemon->handles = *out = handle;
+	daemon->writers += may_write;
 	attach(handle, inode, node ? node->row->kind : FW_BLOB);
 	if (node && node->row->kind == FW_BLOCK) {
 		handle->store = fw_store_ref(node->store);
@@ -68,6 +73,7 @@ void close_handle(struct handle *handle)
 {
 	if (handle->ops->release)
 		handle->ops->release(handle);
+	handle->daemon->writers -= handle->may_write;
 	*handle->link = handle->next;
 	if (handle->next)
 		handle->next->link = handle->link;
@@ -122,8 +128,9 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	handle->opener = caller_of(request);
 	if (handle->may_write)
 		inode->author = handle->opener;
-	/* Several files can show the same bytes, so none may be cached. */
-	info->direct_io = 1;
+	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
+	pages_collect(handle);
+	info->direct_io = !handle->is_cached;
 	info->fh = (uintptr_t)handle;
 	return 0;
 }

@@ -53,6 +53,7 @@ const struct fuse_lowlevel_ops operations = {
 	.readlink = do_readlink,
 	.opendir = do_opendir,
 	.readdir = do_readdir,
+	.readdirplus = do_readdirplus,
 	.releasedir = do_releasedir,
 	.mkdir = do_mkdir,
 	.unlink = do_remove,

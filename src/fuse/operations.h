@@ -30,6 +30,8 @@ void close_listing(struct daemon *daemon, struct listing *listing);
 void do_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info);
 void do_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 		struct fuse_file_info *info);
+void do_readdirplus(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
+		    struct fuse_file_info *info);
 void do_releasedir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info);
 
 /* open.c */

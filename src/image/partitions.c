@@ -4,6 +4,7 @@
 #include "store/view.h"
 
 #include <blkid.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <uuid.h>
@@ -164,5 +165,7 @@ int fw_probe_partitions(struct fw_source *source)
 						(char *[]){ dos, gpt, NULL }))
 		rc = add_partitions(source, blkid_probe_get_partitions(probe));
 	blkid_free_probe(probe);
+	/* libblkid leaves read-ahead switched off. */
+	posix_fadvise(source->descriptor, 0, 0, POSIX_FADV_NORMAL);
 	return rc;
 }

@@ -2,6 +2,7 @@
 
 #include "util/text.h"
 
+#include <aio.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
@@ -12,13 +13,16 @@
 
 /* The page cache takes its unit from the size of a write, and a later small one costs the whole
  * unit. */
-#define LONGEST_WRITE (64 * FW_KIB)
+#define LONGEST_WRITE (256 * FW_KIB)
 
 struct file {
 	struct fw_store store;
 	int fd;
 	int directory; /* held open, since the mount may come to cover it; or -1 */
 	char *path, *name;
+	struct aiocb early; /* a flush that runs ahead of the one that is waited for */
+	bool is_flushing_early;
+	int early_error;
 };
 
 static int fd_of(const struct fw_store *store)
@@ -102,16 +106,44 @@ static int file_verify(struct fw_store *store)
 				 "the source was replaced, renamed or deleted while it was open");
 }
 
+/* The kernel reports a lost page to only one flush, so the error is kept for the next. */
+static void await_early_flush(struct file *file)
+{
+	if (!file->is_flushing_early)
+		return;
+	while (aio_error(&file->early) == EINPROGRESS)
+		aio_suspend((const struct aiocb *[]){ &file->early }, 1, NULL);
+	if (!file->early_error)
+		file->early_error = aio_error(&file->early);
+	aio_return(&file->early);
+	file->is_flushing_early = false;
+}
+
 static int file_flush(struct fw_store *store)
 {
-	int rc = fdatasync(fd_of(store)) ? fw_fail_errno("cannot flush") : check_length(store);
+	struct file *file = (struct file *)store;
+	int error = fdatasync(file->fd) ? errno : 0;
+
+	await_early_flush(file);
+	errno = error ? error : file->early_error;
+
+	int rc = errno ? fw_fail_errno("cannot flush") : check_length(store);
 
 	return rc < 0 ? rc : file_verify(store);
 }
 
-static void file_start_flush(struct fw_store *store)
+static void file_start_flush(struct fw_store *store, enum fw_hint hint)
 {
-	sync_file_range(fd_of(store), 0, 0, SYNC_FILE_RANGE_WRITE);
+	struct file *file = (struct file *)store;
+
+	if (hint == FW_FLUSH_IS_NEXT) {
+		sync_file_range(file->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+	} else if (!file->is_flushing_early || aio_error(&file->early) != EINPROGRESS) {
+		await_early_flush(file);
+		file->early = (struct aiocb){ .aio_fildes = file->fd,
+					      .aio_sigevent.sigev_notify = SIGEV_NONE };
+		file->is_flushing_early = !aio_fsync(O_DSYNC, &file->early);
+	}
 }
 
 static int file_resize(struct fw_store *store, uint64_t size)
@@ -150,6 +182,7 @@ static void file_close(struct fw_store *store)
 {
 	struct file *file = (struct file *)store;
 
+	await_early_flush(file);
 	if (file->directory >= 0)
 		close(file->directory);
 	close(file->fd);

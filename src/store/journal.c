@@ -2,6 +2,7 @@
 
 #include "store/overlay.h"
 #include "util/checksum.h"
+#include "util/crypto.h"
 #include "util/limits.h"
 
 #define MAGIC "FWFSJRNL"
@@ -63,14 +64,16 @@ static void add_runs(struct fw_buf *record, struct fw_span before, struct fw_spa
 static int encode(struct fw_buf *record, const struct fw_update *update, uint64_t old_size)
 {
 	uint8_t digest[FW_SHA256_SIZE];
+	int rc = fw_sha256(update->after, digest);
 
+	if (rc < 0)
+		return rc;
 	fw_buf_puts(record, MAGIC);
 	fw_buf_add_le(record, 8, FORMAT_VERSION);
 	fw_buf_add_le(record, 8, old_size);
 	fw_buf_add_le(record, 8, update->size);
 	fw_buf_add_le(record, 8, update->offset);
 	fw_buf_add_le(record, 8, update->after.len);
-	fw_sha256(update->after, digest);
 	fw_buf_add(record, fw_span(digest, sizeof(digest)));
 	add_runs(record, update->before, update->after);
 	fw_sha256(fw_buf_span(record), digest);
@@ -172,8 +175,7 @@ static bool has_digest(struct fw_span bytes, struct fw_span expected)
 {
 	uint8_t digest[FW_SHA256_SIZE];
 
-	fw_sha256(bytes, digest);
-	return fw_equal(fw_span(digest, sizeof(digest)), expected);
+	return !fw_sha256(bytes, digest) && fw_equal(fw_span(digest, sizeof(digest)), expected);
 }
 
 /* `range` comes in as the medium has it, up to `present`, and leaves as the update wants it. */
@@ -210,7 +212,10 @@ static int judge(struct fw_store *medium, struct fw_span record, struct fw_buf *
 	uint64_t old_size = fw_le(record, RECORD_OLD_SIZE, 8),
 		 new_size = fw_le(record, RECORD_NEW_SIZE, 8);
 	size_t body = record.len - FW_SHA256_SIZE;
+	int rc = fw_load_libcrypto();
 
+	if (rc < 0)
+		return rc;
 	if (fw_starts_with(record, MAGIC) && fw_le(record, RECORD_VERSION, 8) > FORMAT_VERSION)
 		return UNKNOWN;
 	if (record.len < RECORD_RUNS + FW_SHA256_SIZE ||
@@ -221,8 +226,8 @@ static int judge(struct fw_store *medium, struct fw_span record, struct fw_buf *
 		return FOREIGN;
 
 	size_t present = FW_MIN(len, medium->size - offset);
-	int rc = fw_store_append_to(medium, offset, present, range);
 
+	rc = fw_store_append_to(medium, offset, present, range);
 	if (!rc && !fw_buf_grow(range, len - present))
 		rc = fw_no_memory();
 	return rc < 0 ? rc : (int)compare(record, medium->size, range, present);

@@ -142,10 +142,10 @@ int fw_store_flush_idle(struct fw_store *store)
 	return store->ops->flush_idle ? store->ops->flush_idle(store) : fw_store_flush(store);
 }
 
-void fw_store_start_flush(struct fw_store *store)
+void fw_store_start_flush(struct fw_store *store, enum fw_hint hint)
 {
 	if (store->ops->start_flush)
-		store->ops->start_flush(store);
+		store->ops->start_flush(store, hint);
 }
 
 int fw_store_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)

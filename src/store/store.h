@@ -12,6 +12,11 @@
 
 struct fw_store;
 
+enum fw_hint {
+	FW_FLUSH_IS_NEXT,
+	FW_MORE_WILL_FOLLOW, /* so there is time for a whole flush in the background */
+};
+
 struct fw_file_range {
 	int fd;
 	uint64_t offset, len;
@@ -28,13 +33,15 @@ struct fw_store_ops {
 	int (*flush)(struct fw_store *store);
 	int (*flush_whole_sectors)(struct fw_store *store);
 	int (*flush_idle)(struct fw_store *store);
-	void (*start_flush)(struct fw_store *store);
+	void (*start_flush)(struct fw_store *store, enum fw_hint hint);
 	/* Of a medium: fails if it is no longer what its name leads to. */
 	int (*verify)(struct fw_store *store);
 	/* Of a view: passes fw_store_distrust() on. */
 	void (*distrust)(struct fw_store *store, const char *why);
 	int (*resize)(struct fw_store *store, uint64_t size);
 	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
+	/* Whether it knows of a sector that cannot be read. It need not look everywhere. */
+	bool (*has_bad_sector)(struct fw_store *store);
 	const char *(*frozen)(const struct fw_store *store);
 	bool (*find_in_file)(struct fw_store *store, uint64_t offset, uint64_t len,
 			     struct fw_file_range *out);
@@ -46,7 +53,8 @@ struct fw_store_ops {
 struct fw_store {
 	const struct fw_store_ops *ops;
 	uint64_t size;
-	const char *frozen; /* why it cannot be written, or NULL */
+	const char *frozen;   /* why it cannot be written, or NULL */
+	uint32_t atomic_unit; /* the sector that it never tears, or 0 */
 	unsigned references;
 	struct fw_store *within; /* it is a member of that one, which counts its references */
 	bool settled, dirty;
@@ -73,7 +81,7 @@ int fw_store_flush_whole_sectors(struct fw_store *store);
 /* The same, and also the parts that have waited since the call before. 1 if others still wait. */
 int fw_store_flush_idle(struct fw_store *store);
 /* A hint that a flush will come. It promises nothing, and that flush reports any error. */
-void fw_store_start_flush(struct fw_store *store);
+void fw_store_start_flush(struct fw_store *store, enum fw_hint hint);
 int fw_store_resize(struct fw_store *store, uint64_t size);
 
 /*

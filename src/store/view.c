@@ -87,12 +87,12 @@ static int view_flush(struct fw_store *store)
 	return rc;
 }
 
-static void view_start_flush(struct fw_store *store)
+static void view_start_flush(struct fw_store *store, enum fw_hint hint)
 {
 	struct view *view = (struct view *)store;
 
 	for (size_t i = 0; i < view->count; i++)
-		fw_store_start_flush(view->extents[i].store);
+		fw_store_start_flush(view->extents[i].store, hint);
 }
 
 static const char *view_frozen(const struct fw_store *store)

@@ -29,6 +29,8 @@ enum fw_row_flag {
 	FW_ANY_NAME = 1 << 8,	/* writing creates a file of nearly any name here */
 	FW_FOLLOWED = 1 << 9,	/* a link that dumps show as the directory that it leads to */
 	FW_LAST_RESORT = 1 << 10, /* undumped, but `diff` names it if no field beside it differs */
+	FW_CACHEABLE =
+		1 << 11, /* a block file that changes only by writes to it or to one beside it */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

@@ -47,10 +47,12 @@ struct fw_node {
 	bool is_restored;      /* see fw_node_restore() */
 
 	struct fw_store *store; /* of a block file; borrowed */
-	const char *target;	/* of a link */
-	bool absent;		/* can be created, but is not there */
-	bool unlisted;		/* another spelling of something that is listed */
-	bool is_draft;		/* removing it destroys nothing */
+	/* Of a link; or NAME or ../NAME of another block file, with the very same bytes and mode.
+	 */
+	const char *target;
+	bool absent;   /* can be created, but is not there */
+	bool unlisted; /* another spelling of something that is listed */
+	bool is_draft; /* removing it destroys nothing */
 
 	bool filled;
 	size_t place; /* among its siblings */

@@ -1,8 +1,6 @@
 #include "util/checksum.h"
 
-/* Unlike EVP, these calls load no provider and allocate nothing, so they cannot fail. */
-#define OPENSSL_API_COMPAT 0x10100000L
-#include <openssl/sha.h>
+#include "util/crypto.h"
 
 uint8_t fw_sum8(struct fw_span bytes)
 {
@@ -49,11 +47,15 @@ void fw_seal_fletcher64(uint8_t *data, size_t len, size_t field)
 	fw_put_le(data + field, 8, fw_fletcher64(fw_span(data, len), field));
 }
 
-void fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE])
+int fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE])
 {
 	SHA256_CTX context;
+	int rc = fw_load_libcrypto();
 
-	SHA256_Init(&context);
-	SHA256_Update(&context, bytes.data, bytes.len);
-	SHA256_Final(digest, &context);
+	if (rc < 0)
+		return rc;
+	libcrypto.SHA256_Init(&context);
+	libcrypto.SHA256_Update(&context, bytes.data, bytes.len);
+	libcrypto.SHA256_Final(digest, &context);
+	return 0;
 }

@@ -14,4 +14,5 @@ bool fw_fletcher64_holds(struct fw_span bytes, size_t field);
 void fw_seal_fletcher64(uint8_t *data, size_t len, size_t field);
 
 #define FW_SHA256_SIZE 32
-void fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE]);
+/* Fails only if libcrypto cannot be loaded. */
+int fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE]);

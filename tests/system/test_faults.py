@@ -36,7 +36,7 @@ def test_truncated_while_mounted(dimm, mount):
     mnt = mount(dimm)
     write_at(mnt / NS / "db/disk", 20 * M, b"x" * M)
     os.truncate(dimm, M)
-    for action in [lambda: read_at(mnt / NS / "db/disk", 20 * M, M), lambda: read_at(mnt / NS / "scratch/disk", 0, M),
+    for action in [lambda: read_at(mnt / NS / "db/disk", 20 * M + M // 2, M), lambda: read_at(mnt / NS / "scratch/disk", 0, M),
                    lambda: read_at(mnt / NS / "scratch/disk", 0, 4096), lambda: echo(mnt / NS / "db/name", "x")]:
         with pytest.raises(OSError) as caught:
             action()

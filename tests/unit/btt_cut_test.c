@@ -9,6 +9,7 @@
 #define WINDOW 300 /* sectors in play: more than a batch holds */
 #define MAX_SECTOR 4096
 #define MAX_VERSIONS 4096
+#define STRETCH 20 /* sectors: enough to have the holes around them flagged */
 
 enum action {
 	REPEATS = 1 << 0,
@@ -16,6 +17,8 @@ enum action {
 	SPLITS = 1 << 2,
 	DISCARDS = 1 << 3,
 	LONG_RUNS = 1 << 4,
+	FILLS = 1 << 5,	  /* a stretch after the last */
+	REFILLS = 1 << 6, /* discards the last stretch, which the next then covers again */
 };
 
 static const struct workload {
@@ -38,6 +41,10 @@ static const struct workload {
 	{ "BTT: across arenas", BTT_LINUX, 512, REPEATS | SPLITS | LONG_RUNS, FW_MIB },
 	{ "BTT: 520-byte blocks of a pool", BTT_PMDK, 520, REPEATS | SPLITS | DISCARDS },
 	{ "BTT: format, at a pool's first write", BTT_PMDK, 512, REPEATS, .is_unwritten = true },
+	{ "BTT: first writes", BTT_LINUX, 4096, FILLS | REFILLS | REPEATS },
+	{ "BTT: first writes, 512 bytes", BTT_LINUX, 512, FILLS | REFILLS | REPEATS },
+	{ "BTT: first writes to a pool", BTT_PMDK, 4096, FILLS | REFILLS | REPEATS },
+	{ "BTT: first writes to a pool, 512 bytes", BTT_PMDK, 512, FILLS | REFILLS | SPLITS },
 };
 
 struct version {
@@ -52,6 +59,7 @@ struct run {
 	struct rig *start, *done;
 	const char *options;
 	uint64_t base;
+	size_t filled; /* sectors */
 	uint8_t model[WINDOW * MAX_SECTOR];
 	struct version versions[MAX_VERSIONS];
 	size_t version_count;
@@ -116,11 +124,18 @@ static int act(struct run *run, struct fw_store *disk)
 	unsigned action;
 
 	do
-		action = 1u << random_below(5);
+		action = 1u << random_below(run->workload->actions & FILLS ? 7 : 5);
 	while (!(action & run->workload->actions));
 	offset += action == LONG_RUNS ? 0 : (WINDOW / 2 - 4) * size;
 	if (action == LONG_RUNS)
 		len = (WINDOW - 8 - random_below(60)) * size;
+	if (action == FILLS || action == REFILLS) {
+		run->filled -= action == REFILLS ? FW_MIN(run->filled, STRETCH) : 0;
+		offset = (WINDOW / 2 - 2 * STRETCH + run->filled) % (WINDOW - STRETCH) * size;
+		len = STRETCH * size;
+		run->filled += action == FILLS ? STRETCH : 0;
+		action = action == REFILLS ? DISCARDS : action;
+	}
 	if (action == PARTS) {
 		offset += random_below(size);
 		len = 1 + random_below(2 * size);
@@ -159,7 +174,7 @@ static int work(struct run *run, int rounds)
 	struct fw_store *disk;
 
 	memset(run->model, 0, sizeof(run->model));
-	run->version_count = 0;
+	run->version_count = run->filled = 0;
 	note_versions(run, 0, (size_t)WINDOW * run->workload->sector_size);
 	for (size_t i = 0; i < WINDOW; i++)
 		run->versions[i].synced = 0;
@@ -342,15 +357,15 @@ static const char *save_some(struct cutter *cutter, struct rig *cut, size_t even
 
 void save_btt_samples(const char *directory)
 {
-	static const size_t chosen[] = { 0, 3, 7, 8 };
+	static const size_t chosen[] = { 0, 3, 7, 8, 9, 11, 12 };
 
 	for (size_t i = 0; i < FW_COUNT(chosen); i++) {
 		struct run *run = begin(&workloads[chosen[i]]);
 		FW_AUTO_BUF(prefix);
 
-		fw_buf_printf(&prefix, "%s/%s-%u", directory,
+		fw_buf_printf(&prefix, "%s/%s-%u-%zu", directory,
 			      run->workload->dialect == BTT_PMDK ? "pool" : "btt",
-			      run->workload->sector_size);
+			      run->workload->sector_size, i);
 		sample_prefix = fw_buf_text(&prefix);
 		DO(work(run, 6));
 		cut_everywhere(&(struct cutter){ save_some, 9, NO_EVENT }, run->start, run->done);
@@ -359,8 +374,32 @@ void save_btt_samples(const char *directory)
 	sample_prefix = NULL;
 }
 
+/* The flog holds 256 sectors, so it would take two flushes for each MiB. */
+START_TEST(a_long_first_write_shares_its_flushes)
+{
+	static uint8_t data[8 * FW_MIB], back[sizeof(data)];
+	struct run *run = begin(&workloads[_i]);
+	struct fw_image *image;
+	struct fw_store *disk;
+	size_t flushes = 0;
+
+	random_bytes(data, sizeof(data));
+	OK(open_disk(run->done, run->options, &image, &disk));
+	OK(fw_store_write(disk, 0, data, sizeof(data)));
+	OK(fw_store_read(disk, 0, back, sizeof(back)));
+	ck_assert_mem_eq(data, back, sizeof(data));
+	OK(fw_store_flush(disk));
+	for (size_t i = 0; i < run->done->event_count; i++)
+		flushes += run->done->events[i].kind == FLUSH;
+	ck_assert_uint_le(flushes, 5);
+	close_image(image);
+	end(run);
+}
+
 void add_btt_cut_tests(TCase *tests)
 {
+	tcase_add_loop_test(tests, a_long_first_write_shares_its_flushes, 9, 10);
+	tcase_add_loop_test(tests, a_long_first_write_shares_its_flushes, 11, 13);
 	tcase_add_loop_test(tests, a_cut_tears_no_sector, 0, FW_COUNT(workloads));
 }
 

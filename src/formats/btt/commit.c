@@ -3,7 +3,7 @@
  *
  *  1. Write each sector to its lane's free block.
  *  2. Fill in the older half of each lane, but for its seq. Flush.
- *  3. Write each seq. Flush: the batch is durable.
+ *  3. Write each seq, and the map entries of fresh sectors. Flush: the batch is durable.
  *  4. Write the map. The next batch's first flush makes that durable, before
  *     any lane or sector gets a new seq.
  */
@@ -210,7 +210,7 @@ int batch_begin(struct btt *btt)
 	if (!rc)
 		rc = for_each_group(btt, sectors, write_data);
 	batch->has_begun = !rc;
-	fw_store_start_flush(btt->medium);
+	fw_store_start_flush(btt->medium, FW_FLUSH_IS_NEXT);
 	return rc;
 }
 
@@ -231,13 +231,18 @@ int batch_commit(struct btt *btt)
 	if (!rc && !batch->has_begun)
 		rc = for_each_group(btt, sectors, write_data);
 	if (!rc)
+		rc = fresh_prepare(btt, sectors, batch->count);
+	if (!rc)
 		rc = for_each_group(btt, sectors, write_intents);
 	if (!rc)
 		rc = fw_store_flush(btt->medium);
 	if (rc < 0)
 		return rc;
 
-	rc = for_each_group(btt, sectors, write_seqs);
+	btt->flags_unflushed = false;
+	rc = fresh_publish(btt);
+	if (!rc)
+		rc = for_each_group(btt, sectors, write_seqs);
 	if (!rc)
 		rc = fw_store_flush(btt->medium);
 	if (!rc)

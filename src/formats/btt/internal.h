@@ -69,6 +69,13 @@ struct staged_sector {
 	uint32_t lane, old_entry, block;
 };
 
+/* The sectors of a map page that were written in place. On the medium, their entries say zeros. */
+struct fresh_page {
+	const struct arena *arena; /* NULL if there are none */
+	uint32_t number;
+	uint8_t bits[MAP_PAGE_ENTRIES / 8];
+};
+
 struct batch {
 	size_t count, capacity;
 	bool has_begun; /* step 1 is done, and no sector has changed since */
@@ -92,6 +99,7 @@ struct btt {
 	enum btt_dialect dialect;
 	uint32_t sector_size, block_size;
 	bool unwritten;
+	bool seems_readable;  /* disk_has_bad_sector() found none, and none can appear */
 	bool flags_unflushed; /* zero flags, which no flog entry stands for */
 
 	struct arena *arenas;
@@ -103,6 +111,10 @@ struct btt {
 	uint8_t *map_data;
 	size_t map_cache_pages;
 	struct batch batch;
+	/* Each in the slot that its page has in the cache. They commit with the batch. */
+	struct fresh_page *fresh;
+	size_t fresh_count;
+	uint64_t unstarted; /* bytes of fresh sectors that the medium has not been told to flush */
 	struct held_sector held[HELD_SECTORS]; /* oldest first */
 	size_t held_count;
 	uint8_t *held_data;
@@ -129,6 +141,20 @@ static inline uint64_t block_offset(const struct arena *arena, uint32_t block)
 static inline uint64_t entry_offset(const struct arena *arena, uint32_t lba)
 {
 	return arena->offset + arena->info.mapoff + (uint64_t)lba * BTT_ENTRY_SIZE;
+}
+
+static inline size_t map_slot(const struct btt *btt, const struct arena *arena, uint32_t lba)
+{
+	return (arena->first_lba / MAP_PAGE_ENTRIES + lba / MAP_PAGE_ENTRIES) %
+	       btt->map_cache_pages;
+}
+
+static inline bool is_fresh(const struct btt *btt, const struct arena *arena, uint32_t lba)
+{
+	const struct fresh_page *page = &btt->fresh[map_slot(btt, arena, lba)];
+
+	return page->arena == arena && page->number == lba / MAP_PAGE_ENTRIES &&
+	       page->bits[lba % MAP_PAGE_ENTRIES / 8] >> lba % 8 & 1;
 }
 
 /* open.c */
@@ -167,6 +193,9 @@ int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *
 /* Whether the later entry is in the same page, or in the next one both on the medium and in memory.
  */
 bool map_continues(const struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t next);
+/* Gives up to *count entries these flags, in memory alone. */
+int map_set_flags(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count,
+		  uint32_t flags);
 /* Writes out entries that were changed through map_entries(), and lie together in memory. */
 int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count);
 /* How many entries from lba on are known never to have been written. */
@@ -180,15 +209,29 @@ int batch_commit(struct btt *btt);
 /* If the batch is full, has the medium start on its data while the next write comes in. */
 int batch_begin(struct btt *btt);
 
+/* fresh.c */
+/* Writes up to `count` whole sectors in place, if it may. Returns how many. */
+int fresh_write(struct btt *btt, uint64_t lba, const uint8_t *data, uint32_t count);
+/* Returns 1 if the sector is fresh, and has been written again. NULL data is zeros. */
+int fresh_rewrite(struct btt *btt, uint64_t lba, const uint8_t *data);
+bool fresh_overlaps(const struct btt *btt, uint64_t lba, uint64_t count);
+/* Before a commit's first flush: makes room for first writes around those of the batch. */
+int fresh_prepare(struct btt *btt, const struct staged_sector *sorted, size_t count);
+/* After that flush: writes the map entries of fresh sectors. */
+int fresh_publish(struct btt *btt);
+
 /* read.c */
 int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len);
 bool disk_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
 		       struct fw_file_range *out);
 int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len);
+bool disk_has_bad_sector(struct fw_store *store);
 struct held_sector *held_find(struct btt *btt, uint64_t lba);
 
 /* write.c */
 int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t len);
+/* Sets the zero flag on up to *count sectors. An entry changes at once, so no flog is needed. */
+int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count);
 int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len);
 int disk_flush(struct fw_store *store);
 int disk_flush_whole_sectors(struct fw_store *store);

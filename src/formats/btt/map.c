@@ -3,9 +3,7 @@
 
 static struct map_page *cache_slot(const struct btt *btt, const struct arena *arena, uint32_t lba)
 {
-	uint64_t page = arena->first_lba / MAP_PAGE_ENTRIES + lba / MAP_PAGE_ENTRIES;
-
-	return &btt->map_cache[page % btt->map_cache_pages];
+	return &btt->map_cache[map_slot(btt, arena, lba)];
 }
 
 static uint8_t *entry_in(struct map_page *page, uint32_t lba)
@@ -16,6 +14,13 @@ static uint8_t *entry_in(struct map_page *page, uint32_t lba)
 static uint32_t rest_of_page(const struct arena *arena, uint32_t lba)
 {
 	return FW_MIN(MAP_PAGE_ENTRIES - lba % MAP_PAGE_ENTRIES, arena->info.external_nlba - lba);
+}
+
+static void set_flags(struct map_page *page, uint32_t lba, uint32_t end, uint32_t flags)
+{
+	for (; lba < end; lba++)
+		fw_put_le(entry_in(page, lba), BTT_ENTRY_SIZE,
+			  map_block(map_entry_at(entry_in(page, lba), 0), lba) | flags);
 }
 
 static int load_page(struct btt *btt, const struct arena *arena, uint32_t number,
@@ -36,6 +41,10 @@ static int load_page(struct btt *btt, const struct arena *arena, uint32_t number
 		if (arena->pending[i].lba / MAP_PAGE_ENTRIES == number)
 			fw_put_le(entry_in(page, arena->pending[i].lba), BTT_ENTRY_SIZE,
 				  arena->pending[i].entry);
+	for (uint32_t lba = first; btt->fresh_count && lba < first + rest_of_page(arena, first);
+	     lba++)
+		if (is_fresh(btt, arena, lba))
+			set_flags(page, lba, lba + 1, MAP_NORMAL);
 	page->arena = arena;
 	page->number = number;
 	return 0;
@@ -60,6 +69,19 @@ int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *
 	int rc = map_entries(btt, arena, lba, &entries, &count);
 
 	*entry = map_entry_at(entries, 0);
+	return rc;
+}
+
+int map_set_flags(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count,
+		  uint32_t flags)
+{
+	uint8_t *entries;
+	uint32_t available;
+	int rc = map_entries(btt, arena, lba, &entries, &available);
+
+	*count = FW_MIN(*count, available);
+	if (!rc)
+		set_flags(cache_slot(btt, arena, lba), lba, lba + *count, flags);
 	return rc;
 }
 
@@ -108,5 +130,8 @@ int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, 
 	for (size_t i = 0; i < arena->pending_count; i++)
 		if (arena->pending[i].lba >= lba)
 			*count = FW_MIN(*count, arena->pending[i].lba - lba);
+	for (size_t i = 0; btt->fresh_count && i < btt->map_cache_pages; i++)
+		if (btt->fresh[i].arena == arena && btt->fresh[i].number > lba / MAP_PAGE_ENTRIES)
+			*count = FW_MIN(*count, btt->fresh[i].number * MAP_PAGE_ENTRIES - lba);
 	return FW_MIN(rc, 0);
 }

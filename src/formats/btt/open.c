@@ -27,6 +27,7 @@ static void disk_close(struct fw_store *store)
 	free(btt->arenas);
 	free(btt->map_cache);
 	free(btt->map_data);
+	free(btt->fresh);
 	free(btt->batch.data);
 	free(btt->held_data);
 	free(btt);
@@ -40,6 +41,7 @@ static const struct fw_store_ops disk_ops = {
 	.flush_whole_sectors = disk_flush_whole_sectors,
 	.flush_idle = disk_flush_idle,
 	.is_hole = disk_is_hole,
+	.has_bad_sector = disk_has_bad_sector,
 	.find_in_file = disk_find_in_file,
 	.frozen = disk_frozen,
 	.close = disk_close,
@@ -92,6 +94,7 @@ int btt_get_ready(struct btt *btt)
 	/* Linux keeps the odd bytes of a sector for integrity metadata. */
 	if (btt->dialect == BTT_LINUX && btt_linux_supports(btt->sector_size))
 		btt->sector_size = btt->sector_size < 4096 ? 512 : 4096;
+	btt->disk.atomic_unit = btt->sector_size;
 	btt->disk.size = sectors * btt->sector_size;
 
 	batch->capacity = FW_MIN(BTT_LANES, MAX_BATCH_BYTES / btt->block_size);
@@ -102,9 +105,10 @@ int btt_get_ready(struct btt *btt)
 	/* Now, because writeback from a loop device must never wait for our allocations. */
 	btt->map_cache = calloc(btt->map_cache_pages, sizeof(*btt->map_cache));
 	btt->map_data = calloc(btt->map_cache_pages, MAP_PAGE_SIZE);
+	btt->fresh = calloc(btt->map_cache_pages, sizeof(*btt->fresh));
 	batch->data = calloc(batch->capacity, btt->block_size);
 	btt->held_data = calloc(HELD_SECTORS, btt->sector_size);
-	if (!btt->map_cache || !btt->map_data || !batch->data || !btt->held_data)
+	if (!btt->map_cache || !btt->map_data || !btt->fresh || !batch->data || !btt->held_data)
 		return fw_no_memory();
 	for (size_t i = 0; i < btt->map_cache_pages; i++)
 		btt->map_cache[i].entries = btt->map_data + i * MAP_PAGE_SIZE;

@@ -3,6 +3,9 @@
 
 #include <inttypes.h>
 
+/* The map of 8 GiB in 512-byte sectors. */
+#define MAX_SEARCHED_PAGES 16384
+
 struct held_sector *held_find(struct btt *btt, uint64_t lba)
 {
 	for (size_t i = 0; i < btt->held_count; i++)
@@ -206,4 +209,40 @@ int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 		count = FW_MIN(count, distance);
 	*len = FW_MIN(*len, (lba + count) * btt->sector_size - offset);
 	return hole;
+}
+
+static bool has_bad_entry(const struct arena *arena, const uint8_t *entries, uint32_t lba,
+			  uint32_t count)
+{
+	for (uint32_t i = 0; i < count; i++) {
+		uint32_t entry = map_entry_at(entries, i);
+
+		if ((entry & MAP_NORMAL) == MAP_ERROR ||
+		    map_block(entry, lba + i) >= arena->info.internal_nlba)
+			return true;
+	}
+	return false;
+}
+
+bool disk_has_bad_sector(struct fw_store *store)
+{
+	struct btt *btt = (struct btt *)store;
+	uint64_t lba = 0;
+
+	for (unsigned pages = 0; !btt->seems_readable && pages < MAX_SEARCHED_PAGES &&
+				 lba < store->size / btt->sector_size;
+	     pages++) {
+		const struct arena *arena = btt_arena_of(btt, lba);
+		uint32_t local = lba - arena->first_lba, count;
+		uint8_t *entries;
+
+		if (map_unwritten_run(btt, arena, local, &count) < 0)
+			return true;
+		if (!count && (map_entries(btt, arena, local, &entries, &count) < 0 ||
+			       has_bad_entry(arena, entries, local, count)))
+			return true;
+		lba += count;
+	}
+	btt->seems_readable = true;
+	return false;
 }

@@ -108,13 +108,18 @@ static int fill_arena(struct fw_node *dir)
 static int fill_btt(struct fw_node *dir)
 {
 	static const struct fw_row disk_row = { "disk", "The sectors, each written atomically",
-						.kind = FW_BLOCK, .flags = FW_WRITABLE };
+						.kind = FW_BLOCK,
+						.flags = FW_WRITABLE | FW_CACHEABLE };
 	static const struct fw_row arena_row = { "arenaN", "Up to 512 GiB of the BTT",
 						 .kind = FW_DIR, .children = arena_rows,
 						 .fill = fill_arena };
 	struct btt *btt = dir->owner;
+	struct fw_node *disk = fw_add(dir, &disk_row),
+		       *above = fw_listed_child(dir->parent, "disk");
 
-	fw_add(dir, &disk_row)->store = &btt->disk;
+	disk->store = &btt->disk;
+	if (above && above->store == disk->store)
+		disk->target = "../disk";
 	for (size_t i = 0; !btt->unwritten && i < btt->arena_count; i++) {
 		struct fw_node *node = fw_add_named(dir, &arena_row, "arena%zu", i);
 

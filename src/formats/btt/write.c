@@ -26,15 +26,30 @@ static void copy_or_zero(uint8_t *to, const uint8_t *from, size_t len)
 static int write_sector(struct btt *btt, uint64_t lba, const uint8_t *data)
 {
 	struct held_sector *held = held_find(btt, lba);
-	uint8_t *staged;
-	int rc = batch_stage(btt, lba, &staged);
+	uint8_t *staged = NULL;
+	int rc = fresh_rewrite(btt, lba, data);
 
+	if (!rc)
+		rc = batch_stage(btt, lba, &staged);
 	if (rc < 0)
 		return rc;
-	copy_or_zero(staged, data, btt->sector_size);
+	if (staged)
+		copy_or_zero(staged, data, btt->sector_size);
 	if (held)
 		held_drop(btt, held);
 	return 0;
+}
+
+/* Takes one or more of the whole sectors among `len` bytes. */
+static int write_sectors(struct btt *btt, uint64_t lba, const uint8_t *data, size_t len,
+			 size_t *taken)
+{
+	int rc =
+		data ? fresh_write(btt, lba, data, FW_MIN(len / btt->sector_size, MAP_PAGE_ENTRIES))
+		     : 0;
+
+	*taken = (size_t)FW_MAX(rc, 1) * btt->sector_size;
+	return rc ? FW_MIN(rc, 0) : write_sector(btt, lba, data);
 }
 
 static int part_of_bad_sector(uint64_t lba)
@@ -102,7 +117,7 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 
 		part = FW_MIN(len - done, btt->sector_size - offset % btt->sector_size);
 		if (part == btt->sector_size)
-			rc = write_sector(btt, offset / btt->sector_size, from);
+			rc = write_sectors(btt, offset / btt->sector_size, from, len - done, &part);
 		else
 			rc = write_part(btt, offset, from, part, data && done);
 	}
@@ -111,26 +126,19 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 	return rc < 0 || len < btt->batch.capacity / 4 * btt->sector_size ? rc : batch_begin(btt);
 }
 
-/* Sets the zero flag on up to *count sectors. An entry changes at once, so no flog is needed. */
-static int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
+int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
 {
 	const struct arena *arena = btt_arena_of(btt, lba);
-	uint32_t local = lba - arena->first_lba, available;
-	uint8_t *entries;
+	uint32_t local = lba - arena->first_lba, done = FW_MIN(*count, MAP_PAGE_ENTRIES);
 	int rc = flog_verify(btt, arena);
 
 	if (!rc)
-		rc = map_entries(btt, arena, local, &entries, &available);
+		rc = map_set_flags(btt, arena, local, &done, MAP_ZERO);
 	if (rc < 0)
 		return rc;
-	*count = FW_MIN(*count, available);
-	for (uint32_t i = 0; i < *count; i++, entries += BTT_ENTRY_SIZE) {
-		uint32_t entry = map_entry_at(entries, 0);
-
-		fw_put_le(entries, BTT_ENTRY_SIZE, map_block(entry, local + i) | MAP_ZERO);
-	}
+	*count = done;
 	btt->flags_unflushed = true;
-	return map_write(btt, arena, local, *count);
+	return map_write(btt, arena, local, done);
 }
 
 static int overwrite_with_zeros(struct btt *btt, uint64_t lba, uint64_t count)
@@ -148,7 +156,7 @@ static int overwrite_with_zeros(struct btt *btt, uint64_t lba, uint64_t count)
 /* Makes way for flag_as_zero(): nothing in memory may overwrite, or outdate, its entries. */
 static int settle_range(struct btt *btt, uint64_t lba, uint64_t count)
 {
-	bool overlaps = false;
+	bool overlaps = fresh_overlaps(btt, lba, count);
 
 	for (size_t i = 0; i < btt->batch.count; i++)
 		overlaps |= btt->batch.sectors[i].lba - lba < count;

@@ -1,10 +1,10 @@
 /* Finding the drives in a platform certificate. Its signature is not looked at. */
 #include "formats/drive/identity.h"
 
+#include "util/crypto.h"
 #include "util/limits.h"
 #include "util/text.h"
 
-#include <openssl/pem.h>
 #include <stdlib.h>
 
 #define CONFIGURATION_OID "\x67\x81\x05\x05\x01\x07" /* and then its version */
@@ -52,7 +52,8 @@ static struct element take(struct fw_span *rest)
 	int tag, class;
 	long len;
 
-	if (!rest->len || ASN1_get_object(&contents, &len, &tag, &class, (long)rest->len) & 0x81)
+	if (!rest->len ||
+	    libcrypto.ASN1_get_object(&contents, &len, &tag, &class, (long)rest->len) & 0x81)
 		return (struct element){ 0, fw_span(NULL, 0) };
 
 	struct element element = { rest->data[0], fw_span(contents, (size_t)len) };
@@ -223,19 +224,20 @@ static int read_pem(struct fw_span text, struct fw_buf *drives)
 		fw_buf_puts(&tidy, fw_trim(line).len ? "\n" : "");
 	}
 
-	BIO *input = tidy.failed ? NULL : BIO_new_mem_buf(fw_buf_text(&tidy), (int)tidy.len);
+	BIO *input =
+		tidy.failed ? NULL : libcrypto.BIO_new_mem_buf(fw_buf_text(&tidy), (int)tidy.len);
 	int rc = input ? 0 : fw_no_memory(), blocks = 0;
 	char *label, *header;
 	uint8_t *der;
 	long len;
 
-	for (; !rc && PEM_read_bio(input, &label, &header, &der, &len); blocks++) {
+	for (; !rc && libcrypto.PEM_read_bio(input, &label, &header, &der, &len); blocks++) {
 		rc = read_der(fw_span(der, (size_t)len), drives);
-		OPENSSL_free(label);
-		OPENSSL_free(header);
-		OPENSSL_free(der);
+		libcrypto.CRYPTO_free(label, __FILE__, __LINE__);
+		libcrypto.CRYPTO_free(header, __FILE__, __LINE__);
+		libcrypto.CRYPTO_free(der, __FILE__, __LINE__);
 	}
-	BIO_free(input);
+	libcrypto.BIO_free(input);
 	return rc || blocks ? rc
 			    : fw_fail(EINVAL, "it is text, but has no whole PEM block from "
 					      "-----BEGIN to -----END");
@@ -245,8 +247,10 @@ int certified_drives(struct fw_span file, struct component **out, size_t *count)
 {
 	FW_AUTO_BUF(text);
 	struct fw_buf drives = { 0 };
-	int rc = fw_decode_text(file, &text);
+	int rc = fw_load_libcrypto();
 
+	if (!rc)
+		rc = fw_decode_text(file, &text);
 	if (!rc)
 		rc = fw_is_text(fw_buf_span(&text)) ? read_pem(fw_buf_span(&text), &drives)
 						    : read_der(file, &drives);

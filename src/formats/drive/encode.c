@@ -1,17 +1,16 @@
 /* Components as DER, and as paccor's JSON. */
 #include "formats/drive/identity.h"
 
+#include "util/crypto.h"
 #include "util/json.h"
 #include "util/parse.h"
-
-#include <openssl/asn1.h>
 
 static void add_element(struct fw_buf *out, bool is_constructed, int tag, int class,
 			const struct fw_buf *contents)
 {
 	uint8_t header[8], *end = header;
 
-	ASN1_put_object(&end, is_constructed, (int)contents->len, tag, class);
+	libcrypto.ASN1_put_object(&end, is_constructed, (int)contents->len, tag, class);
 	fw_buf_add(out, fw_span(header, (size_t)(end - header)));
 	fw_buf_add(out, fw_buf_span(contents));
 	out->failed |= contents->failed;
@@ -24,8 +23,11 @@ int component_der(const struct component *component, struct fw_buf *out)
 	FW_AUTO_BUF(class);
 	FW_AUTO_BUF(body);
 	const struct fw_buf *fields = component->fields;
-	int rc = fw_parse_hex(fw_buf_span(&fields[FIELD_CLASS]), &value);
+	int rc = fw_load_libcrypto();
 
+	if (rc < 0)
+		return rc;
+	rc = fw_parse_hex(fw_buf_span(&fields[FIELD_CLASS]), &value);
 	fw_buf_puts(&registry, REGISTRY_DER);
 	add_element(&class, false, V_ASN1_OBJECT, V_ASN1_UNIVERSAL, &registry);
 	add_element(&class, false, V_ASN1_OCTET_STRING, V_ASN1_UNIVERSAL, &value);
@@ -42,13 +44,15 @@ int configuration_der(const struct component *const *components, size_t count, s
 {
 	FW_AUTO_BUF(list);
 	FW_AUTO_BUF(body);
-	int rc = 0;
+	int rc = fw_load_libcrypto();
 
 	for (size_t i = 0; !rc && i < count; i++)
 		rc = component_der(components[i], &list);
+	if (rc < 0)
+		return rc;
 	add_element(&body, true, 0, V_ASN1_CONTEXT_SPECIFIC, &list);
 	add_element(out, true, V_ASN1_SEQUENCE, V_ASN1_UNIVERSAL, &body);
-	return rc < 0 ? rc : fw_buf_status(out);
+	return fw_buf_status(out);
 }
 
 static int add_component(struct json_object *list, const struct component *component)

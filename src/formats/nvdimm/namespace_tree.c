@@ -34,17 +34,24 @@ static int fill_namespace(struct fw_node *dir)
 						  .fill = fill_labels };
 	static const struct fw_row raw_row = { "raw",
 					       "Every byte of the namespace; writable in raw mode",
-					       .kind = FW_BLOCK, .flags = FW_WRITABLE };
+					       .kind = FW_BLOCK,
+					       .flags = FW_WRITABLE | FW_CACHEABLE };
 	static const struct fw_row disk_row = { "disk",
 						"What Linux offers as /dev/pmemN or /dev/pmemNs",
-						.kind = FW_BLOCK, .flags = FW_WRITABLE };
+						.kind = FW_BLOCK,
+						.flags = FW_WRITABLE | FW_CACHEABLE };
 	const struct contents *contents = ((const struct namespace *)dir->owner)->contents;
 
 	add_namespace_fields(dir);
 	fw_add(dir, &labels_row);
 	if (!contents || !contents->raw)
 		return 0;
-	fw_add(dir, &raw_row)->store = contents->raw;
+
+	struct fw_node *raw = fw_add(dir, &raw_row);
+
+	raw->store = contents->raw;
+	if (contents->mode == MODE_RAW && contents->disk->size == contents->raw->size)
+		raw->target = "disk";
 	fw_add(dir, &disk_row)->store = contents->disk ? contents->disk : btt_disk(contents->btt);
 	if (contents->btt)
 		btt_attach(contents->btt, dir, "btt");

@@ -134,10 +134,11 @@ static int store_alignment(struct fw_node *node, struct fw_span text)
 static int show_digest(const struct fw_node *node, struct fw_buf *out)
 {
 	uint8_t digest[FW_SHA256_SIZE];
+	int rc = fw_sha256(node->bytes, digest);
 
-	fw_sha256(node->bytes, digest);
-	fw_buf_add_hex(out, fw_span(digest, sizeof(digest)));
-	return 0;
+	if (!rc)
+		fw_buf_add_hex(out, fw_span(digest, sizeof(digest)));
+	return rc;
 }
 
 /* A void may be an ACPI entry that something else removed. */

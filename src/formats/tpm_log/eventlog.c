@@ -1,8 +1,7 @@
 #include "formats/tpm_log/eventlog.h"
 
+#include "util/crypto.h"
 #include "util/limits.h"
-
-#include <openssl/evp.h>
 
 #define EV_EFI_HCRTM_EVENT 0x80000010
 #define HCRTM_LOCALITY 4
@@ -102,17 +101,30 @@ static bool extend(const EVP_MD *hash, struct pcr *pcr, struct fw_span digest)
 	memcpy(both, pcr->value, digest.len);
 	memcpy(both + digest.len, digest.data, digest.len);
 	pcr->is_extended = true;
-	return EVP_Digest(both, 2 * digest.len, pcr->value, NULL, hash, NULL);
+	return libcrypto.EVP_Digest(both, 2 * digest.len, pcr->value, NULL, hash, NULL);
+}
+
+static size_t digest_size(const EVP_MD *hash)
+{
+	uint8_t digest[EVP_MAX_MD_SIZE];
+	unsigned size;
+
+	return libcrypto.EVP_Digest("", 0, digest, &size, hash, NULL) ? size : SIZE_MAX;
 }
 
 int log_replay(const struct event_log *log, size_t bank, struct pcr pcrs[PCR_COUNT])
 {
+	int rc = fw_load_libcrypto();
+
+	if (rc < 0)
+		return rc;
+
 	const char *name = algorithm_name(log->banks[bank].algorithm);
-	const EVP_MD *hash = name ? EVP_get_digestbyname(name) : NULL;
+	const EVP_MD *hash = name ? libcrypto.EVP_get_digestbyname(name) : NULL;
 	size_t size = log->banks[bank].size;
 	struct event event;
 
-	if (!hash || (size_t)EVP_MD_size(hash) != size)
+	if (!hash || digest_size(hash) != size)
 		return fw_fail(ENOTSUP, "the hash is not at hand");
 	memset(pcrs, 0, PCR_COUNT * sizeof(*pcrs));
 	for (size_t at = 0; log_event(log, at, &event); at += event.bytes.len) {

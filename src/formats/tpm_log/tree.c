@@ -67,8 +67,11 @@ static int fill_bank(struct fw_node *dir)
 
 	if (!pcrs)
 		return fw_no_memory();
-	if (log_replay(log, dir->index, pcrs) < 0)
-		return 0;
+
+	int rc = log_replay(log, dir->index, pcrs);
+
+	if (rc < 0)
+		return rc == -ENOTSUP ? 0 : rc;
 	for (unsigned i = 0; i < PCR_COUNT; i++)
 		if (pcrs[i].is_extended)
 			fw_add_named(dir, &row, "%u", i)->bytes =

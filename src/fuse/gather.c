@@ -1,0 +1,105 @@
+/*
+ * Long reads whose bytes are scattered over a file, as those of a much-used BTT are. A call for
+ * each sector costs more than its copy, so the reply points into a mapping of the file. Only the
+ * kernel touches that, so a page that cannot be read fails the request and raises no signal.
+ */
+#include "fuse/daemon.h"
+
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#define SHORTEST (64 * FW_KIB)
+#define MAX_PIECES 1000
+#define STEP 4096
+/* A mapping's first use of a page costs more than a read, so it has to be earned. */
+#define READS_BEFORE_MAPPING 64
+/* These bound its page tables, and how long the page cache counts as our memory. */
+#define MAX_FAULTS 32768
+#define IDLE_US 1000000
+
+static long count_faults(void)
+{
+	struct rusage usage;
+
+	return getrusage(RUSAGE_THREAD, &usage) ? 0 : usage.ru_minflt + usage.ru_majflt;
+}
+
+void gather_close(struct daemon *daemon)
+{
+	if (daemon->mapping.data)
+		munmap(daemon->mapping.data, daemon->mapping.len);
+	daemon->mapping = (struct mapping){ 0 };
+}
+
+void gather_tick(struct daemon *daemon)
+{
+	struct mapping *mapping = &daemon->mapping;
+
+	if (!mapping->reads)
+		return;
+	if (fw_monotonic_us() - mapping->used_at > IDLE_US ||
+	    (mapping->data && count_faults() - mapping->faults > MAX_FAULTS))
+		gather_close(daemon);
+	else
+		schedule_commit(daemon);
+}
+
+static bool map_file(struct daemon *daemon, int fd)
+{
+	struct mapping *mapping = &daemon->mapping;
+
+	mapping->used_at = fw_monotonic_us();
+	schedule_commit(daemon);
+	if (++mapping->reads < READS_BEFORE_MAPPING)
+		return false;
+
+	off_t size = lseek(fd, 0, SEEK_END);
+
+	/* The last page of a file that was cut short would read as zeros. */
+	if (mapping->data || size <= 0 || (uint64_t)size > SIZE_MAX)
+		return mapping->data && mapping->fd == fd && size >= 0 &&
+		       (uint64_t)size >= mapping->len;
+
+	void *data = mmap(NULL, (size_t)size, PROT_READ, MAP_SHARED, fd, 0);
+
+	if (data != MAP_FAILED)
+		*mapping = (struct mapping){ data,	     (size_t)size,   fd,
+					     mapping->reads, count_faults(), mapping->used_at };
+	return data != MAP_FAILED;
+}
+
+bool gather_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len)
+{
+	struct daemon *daemon = daemon_of(request);
+	const struct mapping *mapping = &daemon->mapping;
+	struct iovec pieces[MAX_PIECES];
+	struct fw_file_range range;
+	int count = 0;
+
+	if (len < SHORTEST || len > MAX_TRANSFER ||
+	    !fw_store_find_in_file(store, offset, len, &range) || range.len >= SHORTEST ||
+	    !map_file(daemon, range.fd))
+		return false;
+	for (size_t done = 0; done < len; done += pieces[count++].iov_len) {
+		if (count == MAX_PIECES)
+			return false;
+		if (fw_store_find_in_file(store, offset + done, len - done, &range) &&
+		    range.fd == mapping->fd && fw_fits(range.offset, range.len, mapping->len)) {
+			pieces[count] = (struct iovec){ mapping->data + range.offset, range.len };
+			/* The kernel would wait for each page's first miss in turn. */
+			__builtin_prefetch(pieces[count].iov_base);
+			continue;
+		}
+		pieces[count] = (struct iovec){ daemon->transfer + done, FW_MIN(len - done, STEP) };
+		if (fw_store_read(store, offset + done, pieces[count].iov_base,
+				  pieces[count].iov_len) < 0)
+			return false;
+	}
+	if (fuse_reply_iov(request, pieces, count) == -EFAULT) {
+		fw_set_error("the source could not be read");
+		note_refusal(daemon);
+		gather_close(daemon);
+	}
+	return true;
+}
