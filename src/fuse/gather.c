@@ -12,11 +12,13 @@
 #define SHORTEST (64 * FW_KIB)
 #define MAX_PIECES 1000
 #define STEP 4096
+#define CACHE_LINE 64
+#define PREFETCHED 1024
 /* A mapping's first use of a page costs more than a read, so it has to be earned. */
 #define READS_BEFORE_MAPPING 64
 /* These bound its page tables, and how long the page cache counts as our memory. */
 #define MAX_FAULTS 32768
-#define IDLE_US 1000000
+#define IDLE_US 5000000
 
 static long count_faults(void)
 {
@@ -69,6 +71,26 @@ static bool map_file(struct daemon *daemon, int fd)
 	return data != MAP_FAILED;
 }
 
+static bool is_mapped(const struct mapping *mapping, struct fw_store *store, uint64_t offset,
+		      size_t len, struct fw_file_range *range)
+{
+	return fw_store_find_in_file(store, offset, len, range) && range->fd == mapping->fd &&
+	       fw_fits(range->offset, range->len, mapping->len);
+}
+
+/* While the reader turns round. The kernel would wait for each page's first misses in turn. */
+static void prefetch(const struct mapping *mapping, struct fw_store *store, uint64_t offset,
+		     size_t len)
+{
+	struct fw_file_range range;
+
+	for (size_t done = 0;
+	     done < len && is_mapped(mapping, store, offset + done, len - done, &range);
+	     done += range.len)
+		for (size_t at = 0; at < FW_MIN(range.len, PREFETCHED); at += CACHE_LINE)
+			__builtin_prefetch(mapping->data + range.offset + at, 0, 2);
+}
+
 bool gather_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len)
 {
 	struct daemon *daemon = daemon_of(request);
@@ -84,11 +106,8 @@ bool gather_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, s
 	for (size_t done = 0; done < len; done += pieces[count++].iov_len) {
 		if (count == MAX_PIECES)
 			return false;
-		if (fw_store_find_in_file(store, offset + done, len - done, &range) &&
-		    range.fd == mapping->fd && fw_fits(range.offset, range.len, mapping->len)) {
+		if (is_mapped(mapping, store, offset + done, len - done, &range)) {
 			pieces[count] = (struct iovec){ mapping->data + range.offset, range.len };
-			/* The kernel would wait for each page's first miss in turn. */
-			__builtin_prefetch(pieces[count].iov_base);
 			continue;
 		}
 		pieces[count] = (struct iovec){ daemon->transfer + done, FW_MIN(len - done, STEP) };
@@ -100,6 +119,8 @@ bool gather_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, s
 		fw_set_error("the source could not be read");
 		note_refusal(daemon);
 		gather_close(daemon);
+	} else if (offset + len < store->size) {
+		prefetch(mapping, store, offset + len, FW_MIN(len, store->size - offset - len));
 	}
 	return true;
 }
