@@ -33,6 +33,10 @@ AC_DEFUN([FW_LOADED_LIBRARY], [
 	AS_IF([test -z "$soname"], [AC_MSG_ERROR([$3 is needed as a shared library])])
 	AC_DEFINE_UNQUOTED([$1_SONAME], ["$soname"], [What dlopen() knows $3 by.])])
 FW_LOADED_LIBRARY([LIBCRYPTO], [libcrypto], [libcrypto])
+FW_LOADED_LIBRARY([LIBNBD], [libnbd], [libnbd])
+FW_LOADED_LIBRARY([ZLIB], [zlib], [libz])
+FW_LOADED_LIBRARY([LIBLZMA], [liblzma], [liblzma])
+FW_LOADED_LIBRARY([LIBZSTD], [libzstd], [libzstd])
 
 dnl Only the tests need these.
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

@@ -29,7 +29,7 @@ int open_sources(struct call *call, size_t count, bool writable)
 	int rc = fw_image_open(&call->options, call->operands, count, &call->image);
 
 	for (const struct fw_source *it = rc < 0 ? NULL : call->image->sources; it; it = it->next) {
-		if (it->is_shared) {
+		if (it->medium.is_shared) {
 			fw_set_error("%s: %s", it->name, fw_is_shared);
 			fprintf(stderr, "fwfsctl: %s\n", fw_error());
 		}

@@ -46,7 +46,8 @@ static bool is_bare_ibft(const struct fw_source *source)
 
 static int add_source(const struct fw_source *source, struct qemu_dimm *dimms, size_t *count)
 {
-	bool is_whole = !source->is_special && !source->is_partitioned && !fw_source_start(source);
+	bool is_whole = source->medium.kind == FW_PLAIN && !source->is_partitioned &&
+			!fw_source_start(source);
 
 	if (is_whole && source->owner && source->owner->format == &nvdimm_format)
 		return add_dimm(source, dimms, count);
@@ -54,8 +55,9 @@ static int add_source(const struct fw_source *source, struct qemu_dimm *dimms, s
 		return strchr(source->name, ':')
 			       ? fw_fail(EINVAL, "QEMU cuts a table's path at a colon; rename it")
 			       : 0;
-	return fw_fail(EINVAL, "QEMU can attach only a file that is one DIMM or one iBFT; for a "
-			       "table among other bytes, copy its raw to a file");
+	return fw_fail(EINVAL,
+		       "QEMU can attach only a raw file that is one DIMM or one iBFT; for a "
+		       "table among other bytes, copy its raw to a file");
 }
 
 static int run_qemu_args(struct call *call)

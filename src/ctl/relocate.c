@@ -115,7 +115,7 @@ static int write_into_file(struct call *call, const struct move *move, bool forc
 	if (!rc)
 		rc = fw_image_add_path(call->image, move->target, &target);
 	if (!rc)
-		rc = fw_check_is_raw(target);
+		rc = fw_doubt_archive(target);
 	call->options.scan = true;
 	return fw_blame(rc < 0 ? rc : write_region(move, target, force), move->target);
 }
@@ -143,6 +143,7 @@ static int run_relocate(struct call *call)
 	call->options.trial = given.trial;
 	call->options.force = given.force;
 	call->options.is_raw = given.is_raw;
+	call->options.follows_backing = given.follows_backing;
 	output_inherit_privacy(call->operands[0]);
 	if (!rc)
 		rc = option_of(call, "at") ? write_into_file(call, &move, force)

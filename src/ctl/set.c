@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 
 #include "store/file.h"
+#include "store/nbd.h"
 
 #include <fnmatch.h>
 #include <inttypes.h>
@@ -181,7 +182,8 @@ static int run_set(struct call *call)
 	size_t sources = 1;
 	int rc = assignments ? 0 : fw_no_memory();
 
-	while (sources < call->count && !strchr(call->operands[sources], '='))
+	while (sources < call->count &&
+	       (!strchr(call->operands[sources], '=') || fw_is_nbd_uri(call->operands[sources])))
 		sources++;
 	if (sources == call->count)
 		return fw_fail(WRONG_USAGE, "nothing to set: give PATH=VALUE after the source");

@@ -44,11 +44,11 @@ static bool report_read_only(const struct fw_image *image)
 	for (const struct fw_source *source = image->sources; source; source = source->next) {
 		const char *why = fw_store_frozen(source->store);
 
-		if (why && !image->options->read_only && !source->is_special) {
+		if (why && !image->options->read_only && source->medium.kind != FW_SPECIAL) {
 			fw_set_error("%s is read-only: %s", source->name, why);
 			log_error();
 		}
-		if (source->is_shared) {
+		if (source->medium.is_shared) {
 			fw_set_error("%s: %s", source->name, fw_is_shared);
 			log_error();
 		}

@@ -13,6 +13,32 @@
 struct fw_image;
 struct fw_maker;
 
+/* What a source is, beside its bytes. */
+struct fw_medium {
+	enum fw_medium_kind {
+		FW_PLAIN,    /* a file or block device */
+		FW_SPECIAL,  /* a directory, pipe or the like: never writable */
+		FW_EXPANDED, /* from a compressed file or a hex dump */
+		FW_MEMORY,   /* from a core */
+		FW_CONTAINED,
+		FW_REMOTE,
+		FW_JOINED,   /* from the parts of a pool set */
+		FW_LABELLED, /* it ends in a label area of a known size */
+	} kind;
+	struct stat
+		status; /* when it was opened, with only the permissions that all its files give */
+	uint64_t held;	/* of FW_MEMORY: the bytes that are not holes */
+	uint64_t label_size;
+	bool has_single_header; /* of FW_JOINED */
+	bool is_decoded;	/* from a hex dump */
+	bool is_copy;		/* its bytes are in memory, so its path has no journal */
+	bool is_shared;		/* another program may be writing it */
+	const char *fault;	/* why none of it can be read */
+	const char *damage;
+	size_t part_count;
+	struct fw_store *parts[FW_MAX_PARTS]; /* the files, if there are several */
+};
+
 /* Something to search: a file, a device, or a partition of one. */
 struct fw_source {
 	struct fw_source *next;
@@ -24,15 +50,14 @@ struct fw_source {
 	struct fw_journal *journal; /* of a file or device */
 	struct fw_source *parent;   /* of a partition */
 	uint64_t start;		    /* in the parent */
-	uint8_t uuid[16];	    /* of a GPT partition */
+	uint8_t uuid[16];	    /* of a GPT partition, or of a namespace */
+	bool is_namespace;	    /* of an NVDIMM in this machine, with its info blocks showing */
 	const char *fault;	    /* why not all of it can be read or written */
 	const char *looks_like;	    /* a kind of archive, if it may be one */
-	struct stat status;	    /* of the file or device, when it was opened */
-	int descriptor;		    /* for libblkid; -1 if there is none */
-	bool has_path;		    /* `name` is where it was opened */
-	bool is_special;	    /* a directory, pipe or the like: never writable */
+	struct fw_medium medium;
+	int descriptor; /* for libblkid; -1 if there is none */
+	bool has_path;	/* `name` is where it was opened */
 	bool is_partitioned;
-	bool is_shared;		    /* another program may be writing it */
 	const char *unsearched;	    /* why the search left something out */
 	uint64_t rejected_bytes;    /* that the search read whole, in vain */
 	bool finds_late;	    /* what is found now is numbered after what was found before */
@@ -71,8 +96,10 @@ struct fw_format {
 	const char *alias;		    /* another word for it after -o type= */
 	const struct fw_format *also_holds; /* -o type= with that one's name finds this one too */
 	bool is_about_the_device;	    /* so it is probed whatever the source holds */
-	bool seals_contents; /* it is a table whose checksum covers the other formats that it holds
-			      */
+	bool takes_parts,
+		takes_labels; /* no others are probed in an FW_JOINED or FW_LABELLED medium */
+	bool seals_contents;  /* it is a table whose checksum covers the other formats that it holds
+			       */
 	const struct fw_parameter *options; /* for -o */
 	const struct fw_maker *makers;	    /* for `fwfsctl new` */
 
@@ -116,6 +143,9 @@ int fw_found(struct fw_source *source, const struct fw_format *format,
 
 /* How many names of this format are taken by the structures before this one. */
 unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format);
+
+/* Fails while the medium refuses writes for the time being. */
+int fw_source_check_idle(const struct fw_source *source);
 
 /* Where a structure that fills the source would start: 0, or what -o at= says. */
 uint64_t fw_source_start(const struct fw_source *source);

@@ -1,10 +1,8 @@
 #include "image/image.h"
 
 #include "store/file.h"
-#include "store/memory.h"
 #include "store/open.h"
 #include "store/overlay.h"
-#include "store/special.h"
 #include "util/times.h"
 
 #include <stdlib.h>
@@ -45,24 +43,11 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 	source->name = copy;
 	source->store = fw_store_ref(store);
 	source->descriptor = fw_file_descriptor(store);
-	source->status = (struct stat){ .st_mode = 0444, .st_mtim = fw_now() };
+	source->medium.status = (struct stat){ .st_mode = 0444, .st_mtim = fw_now() };
 	while (*end)
 		end = &(*end)->next;
 	*end = *out = source;
 	return 0;
-}
-
-/* A drive's identity may be within reach even if its contents are not. */
-static const char *excuse_device(const char *path, int rc)
-{
-	struct stat status;
-
-	if (stat(path, &status) || !S_ISBLK(status.st_mode))
-		return NULL;
-	if (rc == -ENOMEDIUM)
-		return "it holds no medium";
-	return rc == -EACCES || rc == -EPERM ? "it may not be read: that takes root, or its group"
-					     : NULL;
 }
 
 /* `veto` is why even a trial may not write, or NULL. */
@@ -84,20 +69,30 @@ static int lay_over(struct fw_source *source, enum fw_keeping keeping, const cha
 	return 0;
 }
 
-unsigned fw_open_flags(const struct fw_options *options)
+int fw_source_protect(struct fw_source *source)
 {
-	unsigned flags = options->force ? FW_OPEN_FORCE : 0;
+	const struct fw_options *options = source->image->options;
 
-	if (options->read_only)
-		return flags;
-	if (options->snapshot || options->trial == FW_TRIAL_AMONG_READERS)
-		return flags | FW_OPEN_PRETEND;
-	return flags | FW_OPEN_ALONE | (options->trial ? FW_OPEN_PRETEND : FW_OPEN_WRITE);
+	if (!(fw_open_flags(options) & FW_OPEN_PRETEND))
+		return 0;
+	return lay_over(source,
+			options->snapshot || options->trial == FW_TRIAL_ALONE
+				? FW_IN_A_TEMPORARY_FILE
+				: FW_IN_MEMORY,
+			options->snapshot ? NULL : fw_store_frozen(source->store));
 }
 
 static int recover(struct fw_source *source)
 {
-	int rc = fw_journal_for(source->name, source->store->size, &source->journal);
+	enum fw_medium_kind kind = source->medium.kind;
+
+	/* The others hold no table that can be written. */
+	if (source->fault || (kind != FW_PLAIN && kind != FW_CONTAINED && kind != FW_REMOTE) ||
+	    source->medium.is_copy)
+		return 0;
+
+	int rc = (kind == FW_REMOTE ? fw_journal_for_remote : fw_journal_for)(
+		source->name, source->store->size, &source->journal);
 
 	return rc < 0 ? rc : fw_journal_recover(source->journal, &source->store);
 }
@@ -105,40 +100,39 @@ static int recover(struct fw_source *source)
 int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out)
 {
 	const struct fw_options *options = image->options;
+	struct fw_medium medium;
 	struct fw_store *store;
-	bool is_shared = false;
-	int special = fw_special_open(path, &store);
-	int rc = special ? FW_MIN(special, 0)
-			 : fw_file_open(path, fw_open_flags(options), &store, &is_shared);
-	const char *fault = rc < 0 ? excuse_device(path, rc) : NULL;
 
-	if (fault)
-		rc = fw_memory_new(fw_span(NULL, 0), &store);
+	if (image->sources && fw_setting_text(&options->settings, "labels"))
+		return fw_fail(EINVAL, "-o labels= goes with only one source");
+
+	int rc = fw_medium_open(path, options, &medium, &store);
+
 	if (rc < 0)
 		return rc;
 	rc = fw_image_add(image, path, store, out);
 	fw_store_unref(store);
-	if (rc < 0)
+	if (rc < 0) {
+		fw_medium_free(&medium);
 		return rc;
+	}
 
 	struct fw_source *source = *out;
 
-	source->has_path = true;
-	/* Standard input has no path, and keeps the status that any store gets. */
-	stat(path, &source->status);
-	source->is_special = special;
-	source->is_shared = is_shared;
-	if (fault)
-		store->frozen = source->fault = fault;
-	else if (!special)
-		rc = recover(source);
-	if (rc < 0 || !(fw_open_flags(options) & FW_OPEN_PRETEND))
-		return rc;
-	return lay_over(source,
-			options->snapshot || options->trial == FW_TRIAL_ALONE
-				? FW_IN_A_TEMPORARY_FILE
-				: FW_IN_MEMORY,
-			options->snapshot ? NULL : fw_store_frozen(source->store));
+	source->medium = medium;
+	source->has_path = medium.kind != FW_REMOTE;
+	source->fault = medium.fault;
+	rc = recover(source);
+	return rc < 0 ? rc : fw_source_protect(source);
+}
+
+int fw_source_check_idle(const struct fw_source *source)
+{
+	struct fw_store *store = source->original ? source->original : source->store;
+
+	return store->ops->check_idle && !source->image->options->snapshot
+		       ? store->ops->check_idle(store)
+		       : 0;
 }
 
 static int add_twin(struct fw_image *twin, const struct fw_source *source, enum fw_twin kind)
@@ -150,11 +144,10 @@ static int add_twin(struct fw_image *twin, const struct fw_source *source, enum 
 
 	if (rc < 0)
 		return rc;
-	copy->status = source->status;
+	fw_medium_copy(&copy->medium, &source->medium);
 	copy->descriptor = source->descriptor;
 	copy->fault = source->fault;
 	copy->has_path = source->has_path;
-	copy->is_special = source->is_special;
 	return lay_over(copy, FW_IN_MEMORY,
 			kind == FW_AS_OPENED ? "it is only being compared"
 					     : fw_store_frozen(store));
@@ -224,6 +217,7 @@ void fw_image_close(struct fw_image *image)
 			source->journal->ops->close(source->journal);
 		fw_store_unref(source->store);
 		fw_store_unref(source->original);
+		fw_medium_free(&source->medium);
 		free(source->name);
 		free(source);
 	}
@@ -252,17 +246,21 @@ int fw_image_sync(struct fw_image *image)
 static void check_source(const struct fw_source *source, struct fw_check *check)
 {
 	const struct fw_journal *journal = source->journal;
+	const struct fw_store *failed = source->store;
 
+	for (size_t i = 0; i < source->medium.part_count && !failed->has_failed; i++)
+		failed = source->medium.parts[i];
 	if (source->fault)
 		fw_problem(check, source->parent ? source->root->name : source->name,
 			   source->parent ? "correct the partition table"
 					  : "only its identity is shown",
 			   "%s", source->fault);
 
-	if (source->store->has_failed)
-		fw_problem(check, source->name,
-			   source->store->is_stale ? "mount it again" : fw_remount, "%s",
-			   source->store->frozen);
+	if (source->medium.damage)
+		fw_problem(check, source->name, fw_restore, "%s", source->medium.damage);
+	if (failed->has_failed)
+		fw_problem(check, source->name, failed->is_stale ? "mount it again" : fw_remount,
+			   "%s", failed->frozen);
 	if (journal && journal->is_pending)
 		fw_problem(check, source->name, fw_run_repair,
 			   "an interrupted update is whole only with its journal");
@@ -279,7 +277,7 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 	if (source->unsearched)
 		fw_problem(check, source->name, FW_WARNING,
 			   "%s; -o at=OFFSET finds one that is left out", source->unsearched);
-	if (source->is_shared)
+	if (source->medium.is_shared)
 		fw_problem(check, source->name, FW_WARNING, "%s", fw_is_shared);
 	if (!source->parent)
 		fw_looked_at(check, source->name, "for a journal: %s",

@@ -1,7 +1,7 @@
 /* An image is the sources of one mount or command, and the tree of what they hold. */
 #pragma once
 
-#include "image/options.h"
+#include "image/medium.h"
 
 struct fw_image {
 	const struct fw_options *options;
@@ -31,9 +31,9 @@ int fw_image_add(struct fw_image *image, const char *name, struct fw_store *stor
 		 struct fw_source **out);
 /* Opens, locks and recovers a file or device. */
 int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source **out);
+/* Under a snapshot or trial, lays a store over its own that takes the changes. */
+int fw_source_protect(struct fw_source *source);
 int fw_image_probe(struct fw_image *image);
-/* How these options have a file opened, for fw_file_open(). */
-unsigned fw_open_flags(const struct fw_options *options);
 
 enum fw_twin {
 	FW_AS_OPENED, /* read-only, and without what a snapshot or trial has changed */

@@ -1,5 +1,6 @@
 #include "image/options.h"
 
+#include "store/container_header.h"
 #include "util/parse.h"
 
 #include <stdio.h>
@@ -14,8 +15,10 @@ void fw_options_print_help(const struct fw_format *const *formats)
 	     "end\n"
 	     "  force             go on though the source is in use, or a repair could overwrite "
 	     "data\n"
-	     "  container=raw     take a source as raw bytes, even if it looks like qcow2, gzip or "
-	     "such\n"
+	     "  container=FORMAT  raw, qcow2, vhdx, vdi, vmdk or vpc, whatever the source looks "
+	     "like\n"
+	     "  backing           follow the backing files that a container names\n"
+	     "  labels=FILE       a DIMM's label area, if it is a file of its own\n"
 	     "  sync              make every block write durable before it returns\n"
 	     "  at=OFFSET         look only there\n"
 	     "  type=KIND         look only for that kind of structure\n"
@@ -31,12 +34,22 @@ void fw_options_print_help(const struct fw_format *const *formats)
 
 void fw_options_init(struct fw_options *options, const struct fw_format *const *formats)
 {
-	*options = (struct fw_options){ formats, .at = FW_UNSET };
+	*options = (struct fw_options){ formats, .container = -1, .at = FW_UNSET };
 }
 
 void fw_options_free(struct fw_options *options)
 {
 	fw_settings_free(&options->settings);
+}
+
+static int parse_container(struct fw_options *options, struct fw_span value)
+{
+	int choice = fw_parse_choice(fw_is_word(value, "vhd") ? fw_span_of("vpc") : value,
+				     fw_container_names);
+
+	options->is_raw = fw_is_word(fw_trim(value), "raw");
+	options->container = FW_MAX(choice, -1);
+	return choice >= 0 || options->is_raw ? 0 : fw_fail(EINVAL, "%s, or raw", fw_error());
 }
 
 static int parse_type(struct fw_options *options, struct fw_span value)
@@ -59,14 +72,14 @@ static int parse_type(struct fw_options *options, struct fw_span value)
 /* Returns 1 for an option that is not ours. */
 static int parse_setting(struct fw_options *options, struct fw_span name, struct fw_span value)
 {
+	static const struct fw_parameter labels = { "labels", .claims_source = true };
+
 	if (fw_is_word(name, "at"))
 		return fw_parse_number(value, INT64_MAX, &options->at);
-	if (fw_is_word(name, "container")) {
-		int choice = fw_parse_choice(value, (const char *const[]){ "raw", NULL });
-
-		options->is_raw = !choice;
-		return choice;
-	}
+	if (fw_is_word(name, "container"))
+		return parse_container(options, value);
+	if (fw_is_word(name, labels.name))
+		return fw_settings_add(&options->settings, &labels, value);
 	if (fw_is_word(name, "type"))
 		return parse_type(options, value);
 	for (const struct fw_format *const *format = options->formats; *format; format++) {
@@ -91,6 +104,7 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 		{ "sync", &options->sync, true },
 		{ "snapshot", &options->snapshot, true },
 		{ "force", &options->force, true },
+		{ "backing", &options->follows_backing, true },
 		{ "scan", &options->scan, true },
 		{ "async", &options->sync, false },
 	};

@@ -7,7 +7,9 @@ struct fw_options {
 	const struct fw_format *const *formats; /* in the order of probing; ends with NULL */
 	bool read_only, allow_delete, sync, scan;
 	bool snapshot, force;
-	bool is_raw; /* whatever container a source looks like */
+	bool is_raw;   /* whatever container a source looks like */
+	int container; /* an enum fw_container, or -1 to go by its header */
+	bool follows_backing;
 	/* As a snapshot, but what could not be written is refused all the same: */
 	enum fw_trial {
 		FW_NO_TRIAL,

@@ -17,11 +17,11 @@ mode_t fw_image_withheld(const struct fw_image *image, const struct fw_structure
 	mode_t withheld = 0;
 
 	for (const struct fw_source *source = image->sources; source; source = source->next) {
-		mode_t mode = source->status.st_mode;
+		mode_t mode = source->medium.status.st_mode;
 		bool is_public = mode & S_IRGRP && mode & S_IROTH;
 
 		if (is_origin(source, structure) && !is_public)
-			withheld |= mode & S_IRGRP && source->status.st_gid == image->group
+			withheld |= mode & S_IRGRP && source->medium.status.st_gid == image->group
 					    ? S_IRWXO
 					    : S_IRWXO | S_IRWXG;
 	}
@@ -33,8 +33,9 @@ struct timespec fw_image_mtime(const struct fw_image *image, const struct fw_str
 	struct timespec latest = { 0 };
 
 	for (const struct fw_source *source = image->sources; source; source = source->next)
-		if (is_origin(source, structure) && fw_is_later(source->status.st_mtim, latest))
-			latest = source->status.st_mtim;
+		if (is_origin(source, structure) &&
+		    fw_is_later(source->medium.status.st_mtim, latest))
+			latest = source->medium.status.st_mtim;
 	return latest;
 }
 

@@ -1,6 +1,8 @@
 #include "image/partitions.h"
 
 #include "image/image.h"
+#include "store/file.h"
+#include "store/outline.h"
 #include "store/view.h"
 
 #include <blkid.h>
@@ -147,25 +149,39 @@ static bool is_claimed_whole(const struct fw_settings *settings)
 	return false;
 }
 
-int fw_probe_partitions(struct fw_source *source)
+static int read_table(struct fw_source *source, int fd)
 {
 	static char dos[] = "dos", gpt[] = "gpt";
-	const struct fw_options *options = source->image->options;
-
-	if (source->descriptor < 0 || options->at != FW_UNSET ||
-	    is_claimed_whole(&options->settings))
-		return 0;
-
 	blkid_probe probe = blkid_new_probe();
 	int rc = probe ? 0 : fw_no_memory();
 
-	if (!rc && !blkid_probe_set_device(probe, source->descriptor, 0, 0) &&
+	if (!rc && !blkid_probe_set_device(probe, fd, 0, 0) &&
 	    !(rc = take_gpts_sector_size(source->store, probe)) &&
 	    !blkid_probe_filter_partitions_type(probe, BLKID_FLTR_ONLYIN,
 						(char *[]){ dos, gpt, NULL }))
 		rc = add_partitions(source, blkid_probe_get_partitions(probe));
 	blkid_free_probe(probe);
 	/* libblkid leaves read-ahead switched off. */
-	posix_fadvise(source->descriptor, 0, 0, POSIX_FADV_NORMAL);
+	posix_fadvise(fd, 0, 0, POSIX_FADV_NORMAL);
+	return rc;
+}
+
+int fw_probe_partitions(struct fw_source *source)
+{
+	const struct fw_options *options = source->image->options;
+	struct fw_store *outline = NULL;
+
+	if (options->at != FW_UNSET || is_claimed_whole(&options->settings))
+		return 0;
+	if (source->descriptor >= 0)
+		return read_table(source, source->descriptor);
+	if (source->medium.kind != FW_CONTAINED && source->medium.kind != FW_REMOTE)
+		return 0;
+
+	int rc = fw_outline_disk(source->store, &outline);
+
+	if (!rc && outline)
+		rc = read_table(source, fw_file_descriptor(outline));
+	fw_store_unref(outline);
 	return rc;
 }

@@ -2,7 +2,10 @@
 #include "image/image.h"
 #include "image/partitions.h"
 #include "image/recognise.h"
+#include "image/scan.h"
 #include "image/table.h"
+#include "store/expansion.h"
+#include "store/file.h"
 
 #include <stdio.h>
 
@@ -42,8 +45,13 @@ uint64_t fw_source_start(const struct fw_source *source)
 	return at == FW_UNSET ? 0 : FW_MIN(at, source->store->size);
 }
 
-static bool is_wanted(const struct fw_options *options, const struct fw_format *format)
+static bool is_wanted(const struct fw_source *source, const struct fw_format *format)
 {
+	const struct fw_options *options = source->image->options;
+
+	if ((source->medium.kind == FW_JOINED && !format->takes_parts) ||
+	    (source->medium.kind == FW_LABELLED && !format->takes_labels))
+		return false;
 	return !options->type || options->type == format || options->type == format->also_holds;
 }
 
@@ -56,7 +64,7 @@ static int refuse_unrecognised(struct fw_source *source)
 	if (!source->store->size)
 		return fw_fail(
 			EMEDIUMTYPE,
-			source->is_special
+			source->medium.kind == FW_SPECIAL
 				? "it is empty, or neither a file, a block device nor a drive"
 				: "it is empty");
 
@@ -68,15 +76,16 @@ static int refuse_unrecognised(struct fw_source *source)
 	if (rc < 0)
 		return rc;
 	for (const struct fw_format *const *format = options->formats; *format; format++)
-		if (is_wanted(options, *format))
+		if (is_wanted(source, *format))
 			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
 				      (*format)->description);
 	return fw_fail(EMEDIUMTYPE, "nothing recognised%s; looked for %s%s",
-		       source->is_partitioned ? " in or between its partitions" : "",
+		       source->is_partitioned	   ? " in or between its partitions"
+		       : source->medium.is_decoded ? " in the bytes of its hex dump"
+						   : "",
 		       fw_buf_text(&tried),
-		       source->store->size > FW_MAX_AUTOMATIC_SCAN && !options->scan
-			       ? "; -o scan searches all of it for tables"
-			       : "");
+		       !fw_is_all_searched(source) ? "; -o scan searches all of it for tables"
+						   : "");
 }
 
 static void freeze_within(struct fw_source *source, const struct fw_structure *holder)
@@ -132,7 +141,7 @@ static int probe_formats(struct fw_source *source)
 
 	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
 		if ((!source->owner || (*format)->is_about_the_device) &&
-		    is_wanted(options, *format))
+		    is_wanted(source, *format))
 			rc = (*format)->probe(source);
 	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
 		if ((*format)->seals_contents && may_hide_a_holder(source))
@@ -140,12 +149,37 @@ static int probe_formats(struct fw_source *source)
 	return fw_blame(rc, source->name);
 }
 
+/* Formats that know their own dumps have had their turn. Returns 1 if the source is now the bytes.
+ */
+static int decode_hex_dump(struct fw_source *source)
+{
+	FW_AUTO_BUF(text);
+	struct fw_store *bytes = NULL;
+	const struct fw_options *options = source->image->options;
+	int rc = options->is_raw || (options->type && options->type->is_about_the_device) ||
+				 source->medium.is_decoded
+			 ? 0
+			 : fw_source_text(source, &text);
+
+	if (rc <= 0 || (rc = fw_expand_hex_dump(fw_buf_span(&text), &bytes)) < 0 || !bytes)
+		return rc;
+	fw_store_unref(source->store);
+	fw_store_unref(source->original);
+	source->store = bytes;
+	source->original = NULL;
+	source->descriptor = fw_file_descriptor(bytes);
+	source->medium.kind = FW_EXPANDED;
+	source->medium.is_decoded = true;
+	rc = fw_source_protect(source);
+	return rc < 0 ? rc : 1;
+}
+
 static int probe_source(struct fw_source *source)
 {
 	size_t before = source->image->structure_count;
 	const struct fw_format *type = source->image->options->type;
 	bool wants_contents = !type || !type->is_about_the_device;
-	int rc = wants_contents ? fw_check_is_raw(source) : 0;
+	int rc = wants_contents ? fw_doubt_archive(source) : 0;
 
 	if (!rc && wants_contents)
 		rc = fw_probe_partitions(source);
@@ -153,9 +187,11 @@ static int probe_source(struct fw_source *source)
 	for (struct fw_source *part = source; !rc && part; part = part->next)
 		if (part == source || part->parent == source)
 			rc = probe_formats(part);
-	if (!rc && !source->owner && source->image->structure_count == before)
-		return fw_blame(refuse_unrecognised(source), source->name);
-	return rc;
+	if (rc < 0 || source->owner || source->image->structure_count > before)
+		return rc;
+	rc = decode_hex_dump(source);
+	return rc > 0 ? probe_source(source)
+		      : fw_blame(rc < 0 ? rc : refuse_unrecognised(source), source->name);
 }
 
 unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format)

@@ -3,11 +3,7 @@
 
 #include "image/format.h"
 
-/*
- * Refuses a container, a compressed file, a core or a pool set, unless
- * -o container=raw was given. Their bytes can pass for an image, and are none.
- * What looks like an archive is only made read-only.
- */
-int fw_check_is_raw(struct fw_source *source);
+/* Makes what looks like an archive read-only, unless -o container=raw was given. */
+int fw_doubt_archive(struct fw_source *source);
 /* For a source in which no format found anything: refuses it by name, or returns 0. */
 int fw_refuse_by_name(struct fw_source *source);

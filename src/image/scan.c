@@ -82,13 +82,19 @@ static int search(struct fw_source *source, const struct fw_scan *scan, uint64_t
 	return rc;
 }
 
+bool fw_is_all_searched(const struct fw_source *source)
+{
+	return source->image->options->scan ||
+	       (source->medium.kind == FW_MEMORY ? source->medium.held : source->store->size) <=
+		       FW_MAX_AUTOMATIC_SCAN;
+}
+
 int fw_scan(struct fw_source *source, const struct fw_scan *scan)
 {
 	const struct fw_options *options = source->image->options;
 	uint64_t start = fw_source_start(source);
 
-	if (options->at == FW_UNSET &&
-	    (options->scan || source->store->size <= FW_MAX_AUTOMATIC_SCAN))
+	if (options->at == FW_UNSET && fw_is_all_searched(source))
 		return search(source, scan, 0, source->store->size);
 
 	int rc = search(source, scan, start, start + 1);

@@ -15,6 +15,8 @@ struct fw_scan {
 	int (*try)(struct fw_source *source, uint64_t offset, bool expected);
 };
 
+/* Whether it is small enough, or -o scan was given. */
+bool fw_is_all_searched(const struct fw_source *source);
 /* Tries each aligned signature that lies in no structure found so far. */
 int fw_scan(struct fw_source *source, const struct fw_scan *scan);
 /* Where the next structure after offset starts, or the source ends. */

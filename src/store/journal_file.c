@@ -248,26 +248,21 @@ static void name_in_state(struct journal_file *file, const struct stat *status, 
 			glob(fw_buf_text(&pattern), 0, NULL, &file->similar) == GLOB_NOSPACE;
 }
 
-int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out)
+static int journal_new(const char *real, const struct stat *status, uint64_t size,
+		       struct fw_journal **out)
 {
 	static const struct fw_journal_ops ops = { load, create, remove_current, close_file };
-	FW_AUTO_FREE char *real = realpath(path, NULL);
-	struct stat status;
-
-	if ((!real && errno == ENOMEM) || stat(path, &status))
-		return fw_fail_errno("cannot find its directory");
-
 	struct journal_file *file = malloc(sizeof(*file));
 
 	if (!file)
 		return fw_no_memory();
 	*file = (struct journal_file){ { &ops },
-				       status.st_uid,
+				       status->st_uid,
 				       { .directory = -1 },
 				       { .directory = -1 },
 				       { .directory = -1 } };
-	name_in_state(file, &status, size);
-	if (real && !S_ISBLK(status.st_mode))
+	name_in_state(file, status, size);
+	if (real && !S_ISBLK(status->st_mode))
 		fw_buf_printf(&file->beside.path, "%s" SUFFIX, real);
 	if (file->beside.path.failed || file->state.path.failed) {
 		close_file(&file->journal);
@@ -275,4 +270,23 @@ int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out)
 	}
 	*out = &file->journal;
 	return 0;
+}
+
+int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out)
+{
+	FW_AUTO_FREE char *real = realpath(path, NULL);
+	struct stat status;
+
+	if ((!real && errno == ENOMEM) || stat(path, &status))
+		return fw_fail_errno("cannot find its directory");
+	return journal_new(real, &status, size, out);
+}
+
+int fw_journal_for_remote(const char *name, uint64_t size, struct fw_journal **out)
+{
+	struct stat status = { .st_mode = S_IFBLK, .st_uid = geteuid() };
+
+	for (; *name; name++)
+		status.st_rdev = status.st_rdev * 131 + (uint8_t)*name;
+	return journal_new(NULL, &status, size, out);
 }

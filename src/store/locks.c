@@ -52,6 +52,12 @@ static bool is_held_by_another(int fd, off_t byte)
 	return !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type != F_UNLCK;
 }
 
+void fw_drop_qemu_locks(int fd)
+{
+	if (!is_remote(fd))
+		set_lock(fd, F_UNLCK, USES, FORBIDS + RESIZING + 1 - USES);
+}
+
 /* As QEMU does, it locks first and looks second, so that two cannot both succeed. */
 bool fw_take_qemu_locks(int fd, bool as_writer)
 {
@@ -64,7 +70,7 @@ bool fw_take_qemu_locks(int fd, bool as_writer)
 	    !is_held_by_another(fd, FORBIDS + READING) &&
 	    !(as_writer && is_held_by_another(fd, FORBIDS + WRITING)))
 		return true;
-	set_lock(fd, F_UNLCK, USES, FORBIDS + RESIZING + 1 - USES);
+	fw_drop_qemu_locks(fd);
 	return false;
 }
 

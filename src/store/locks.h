@@ -13,3 +13,4 @@ bool fw_take_qemu_locks(int fd, bool as_writer);
  * tell, and only of a regular, local file. Otherwise `looks_hard` seeks a mapping.
  */
 bool fw_has_writer(int fd, bool looks_hard);
+void fw_drop_qemu_locks(int fd);

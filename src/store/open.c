@@ -96,6 +96,25 @@ static int keep_trying(struct attempt *it)
 	return fd;
 }
 
+int fw_lock_patiently(int fd, unsigned flags)
+{
+	struct attempt it = { .flags = flags };
+	int rc = lock(&it, fd);
+
+	for (int waited = 0; rc == -EBUSY && waited < LOCK_WAIT_MS; waited += LOCK_RETRY_MS) {
+		usleep(LOCK_RETRY_MS * 1000);
+		rc = lock(&it, fd);
+	}
+	return rc;
+}
+
+const char *fw_frozen_by(unsigned flags)
+{
+	if (flags & FW_OPEN_WRITE)
+		return NULL;
+	return flags & FW_OPEN_PRETEND ? fw_only_pretending : "it was opened with -o ro";
+}
+
 static bool is_denial(int code)
 {
 	return code == EACCES || code == EPERM || code == EROFS || code == ETXTBSY;
@@ -112,7 +131,7 @@ static bool is_write_protected(int fd)
 int fw_file_open(const char *path, unsigned flags, struct fw_store **out, bool *is_shared)
 {
 	bool would_write = flags & (FW_OPEN_WRITE | FW_OPEN_PRETEND);
-	const char *frozen = would_write ? NULL : "it was opened with -o ro";
+	const char *frozen = NULL;
 	struct stat status;
 
 	if (stat(path, &status))
@@ -132,14 +151,14 @@ int fw_file_open(const char *path, unsigned flags, struct fw_store **out, bool *
 	}
 	if (fd < 0)
 		return fd;
-	if (!frozen && it.is_device && is_write_protected(fd))
+	if (would_write && !frozen && it.is_device && is_write_protected(fd))
 		frozen = "the device is write-protected";
 
 	int rc = fw_file_adopt(fd, out);
 
 	if (rc < 0)
 		return rc;
-	(*out)->frozen = frozen || flags & FW_OPEN_WRITE ? frozen : fw_only_pretending;
+	(*out)->frozen = frozen ? frozen : fw_frozen_by(flags);
 	*is_shared = it.is_shared;
 	rc = (*out)->frozen || it.is_device ? 0 : fw_file_watch(*out, path);
 	if (rc < 0) {

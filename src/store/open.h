@@ -18,3 +18,8 @@ extern const char fw_only_pretending[];
  * use. *is_shared is set if it opened although another program may be writing it.
  */
 int fw_file_open(const char *path, unsigned flags, struct fw_store **out, bool *is_shared);
+
+/* For other kinds of source: why these flags forbid writing, or NULL; and the flock that they ask
+ * for. */
+const char *fw_frozen_by(unsigned flags);
+int fw_lock_patiently(int fd, unsigned flags);

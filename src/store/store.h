@@ -36,6 +36,8 @@ struct fw_store_ops {
 	void (*start_flush)(struct fw_store *store, enum fw_hint hint);
 	/* Of a medium: fails if it is no longer what its name leads to. */
 	int (*verify)(struct fw_store *store);
+	/* Of a medium: fails with -EBUSY while it would refuse writes, which need not last. */
+	int (*check_idle)(struct fw_store *store);
 	/* Of a view: passes fw_store_distrust() on. */
 	void (*distrust)(struct fw_store *store, const char *why);
 	int (*resize)(struct fw_store *store, uint64_t size);

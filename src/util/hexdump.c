@@ -95,6 +95,15 @@ bool fw_parse_bare_line(struct fw_span line, struct fw_buf *out)
 #define LONG_OFFSET 6
 #define LONG_RUN 32
 
+/* False if the sink takes no more. */
+static bool emit(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t times)
+{
+	if (!sink->status)
+		sink->status = sink->add(sink, bytes, times);
+	sink->len += bytes.len * times;
+	return !sink->status && sink->len < sink->limit;
+}
+
 static size_t count_digits(struct fw_span line)
 {
 	size_t count = 0;
@@ -105,15 +114,21 @@ static size_t count_digits(struct fw_span line)
 }
 
 /* As xxd -p prints them: nothing but digits, the first line a long one. */
-static bool take_plain_dump(struct fw_span line, struct fw_span *rest, size_t limit,
-			    struct fw_buf *out)
+static bool take_plain_dump(struct fw_span line, struct fw_span *rest, struct fw_dump_sink *sink)
 {
-	if (line.len < LONG_RUN || count_digits(line) != line.len || fw_parse_hex(line, out) < 0)
+	FW_AUTO_BUF(bytes);
+
+	if (line.len < LONG_RUN || count_digits(line) != line.len || fw_parse_hex(line, &bytes) < 0)
 		return false;
-	for (struct fw_span after = *rest; out->len < limit && fw_next_line(&after, &line);
-	     *rest = after)
-		if (count_digits(fw_trim(line)) != fw_trim(line).len || fw_parse_hex(line, out) < 0)
+	for (struct fw_span after = *rest;
+	     emit(sink, fw_buf_span(&bytes), 1) && fw_next_line(&after, &line); *rest = after) {
+		fw_buf_truncate(&bytes, 0);
+		if (count_digits(fw_trim(line)) != fw_trim(line).len ||
+		    fw_parse_hex(line, &bytes) < 0)
 			break;
+	}
+	if (bytes.failed)
+		sink->status = fw_no_memory();
 	return true;
 }
 
@@ -132,15 +147,15 @@ static bool read_line(struct fw_span line, struct fw_dump_line *out)
 	       (digits >= LONG_OFFSET && digits == line.len);
 }
 
-static void take_numbered_lines(struct fw_dump_line last, struct fw_span *rest, size_t limit,
-				struct fw_buf *out)
+static void take_numbered_lines(struct fw_dump_line last, struct fw_span *rest,
+				struct fw_dump_sink *sink)
 {
 	uint64_t first = last.offset;
-	bool is_octal = false, repeats = false;
+	bool is_octal = false, repeats = false,
+	     goes_on = emit(sink, fw_span(last.bytes, last.len), 1);
 	struct fw_dump_line next;
 
-	fw_buf_add(out, fw_span(last.bytes, last.len));
-	for (struct fw_span after = *rest, line; out->len < limit && fw_next_line(&after, &line);
+	for (struct fw_span after = *rest, line; goes_on && fw_next_line(&after, &line);
 	     *rest = after) {
 		line = fw_trim(line);
 		repeats |= fw_is_word(line, "*");
@@ -149,36 +164,65 @@ static void take_numbered_lines(struct fw_dump_line last, struct fw_span *rest, 
 		if (!read_line(line, &next))
 			break;
 		is_octal |=
-			!repeats && out->len == sizeof(last.bytes) && next.offset - first == 0x20;
+			!repeats && sink->len == sizeof(last.bytes) && next.offset - first == 0x20;
 
 		uint64_t at =
 			is_octal ? as_octal(next.offset) - as_octal(first) : next.offset - first;
 
-		while (repeats && last.len && !out->failed && out->len < FW_MIN(at, limit))
-			fw_buf_add(out, fw_span(last.bytes, last.len));
-		if (at != out->len)
-			break;
-		fw_buf_add(out, fw_span(next.bytes, next.len));
-		last = next;
+		if (repeats && last.len && at > sink->len)
+			emit(sink, fw_span(last.bytes, last.len),
+			     (FW_MIN(at, sink->limit) - sink->len + last.len - 1) / last.len);
 		repeats = false;
+		/* A dump of words pads an odd last byte. */
+		sink->has_gap = at != sink->len && (next.len || at + 1 != sink->len);
+		if (at != sink->len)
+			break;
+		goes_on = emit(sink, fw_span(next.bytes, next.len), 1);
+		last = next;
 	}
+	sink->has_gap |= repeats;
 }
 
-bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out)
+bool fw_decode_hex_dump(struct fw_span *rest, struct fw_dump_sink *sink)
 {
 	struct fw_dump_line first;
 
 	for (struct fw_span line; fw_next_line(rest, &line);) {
-		fw_buf_truncate(out, 0);
 		line = fw_trim(line);
-		if (take_plain_dump(line, rest, limit, out))
+		if (take_plain_dump(line, rest, sink))
 			return true;
 		if (read_line(line, &first) && first.len) {
-			take_numbered_lines(first, rest, limit, out);
+			take_numbered_lines(first, rest, sink);
 			return true;
 		}
 	}
 	return false;
+}
+
+struct buffer_sink {
+	struct fw_dump_sink sink;
+	struct fw_buf *out;
+};
+
+static int add_to_buffer(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t times)
+{
+	struct fw_buf *out = ((struct buffer_sink *)sink)->out;
+
+	while (times-- && !out->failed)
+		fw_buf_add(out, bytes);
+	return fw_buf_status(out);
+}
+
+bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out)
+{
+	struct buffer_sink buffer = { { add_to_buffer, limit }, out };
+
+	fw_buf_truncate(out, 0);
+
+	bool is_found = fw_decode_hex_dump(rest, &buffer.sink);
+
+	out->failed |= buffer.sink.status < 0;
+	return is_found;
 }
 
 /* Dumps get quoted in mail. */

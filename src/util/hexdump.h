@@ -21,7 +21,17 @@ bool fw_parse_bare_line(struct fw_span line, struct fw_buf *out);
  * its bytes in `out`, up to about `limit`. Other lines are passed over. False if there is none.
  */
 bool fw_next_hex_dump(struct fw_span *rest, size_t limit, struct fw_buf *out);
-/* The same for a dump under a title such as "FACP @ 0x0", as acpidump prints it. It may be empty.
- * Adds the full lines of hex that it passes over to *strays. */
+
+/* Where a dump that may be too large for a buffer goes. */
+struct fw_dump_sink {
+	int (*add)(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t times);
+	uint64_t limit, len;
+	int status;   /* the first error of `add` */
+	bool has_gap; /* it ended at a line with a wrong offset, or in a repeat */
+};
+bool fw_decode_hex_dump(struct fw_span *rest, struct fw_dump_sink *sink);
+
+/* Takes the next dump that is under a title such as "FACP @ 0x0", as acpidump prints it. It may be
+ * empty. Adds the full lines of hex that it passes over to *strays. */
 bool fw_next_titled_dump(struct fw_span *rest, struct fw_span *name, struct fw_buf *out,
 			 size_t *strays);

@@ -33,3 +33,11 @@ int fw_library_load(struct fw_library *library);
 		static struct fw_library library = { soname, names, &(name) };                     \
 		return fw_library_load(&library);                                                  \
 	}
+
+/* The same, with its declarations, for a library that one file uses. */
+#define FW_PRIVATE_LIBRARY(name, soname, functions)                                                \
+	struct name {                                                                              \
+		functions(FW_FUNCTION_POINTER)                                                     \
+	};                                                                                         \
+	int fw_load_##name(void);                                                                  \
+	FW_DEFINE_LIBRARY(name, soname, functions)

@@ -11,6 +11,13 @@
 #define FW_MAX_IBFT_SLOTS 1024
 #define FW_MAX_TEXT (64 * FW_MIB)
 #define FW_MAX_AUTOMATIC_SCAN (64 * FW_MIB)
+#define FW_MAX_EXPANDED (16 * FW_GIB)
+#define FW_MAX_EXPANDED_DATA FW_GIB  /* that is not zeros */
+#define FW_MAX_WINDOW (128 * FW_MIB) /* of a decompressor */
+#define FW_MAX_SEGMENTS 262144
+#define FW_MAX_SET_FILE (64 * FW_KIB)
+#define FW_MAX_PARTS 256
+#define FW_MAX_CONNECT_SECONDS 10
 #define FW_MAX_ENTRIES 65536
 #define FW_MAX_DEPTH 64
 #define FW_MAX_STRUCTURES 256

@@ -69,7 +69,7 @@ static int probe_directory(struct fw_source *source)
 	int rc = gather_directory(source->name, &gathering);
 
 	if (!rc && gathering.count) {
-		source->status.st_mode &= ~gathering.withheld;
+		source->medium.status.st_mode &= ~gathering.withheld;
 		rc = add_gathered(source, &gathering,
 				  "it is a directory; give the table's own file as the source");
 	}
@@ -101,7 +101,7 @@ static int probe_bytes(struct fw_source *source)
 
 	/* What follows the tables in a dump or on a device is not theirs, and no damage. */
 	bool is_alone = bytes.len == source->store->size && !source->parent &&
-			!S_ISBLK(source->status.st_mode);
+			!S_ISBLK(source->medium.status.st_mode) && source->medium.kind != FW_MEMORY;
 	struct acpi_walk walk = { fw_buf_span(&bytes), is_alone };
 
 	while (acpi_next(&walk))
@@ -127,7 +127,7 @@ static int probe(struct fw_source *source)
 {
 	FW_AUTO_BUF(text);
 
-	if (source->is_special && S_ISDIR(source->status.st_mode))
+	if (source->medium.kind == FW_SPECIAL && S_ISDIR(source->medium.status.st_mode))
 		return probe_directory(source);
 
 	int rc = fw_source_text(source, &text);

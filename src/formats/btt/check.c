@@ -37,6 +37,14 @@ static void check_arena(const struct arena *arena, const char *place, struct fw_
 			   BTT_LANES);
 }
 
+bool btt_has_bad_backup(const struct btt *btt)
+{
+	for (size_t i = 0; i < btt->arena_count; i++)
+		if (btt->arenas[i].backup == BACKUP_BAD)
+			return true;
+	return btt->chain_fault[0];
+}
+
 int btt_check(struct btt *btt, const char *place, struct fw_check *check)
 {
 	int rc = 0;

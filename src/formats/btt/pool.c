@@ -6,6 +6,7 @@
 #include "image/image.h"
 #include "store/view.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 struct pool {
@@ -15,13 +16,14 @@ struct pool {
 	struct btt *btt;
 	const char *fault;
 	bool is_mended;
+	char part_fault[128];
 };
 
 static int refuse_part(const char *certainty, const char *otherwise)
 {
 	return fw_fail(ENOTSUP,
-		       "it %s one part of a pool set, which fwfs cannot open; copy the blocks out "
-		       "with 'pmempool dump -b SET >BLOCKS'%s",
+		       "it %s one part of a pool set, and no pool by itself; give the set file as "
+		       "the source%s",
 		       certainty, otherwise);
 }
 
@@ -39,9 +41,10 @@ static int open_unwritten(struct pool *pool, bool follows_another)
 	struct btt_plan plan = plan_of(&pool->header);
 	char signature[sizeof(BTT_SIGNATURE)];
 
-	if (pool_has_other_parts(&pool->header))
+	if (!pool->header.is_joined && pool_has_other_parts(&pool->header))
 		return refuse_part("is", "");
-	if (pool_may_have_other_parts(&pool->header) && !pool->base.source->image->options->is_raw)
+	if (!pool->header.is_joined && pool_may_have_other_parts(&pool->header) &&
+	    !pool->base.source->image->options->is_raw)
 		return refuse_part("may be", ". If it is the only part, give -o container=raw");
 
 	int rc = btt_open_unwritten(pool->store, &plan, &pool->btt);
@@ -74,21 +77,64 @@ static const char *disagreement(const struct pool_header *header, const struct b
 	return info->major == 1 || info->major == 2 ? NULL : "the BTT is of an unknown version";
 }
 
+static int check_parts(struct pool *pool)
+{
+	const struct fw_medium *medium = &pool->base.source->medium;
+	size_t count = medium->has_single_header ? 1 : medium->part_count;
+	struct pool_header part = pool->header, next;
+
+	for (size_t i = 0; i < count; i++, part = next) {
+		int rc = pool_header_read(medium->parts[(i + 1) % count], &next);
+		const char *why = rc < 0 ? NULL
+					 : pool_part_fault(&part, &next, &pool->header,
+							   medium->has_single_header);
+
+		if (why)
+			snprintf(pool->part_fault, sizeof(pool->part_fault),
+				 "part %zu of the set: %s", i + 1, why);
+		if (rc < 0 || why)
+			return rc;
+	}
+	return 0;
+}
+
+/* With one header, only a backup info block at the end shows that the later parts are the right
+ * ones. */
+static int check_order(struct pool *pool)
+{
+	struct btt *btt;
+	int rc = btt_open(pool->store, pool_btt_offset(&pool->header), BTT_PMDK,
+			  "it is only being looked at", &btt);
+
+	if (rc < 0)
+		return rc;
+	if (btt_has_bad_backup(btt))
+		pool->fault = "the backup info block is wrong, so the parts of the set may be "
+			      "swapped or foreign";
+	btt_close(btt);
+	return 0;
+}
+
 /* `info` is NULL if there is no info block. */
 static int open_pool(struct pool *pool, const struct pool_header *stored,
 		     const struct btt_info *info)
 {
-	bool has_parts = pool_has_other_parts(stored) || pool_may_have_other_parts(stored);
+	bool has_parts = !stored->is_joined &&
+			 (pool_has_other_parts(stored) || pool_may_have_other_parts(stored));
 
-	pool->fault = pool_header_fault(stored);
+	pool->fault = pool->part_fault[0] ? pool->part_fault : pool_header_fault(stored);
 	/* A pool that was made over another leaves that one's BTT behind, which PMDK ignores. */
 	if (!info || (!pool->fault && memcmp(info->parent_uuid, pool_set_uuid(stored), 16) != 0))
 		return open_unwritten(pool, info);
 	if (!pool->fault)
 		pool->fault = disagreement(stored, info);
 
-	int rc = btt_open(pool->store, pool_btt_offset(stored), BTT_PMDK, pool->fault, &pool->btt);
+	int rc =
+		pool->fault || !pool->base.source->medium.has_single_header ? 0 : check_order(pool);
 
+	if (!rc)
+		rc = btt_open(pool->store, pool_btt_offset(stored), BTT_PMDK, pool->fault,
+			      &pool->btt);
 	return rc == -ENODATA && has_parts ? refuse_part("is", "") : rc;
 }
 
@@ -102,9 +148,11 @@ static int probe_store(struct fw_source *source, struct fw_store *store)
 
 	if (copy < 0 || (!pool_has_signature(&stored) && copy != BTT_PRIMARY))
 		return FW_MIN(copy, 0);
+	stored.is_joined = source->medium.kind == FW_JOINED;
 	mended = stored;
 
-	bool is_mended = pool_header_mend(&mended, copy ? &info : NULL);
+	/* The headers of a set are never written. */
+	bool is_mended = !stored.is_joined && pool_header_mend(&mended, copy ? &info : NULL);
 
 	if (!pool_has_signature(&mended))
 		return 0;
@@ -119,7 +167,8 @@ static int probe_store(struct fw_source *source, struct fw_store *store)
 	pool->store = fw_store_ref(store);
 	pool->header = mended;
 	pool->is_mended = is_mended;
-	return open_pool(pool, &stored, copy ? &info : NULL);
+	rc = stored.is_joined ? check_parts(pool) : 0;
+	return rc < 0 ? rc : open_pool(pool, &stored, copy ? &info : NULL);
 }
 
 static int probe_pool(struct fw_source *source)
@@ -157,7 +206,13 @@ static int check_pool(struct fw_structure *structure, struct fw_check *check)
 		fw_problem(check, structure->path, FW_WARNING,
 			   "the pool was left open; if its memory lost power since, writes may be "
 			   "missing, and libpmemblk refuses it");
-	return btt_check(pool->btt, structure->path, check);
+
+	unsigned repairable = check->repairable;
+	int rc = btt_check(pool->btt, structure->path, check);
+
+	if (pool->fault && !pool->is_mended)
+		check->repairable = repairable;
+	return rc;
 }
 
 static int mend_header(struct pool *pool)
@@ -219,6 +274,7 @@ const struct fw_format pmemblk_format = {
 	.name = "btt",
 	.description = "a pmemblk pool",
 	.alias = "pmemblk",
+	.takes_parts = true,
 	.makers = btt_makers,
 	.probe = probe_pool,
 	.attach = attach_pool,

@@ -151,7 +151,36 @@ const char *pool_header_fault(const struct pool_header *header)
 	if (get(header, POOL_MAJOR, 4) != 1 || get(header, POOL_RO_COMPAT, 4) ||
 	    get(header, POOL_INCOMPAT, 4) & ~(uint64_t)INCOMPAT_KNOWN)
 		return "the pool has an unknown version or feature";
-	return pool_has_other_parts(header) ? "the file is one part of a pool set" : NULL;
+	return !header->is_joined && pool_has_other_parts(header)
+		       ? "the file is one part of a pool set"
+		       : NULL;
+}
+
+static bool is_same(const struct pool_header *a, enum pool_offset in_a, const struct pool_header *b,
+		    enum pool_offset in_b)
+{
+	return !memcmp(a->fields + in_a, b->fields + in_b, 16);
+}
+
+const char *pool_part_fault(const struct pool_header *part, const struct pool_header *next,
+			    const struct pool_header *first, bool is_single)
+{
+	if (!pool_has_signature(part) || !pool_checksum_holds(part))
+		return "its header's signature or checksum is wrong";
+	if (!is_same(part, POOL_SET_UUID, first, POOL_SET_UUID))
+		return "its UUID says that it is of another pool set";
+	/* The version and the three words of features. */
+	if (!is_same(part, POOL_MAJOR, first, POOL_MAJOR))
+		return "its features are not those of the first part";
+	if (pool_may_have_other_parts(part) != is_single)
+		return "its header and the set file disagree on SINGLEHDR";
+	if (!is_same(part, POOL_PREVIOUS_REPLICA, first, POOL_UUID) ||
+	    !is_same(part, POOL_NEXT_REPLICA, first, POOL_UUID))
+		return "its header links to another first part, or to a replica";
+	if (pool_checksum_holds(next) && (!is_same(part, POOL_NEXT_PART, next, POOL_UUID) ||
+					  !is_same(next, POOL_PREVIOUS_PART, part, POOL_UUID)))
+		return "its header links to another part than the one that the set file lists next";
+	return NULL;
 }
 
 bool pool_was_left_open(const struct pool_header *header)

@@ -12,6 +12,7 @@ struct pool_header {
 	uint32_t page; /* of the machine that made it */
 	uint32_t block_size;
 	bool was_zeroed;
+	bool is_joined; /* with the other parts of its set */
 };
 
 static inline uint64_t pool_btt_offset(const struct pool_header *header)
@@ -32,6 +33,10 @@ const char *pool_header_fault(const struct pool_header *header);
 bool pool_has_other_parts(const struct pool_header *header);
 /* With one header for a whole set, nothing in it says whether parts follow. */
 bool pool_may_have_other_parts(const struct pool_header *header);
+/* Why a part does not belong where a set file lists it, or NULL. The last one's next is the first.
+ */
+const char *pool_part_fault(const struct pool_header *part, const struct pool_header *next,
+			    const struct pool_header *first, bool is_single);
 bool pool_was_left_open(const struct pool_header *header);
 /* Puts right what the checksum or the BTT proves; `btt` may be NULL. True if it changed anything.
  */

@@ -131,8 +131,9 @@ static bool belongs_to(const struct drive *drive, const struct fw_source *source
 	    (pages->of[PAGE_PCI_CLASS].len && own->of[PAGE_PCI_CLASS].len))
 		return false;
 	/* A pipe, a file of sysfs or a class has no directory that would tell its drive. */
-	return are_neighbours(drive->base.source->name, path) || source->is_special ||
-	       drive->base.source->is_special || pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS);
+	return are_neighbours(drive->base.source->name, path) ||
+	       source->medium.kind == FW_SPECIAL || drive->base.source->medium.kind == FW_SPECIAL ||
+	       pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS);
 }
 
 static int add_file(struct fw_source *source)

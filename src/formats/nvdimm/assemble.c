@@ -32,7 +32,8 @@ static int compare_labels(const void *left, const void *right)
 static int collect_labels(struct nvdimm *nvdimm, struct fw_buf *labels)
 {
 	for_each_dimm(dimm, nvdimm) {
-		for (uint32_t slot = 0; dimm_has_labels(dimm) && slot < dimm->geometry.slots;
+		for (uint32_t slot = 0;
+		     (dimm_has_labels(dimm) || dimm->is_cxl) && slot < dimm->geometry.slots;
 		     slot++) {
 			struct label label;
 

@@ -4,6 +4,7 @@
 #include "formats/nvdimm/recover.h"
 #include "formats/nvdimm/seats.h"
 #include "formats/nvdimm/update.h"
+#include "util/checksum.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -24,6 +25,21 @@ static void check_slots(struct dimm *dimm, const char *place, struct fw_check *c
 	if (!dimm_free_slots(dimm))
 		fw_problem(check, place, "delete a namespace",
 			   "no label slot is free, so no label can be changed");
+}
+
+static void check_cxl_slots(struct dimm *dimm, const char *place, struct fw_check *check)
+{
+	for (uint32_t slot = 0; dimm->is_cxl && slot < dimm->geometry.slots; slot++) {
+		struct fw_span bytes = dimm_slot(dimm, slot);
+		struct label label;
+		const char *why =
+			dimm_slot_is_live(dimm, slot) ? dimm_read_label(dimm, slot, &label) : NULL;
+		bool is_sound = why && fw_fletcher64_holds(bytes, LABEL_CHECKSUM);
+
+		if (why && !(is_sound && cxl_is_region(bytes)))
+			fw_problem(check, place, is_sound ? FW_WARNING : fw_restore,
+				   "the live label in slot %u gives no namespace: %s", slot, why);
+	}
 }
 
 static void check_seat(const struct nvdimm *nvdimm, const struct dimm *dimm, const char *place,
@@ -65,6 +81,7 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 		fw_looked_at(check, place, "for labels, and found none that can be read");
 	if (dimm->foreign) {
 		fw_problem(check, place, FW_WARNING, "%s", dimm->fault);
+		check_cxl_slots(dimm, place, check);
 	} else if (dimm_lost_its_index(dimm)) {
 		fw_problem(check, place, "see slots/ for the labels, or correct -o label_size",
 			   "neither index block is valid (index0: %s; index1: %s)",
@@ -97,7 +114,7 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 	else if (namespace_is_block(ns))
 		fw_problem(check, place, FW_WARNING,
 			   "Linux has not read block-mode namespaces since 5.18");
-	else if (ns->label_count && !ns->recovery &&
+	else if (ns->label_count && !ns->recovery && !ns->dimm->is_cxl &&
 		 label_get(ns->labels, LABEL_COOKIE) != ns->dimm->seat.cookie)
 		fw_problem(
 			check, place, FW_WARNING,

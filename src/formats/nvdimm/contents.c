@@ -155,8 +155,9 @@ static int detect(struct namespace *ns, struct fw_store *extent)
 	int btt = version <= CLAIM_BTT_2 ? find_btt(ns, extent, version, false) : BTT_NO_COPY;
 	struct pfn_info pfn;
 
-	/* Linux finds no BTT in a partition, so its rule for the version does not bind. */
-	if (!btt && !ns->label_count && ns->dimm->source->parent) {
+	/* Linux finds no BTT in a partition, and a namespace has its label elsewhere. */
+	if (!btt && !ns->label_count &&
+	    (ns->dimm->source->parent || ns->dimm->source->is_namespace)) {
 		version = CLAIM_BTT_2;
 		btt = find_btt(ns, extent, version, false);
 	}

@@ -62,10 +62,10 @@ static void read_indexes(struct dimm *dimm)
 
 	dimm->geometry.slots = fw_le(current, INDEX_NSLOT, 4);
 	dimm->foreign = major != 1 || minor > 2;
+	dimm->is_cxl = major == 2 && dimm->geometry.label_size == LABEL_V12_SIZE;
 	if (dimm->foreign)
-		dimm->fault =
-			major == 2 ? "these are CXL labels, which fwfs neither decodes nor writes"
-				   : "the labels are of an unknown version";
+		dimm->fault = dimm->is_cxl ? "these are CXL labels, which fwfs only reads"
+					   : "the labels are of an unknown version";
 	else if (dimm->index_faults[!dimm->current] &&
 		 index_seq(other) == seq_after(index_seq(current)))
 		dimm->fault = "the newer index block is damaged; see problems";
@@ -92,6 +92,15 @@ static bool omits_type(struct dimm *dimm)
 	return any[true] ? !typed[true] : any[false] && !typed[false];
 }
 
+static void find_regions(struct dimm *dimm)
+{
+	for (uint32_t slot = 0, count = 0; slot < dimm->geometry.slots && count < CXL_MAX_REGIONS;
+	     slot++)
+		if (dimm_slot_is_live(dimm, slot) && cxl_is_region(dimm_slot(dimm, slot)) &&
+		    fw_fletcher64_holds(dimm_slot(dimm, slot), LABEL_CHECKSUM))
+			dimm->regions[count++] = dimm_slot(dimm, slot);
+}
+
 int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_extent *extent)
 {
 	int rc = extent->data_size ? fw_range_new(store, 0, extent->data_size, &dimm->data) : 0;
@@ -107,6 +116,10 @@ int dimm_open(struct dimm *dimm, struct fw_store *store, const struct dimm_exten
 		return rc;
 	read_indexes(dimm);
 	dimm->omits_type = omits_type(dimm);
+	if (dimm->is_cxl)
+		find_regions(dimm);
+	if (dimm->is_cxl && dimm->data)
+		dimm->data->frozen = dimm->fault;
 	return 0;
 }
 
@@ -159,6 +172,11 @@ const char *dimm_read_label(struct dimm *dimm, uint32_t slot, struct label *labe
 	memcpy(label->bytes, bytes.data, bytes.len);
 	if (bytes.len == LABEL_V12_SIZE && !fw_fletcher64_holds(bytes, LABEL_CHECKSUM))
 		return "its checksum is wrong";
+
+	const char *why = dimm->is_cxl ? cxl_translate(bytes, dimm->regions, label) : NULL;
+
+	if (why)
+		return why;
 	return label_get(label, LABEL_SLOT) == slot ? NULL : "its slot field names another slot";
 }
 
@@ -179,16 +197,18 @@ static int expect(const struct dimm *dimm, struct fw_span part)
 
 int dimm_verify(const struct dimm *dimm)
 {
-	if (!dimm->area || dimm->fault)
-		return 0;
+	int rc = dimm->source ? fw_source_check_idle(dimm->source) : 0;
+
+	if (rc < 0 || !dimm->area || dimm->fault)
+		return rc;
 	if (dimm->current < 0)
 		return expect(dimm, fw_buf_span(&dimm->bytes));
 
 	struct fw_span current = dimm_index(dimm, dimm->current == 1),
 		       other = dimm_index(dimm, !dimm->current);
 	uint8_t header[INDEX_FREE];
-	int rc = expect(dimm, current);
 
+	rc = expect(dimm, current);
 	/* After a failed write of ours, the other block may be anything but the newer one. */
 	if (!rc)
 		rc = fw_store_read(dimm->area, (uint64_t)(other.data - dimm->bytes.data), header,

@@ -1,7 +1,7 @@
 /* One DIMM: its data, and a label area that is kept in memory. */
 #pragma once
 
-#include "formats/nvdimm/label.h"
+#include "formats/nvdimm/cxl.h"
 #include "image/options.h"
 
 #define DIMM_PAGE UINT64_C(4096)
@@ -27,7 +27,9 @@ struct dimm {
 	const char *index_faults[2];
 	const char *fault; /* why the labels cannot be changed */
 	bool foreign;	   /* its labels are of a version that must not be read as 1.2 */
-	bool omits_type;   /* its labels have no type GUID, as on POWER and CXL */
+	bool is_cxl;	   /* that version is 2.1 */
+	struct fw_span regions[CXL_MAX_REGIONS]; /* then, their live labels */
+	bool omits_type; /* its labels have no type GUID, as on POWER and CXL */
 
 	struct seat seat;		  /* what new labels get */
 	const struct nfit_set *described; /* its set in the NFIT, if that is known */

@@ -37,7 +37,9 @@ static int fill_slot(struct fw_node *dir)
 {
 	const struct dimm *dimm = dir->owner;
 
-	if (!dimm->foreign)
+	if (dimm->is_cxl)
+		fw_add_rows(dir, cxl_rows(dir->bytes));
+	else if (!dimm->foreign)
 		fw_add_rows(dir, label_rows);
 	return 0;
 }

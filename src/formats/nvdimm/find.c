@@ -164,7 +164,7 @@ static int find_labelless(struct fw_store *store, const struct first_namespace *
 	return FW_MIN(blank, 0);
 }
 
-static int take_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out)
+int dimm_take_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out)
 {
 	if (size > store->size)
 		return fw_fail(EINVAL, "label_size=%s is more than its %" PRIu64 " bytes",
@@ -184,7 +184,7 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 	uint64_t label_size = fw_setting_or(&options->settings, "label_size", FW_UNSET);
 
 	if (label_size != FW_UNSET)
-		return take_label_size(store, label_size, out);
+		return dimm_take_label_size(store, label_size, out);
 
 	int rc = dump_find(store, out);
 

@@ -9,3 +9,5 @@
  */
 int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_said_to_be_dimm,
 	      struct dimm_extent *out);
+/* The same, for a store that is known to end in an area of this size. */
+int dimm_take_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out);

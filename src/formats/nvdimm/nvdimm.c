@@ -15,8 +15,10 @@
 #include "formats/nvdimm/seats.h"
 #include "formats/nvdimm/space.h"
 #include "store/view.h"
+#include "util/sysfs.h"
 
 #include <stdlib.h>
+#include <uuid.h>
 
 static int structure_for(struct fw_source *source, struct nvdimm **out)
 {
@@ -54,7 +56,10 @@ static int add_dimms(struct fw_source *source, struct fw_store *store)
 {
 	const struct fw_options *options = source->image->options;
 	struct dimm_extent extent;
-	int rc = dimm_find(store, options, options->type == &nvdimm_format, &extent);
+	uint64_t known = source->medium.label_size;
+	int rc = source->medium.kind == FW_LABELLED
+			 ? dimm_take_label_size(store, known, &extent)
+			 : dimm_find(store, options, options->type == &nvdimm_format, &extent);
 
 	if (rc <= 0)
 		return rc;
@@ -73,10 +78,24 @@ static bool fills(struct fw_source *source, uint64_t *end)
 	return found;
 }
 
+/* Such a device is all of a namespace, and sysfs has what its label says. */
+static void note_forced_raw(struct fw_source *source)
+{
+	const struct stat *status = &source->medium.status;
+
+	if (source->medium.kind != FW_PLAIN || !S_ISBLK(status->st_mode) ||
+	    strcmp(fw_device_attribute(status, "device/force_raw").text, "1") != 0)
+		return;
+	source->is_namespace = true;
+	uuid_parse(fw_device_attribute(status, "device/uuid").text, source->uuid);
+}
+
 static int probe_nvdimm(struct fw_source *source)
 {
 	if (source->is_partitioned)
 		return 0;
+
+	note_forced_raw(source);
 
 	uint64_t at = fw_source_start(source);
 	struct fw_store *store;
@@ -227,6 +246,7 @@ static const struct fw_parameter option_rows[] = {
 const struct fw_format nvdimm_format = {
 	.name = "nvdimm",
 	.description = "NVDIMM labels, a BTT, an fsdax or devdax info block",
+	.takes_labels = true,
 	.also_holds = &pmemblk_format,
 	.options = option_rows,
 	.makers = nvdimm_makers,

@@ -1,0 +1,102 @@
+#include "image/wrapping.h"
+
+#include "store/compressed.h"
+#include "store/container_header.h"
+#include "store/set_file.h"
+#include "util/text.h"
+
+#include <elf.h>
+
+#define SAMPLE 512
+#define ELF_TYPE 16
+#define ZSTD_SKIPPABLE 0x184d2a5
+
+#define MAGIC(text) text, sizeof(text) - 1
+#define CONVERT(format) .remedy = "convert it with 'qemu-img convert -f " format " -O raw FILE RAW'"
+#define TWICE(tool) "it was compressed twice; expand it once, as with '" tool " -d'"
+#define AS_ELF .remedy = "dump the memory again as an ELF core, as 'virsh dump --memory-only' does"
+
+static const struct fw_wrapping wrappings[] = {
+	{ MAGIC("QFI\xfb\0\0\0\1"), 0, "a qcow image of version 1", CONVERT("qcow") },
+	{ MAGIC("QFI\xfb"), 0, "a qcow2 container", FW_WRAPS_DISK, FW_QCOW2 },
+	{ MAGIC("QED\0"), 0, "a QED container", CONVERT("qed") },
+	{ MAGIC("vhdxfile"), 0, "a VHDX container", FW_WRAPS_DISK, FW_VHDX },
+	{ MAGIC("\x7f\x10\xda\xbe"), 0x40, "a VDI container", FW_WRAPS_DISK, FW_VDI },
+	{ MAGIC("KDMV"), 0, "a VMDK container", FW_WRAPS_DISK, FW_VMDK },
+	{ MAGIC("# Disk DescriptorFile"), 0, "a VMDK descriptor",
+	  .remedy = "give the flat extent that it names" },
+	{ MAGIC("conectix"), 0, "a VHD (vpc) container", FW_WRAPS_DISK, FW_VPC },
+	{ MAGIC("\x1f\x8b\x08"), 0, "compressed with gzip", FW_WRAPS_COMPRESSED, FW_GZIP,
+	  TWICE("gzip") },
+	{ MAGIC("\3757zXZ\0"), 0, "compressed with xz", FW_WRAPS_COMPRESSED, FW_XZ, TWICE("xz") },
+	{ MAGIC("\x28\xb5\x2f\xfd"), 0, "compressed with zstd", FW_WRAPS_COMPRESSED, FW_ZSTD,
+	  TWICE("zstd") },
+	{ MAGIC("KDUMP   "), 0, "a kdump file", AS_ELF },
+	{ MAGIC("makedumpfile"), 0, "a flattened kdump file", AS_ELF },
+	{ 0 },
+};
+
+static const struct fw_wrapping core = { .what = "an ELF core", FW_WRAPS_MEMORY };
+static const struct fw_wrapping set = { .what = "a PMDK pool set",
+					FW_WRAPS_PARTS,
+					.remedy =
+						"its parts are opened only from a plain set file" };
+/* A set file names other files, so no guest's image may pass for one. */
+static const struct fw_wrapping false_set = { .what = "headed as a PMDK pool set",
+					      .remedy = "a set file is text, of at most 64K" };
+
+static const struct fw_wrapping *match(struct fw_span start)
+{
+	const struct fw_wrapping *it = wrappings;
+
+	while (it->magic &&
+	       !fw_equal(fw_slice(start, it->offset, it->len), fw_span(it->magic, it->len)))
+		it++;
+	return it->magic ? it : NULL;
+}
+
+static bool is_core(struct fw_span start)
+{
+	return fw_starts_with(start, ELFMAG) &&
+	       (fw_le(start, EI_DATA, 1) == ELFDATA2MSB ? fw_be : fw_le)(start, ELF_TYPE, 2) ==
+		       ET_CORE;
+}
+
+static int find_set(struct fw_store *store, struct fw_span start, const struct fw_wrapping **out)
+{
+	FW_AUTO_BUF(saved);
+	FW_AUTO_BUF(text);
+	int rc = fw_decode_text(start, &text);
+
+	if (rc < 0 || !fw_starts_with(fw_buf_span(&text), FW_SET_SIGNATURE))
+		return rc;
+	*out = &false_set;
+	if (store->size > FW_MAX_SET_FILE)
+		return 0;
+	fw_buf_truncate(&text, 0);
+	rc = fw_store_append_to(store, 0, store->size, &saved);
+	if (!rc && !(rc = fw_decode_text(fw_buf_span(&saved), &text)) &&
+	    fw_is_text(fw_buf_span(&text)))
+		*out = &set;
+	return rc;
+}
+
+int fw_find_wrapping(struct fw_store *store, const struct fw_wrapping **out)
+{
+	uint8_t first[SAMPLE], last[SAMPLE];
+	size_t len = FW_MIN(store->size, SAMPLE);
+	struct fw_span start = fw_span(first, len), end = fw_span(last, len);
+	int rc = fw_store_read(store, 0, first, len);
+
+	if (rc < 0 || (rc = fw_store_read(store, store->size - len, last, len)) < 0)
+		return rc;
+	/* pzstd begins with a frame that is to be skipped. */
+	if (fw_le(start, 0, 4) >> 4 == ZSTD_SKIPPABLE)
+		*out = match(fw_span_of("\x28\xb5\x2f\xfd"));
+	else
+		*out = is_core(start) ? &core : match(start);
+	/* A fixed VHD has only a footer. */
+	if (!*out && fw_starts_with(end, "conectix"))
+		*out = match(end);
+	return *out ? 0 : find_set(store, start, out);
+}

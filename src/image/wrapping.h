@@ -1,0 +1,23 @@
+/* Containers, compressed files, cores and pool sets, known by their bytes. Those can pass for an
+ * image, and are none. */
+#pragma once
+
+#include "store/store.h"
+
+struct fw_wrapping {
+	const char *magic;
+	size_t len, offset;
+	const char *what;
+	enum {
+		FW_WRAPS_OTHER, /* fwfs cannot open it */
+		FW_WRAPS_COMPRESSED,
+		FW_WRAPS_DISK,
+		FW_WRAPS_MEMORY,
+		FW_WRAPS_PARTS,
+	} kind;
+	int variant;	    /* an enum fw_compression or fw_container */
+	const char *remedy; /* for where it cannot be opened */
+};
+
+/* *out is NULL for raw bytes. */
+int fw_find_wrapping(struct fw_store *store, const struct fw_wrapping **out);

@@ -1,0 +1,10 @@
+/* The label area of a DIMM in this machine, /dev/nmemN, through the kernel's ioctls. */
+#pragma once
+
+#include "store/store.h"
+
+#include <sys/stat.h>
+
+bool fw_is_live_dimm(const struct stat *status);
+/* Takes the flags of fw_file_open(). */
+int fw_live_dimm_open(const char *path, unsigned flags, struct fw_store **out);

@@ -1,0 +1,70 @@
+#include "store/outline.h"
+
+#include "store/expansion.h"
+#include "util/limits.h"
+
+#define SECTOR 512
+#define END (256 * FW_KIB) /* at each end: a GPT and its backup */
+#define MBR_ENTRIES 446
+#define MBR_ENTRY 16
+#define MBR_SIGNATURE 510
+
+static int copy(struct fw_store *disk, struct fw_store *file, uint64_t offset, size_t len,
+		struct fw_buf *bytes)
+{
+	fw_buf_truncate(bytes, 0);
+
+	int rc =
+		fw_fits(offset, len, disk->size) ? fw_store_append_to(disk, offset, len, bytes) : 0;
+
+	return rc < 0 || !bytes->len ? rc : fw_store_write(file, offset, bytes->data, len);
+}
+
+/* Where the extended partition in a boot record starts, in bytes; 0 if it has none. */
+static uint64_t extended_in(struct fw_span record)
+{
+	for (size_t at = MBR_ENTRIES; at < MBR_SIGNATURE; at += MBR_ENTRY) {
+		uint64_t type = fw_le(record, at + 4, 1);
+
+		if (type == 0x05 || type == 0x0f || type == 0x85)
+			return fw_le(record, at + 8, 4) * SECTOR;
+	}
+	return 0;
+}
+
+static int copy_tables(struct fw_store *disk, struct fw_store *file)
+{
+	FW_AUTO_BUF(bytes);
+	size_t len = FW_MIN(disk->size, END);
+	int rc = copy(disk, file, disk->size - len, len, &bytes);
+
+	if (!rc)
+		rc = copy(disk, file, 0, len, &bytes);
+
+	/* Each logical partition has a record of its own, which points to the next. */
+	uint64_t first = extended_in(fw_buf_span(&bytes)), next = 0;
+
+	for (int count = 0; !rc && first && count <= FW_MAX_STRUCTURES && (!count || next);
+	     count++) {
+		rc = copy(disk, file, first + next, SECTOR, &bytes);
+		next = extended_in(fw_buf_span(&bytes));
+	}
+	return rc;
+}
+
+int fw_outline_disk(struct fw_store *disk, struct fw_store **out)
+{
+	uint8_t signature[2] = { 0 };
+	struct fw_expansion expansion;
+	int rc = disk->size < SECTOR
+			 ? 0
+			 : fw_store_read(disk, MBR_SIGNATURE, signature, sizeof(signature));
+
+	*out = NULL;
+	if (rc < 0 || signature[0] != 0x55 || signature[1] != 0xaa)
+		return rc;
+	rc = fw_expansion_begin(&expansion);
+	expansion.size = disk->size;
+	rc = fw_expansion_end(&expansion, rc, NULL, out);
+	return rc < 0 ? rc : copy_tables(disk, *out);
+}

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "store/store.h"
+
+/*
+ * libblkid reads only through a descriptor, which a virtual disk lacks. This makes a file of the
+ * disk's size with just the places where a partition table lies. *out is NULL if it can have none.
+ */
+int fw_outline_disk(struct fw_store *disk, struct fw_store **out);
