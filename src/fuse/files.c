@@ -42,13 +42,11 @@ void do_write(fuse_req_t request, fuse_ino_t number, const char *data, size_t si
 	      struct fuse_file_info *info)
 {
 	struct handle *handle = use_handle(info);
+	int rc = pages_clear_way(handle);
 
-	if (!handle->is_cached)
-		pages_collect(handle);
-
-	int rc = handle->ops->write(handle, (uint64_t)offset, fw_span(data, size),
-				    writer_of(request, info));
-
+	if (!rc)
+		rc = handle->ops->write(handle, (uint64_t)offset, fw_span(data, size),
+					writer_of(request, info));
 	pages_note(handle, (uint64_t)offset + size);
 	handle->daemon->pages_written += info->writepage;
 	pages_await(handle->daemon, handle);
@@ -85,14 +83,13 @@ void do_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset,
 {
 	struct handle *handle = use_handle(info);
 
-	if (!handle->is_cached)
-		pages_collect(handle);
 	/* Not ENOSYS, which would switch the call off for the whole mount. */
-	if (handle->ops->allocate)
-		reply_when_visible(request, handle->ops->allocate(handle, mode, (uint64_t)offset,
-								  (uint64_t)len));
-	else
-		reply_status(request, fw_fail(EOPNOTSUPP, "fallocate works only on block files"));
+	int rc = handle->ops->allocate ? pages_clear_way(handle)
+				       : fw_fail(EOPNOTSUPP, "fallocate works only on block files");
+
+	reply_when_visible(
+		request,
+		rc < 0 ? rc : handle->ops->allocate(handle, mode, (uint64_t)offset, (uint64_t)len));
 }
 
 static int seek_without_holes(struct handle *handle, uint64_t *offset, bool to_hole)

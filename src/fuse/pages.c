@@ -9,6 +9,7 @@
 /* A drop can wait for a page that the waiting request has locked. It then ends just after that. */
 #define PATIENCE_MS 1000
 #define HOLDERS_PATIENCE_MS 20
+#define COLLECTING_US 5000000
 
 static bool is_cached_elsewhere(const struct handle *handle)
 {
@@ -68,14 +69,36 @@ static bool has_pages_beside(const struct handle *other, const struct handle *ha
 	       (with_own || other->inode != handle->inode);
 }
 
+/* False if there was nothing to wait for. */
+static bool collect(const struct handle *handle)
+{
+	bool has_dropped = false;
+
+	for_each_handle(other, handle->daemon) {
+		if (other->may_write && has_pages_beside(other, handle, true)) {
+			drop(handle->daemon, other->inode, 0, 0);
+			has_dropped = true;
+		}
+	}
+	return pages_await(handle->daemon, NULL) || has_dropped;
+}
+
 void pages_collect(const struct handle *handle)
 {
-	if (!handle->store)
-		return;
-	for_each_handle(other, handle->daemon)
-		if (other->may_write && has_pages_beside(other, handle, true))
-			drop(handle->daemon, other->inode, 0, 0);
-	pages_await(handle->daemon, NULL);
+	if (handle->store)
+		collect(handle);
+}
+
+/* While we wait, the owner of a mapping can touch it again. */
+int pages_clear_way(const struct handle *handle)
+{
+	int64_t since = fw_monotonic_us();
+
+	while (handle->store && !handle->is_cached && collect(handle))
+		if (fw_monotonic_us() - since > COLLECTING_US)
+			return fw_fail(EBUSY, "another program keeps a mapping of these bytes "
+					      "busy, and would overwrite them");
+	return 0;
 }
 
 static void outdate(const struct handle *handle, bool with_own)
@@ -121,22 +144,23 @@ static bool await(struct daemon *daemon, int64_t patience)
 	return true;
 }
 
-void pages_await(struct daemon *daemon, const struct handle *holder)
+bool pages_await(struct daemon *daemon, const struct handle *holder)
 {
 	char sentence[FW_ERROR_MAX];
 
 	if (!daemon->dropper || dropper_done(daemon->dropper) == dropper_added(daemon->dropper))
-		return;
+		return false;
 
 	bool may_block = holder && holder->is_cached &&
 			 holder->inode->last_drop > dropper_done(daemon->dropper);
 
 	/* The request that waits further out may be waiting for this one's pages. */
 	if (may_block && daemon->depth)
-		return;
+		return false;
 	snprintf(sentence, sizeof(sentence), "%s", fw_error());
 	await(daemon, may_block ? HOLDERS_PATIENCE_MS : PATIENCE_MS);
 	fw_set_error("%s", sentence);
+	return true;
 }
 
 void pages_stop(struct daemon *daemon)

@@ -4,6 +4,8 @@ import mmap
 import os
 import random
 import struct
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -78,6 +80,25 @@ def test_a_write_and_a_mapping_share_a_page(namespace):
         os.pwrite(writer.fileno(), b"write", 3)
         mapping[8:11] = b"map"
     assert (directory / "disk").read_bytes()[:12] == b"mapwritemap\0"
+
+
+def test_a_direct_write_outlasts_a_busy_mapping_of_its_page(namespace, opened):
+    disk = namespace("raw") / "disk"
+    script = """import mmap, os, sys
+mapping = mmap.mmap(os.open(sys.argv[1], os.O_RDWR), 4096)
+while mapping[4000] == 0:
+    mapping[0] ^= 1
+    mapping.flush()"""
+    writer, sector = opened(disk, os.O_RDWR | os.O_DIRECT), mmap.mmap(-1, 512)
+    with subprocess.Popen([sys.executable, "-c", script, disk]):
+        try:
+            for count in range(1500):
+                sector[:4] = b"%04d" % count
+                os.pwritev(writer, [sector], 1024)
+                os.preadv(writer, [sector], 1024)
+                assert sector[:4] == b"%04d" % count
+        finally:
+            os.pwrite(opened(disk, os.O_RDWR), b"x", 4000)
 
 
 def test_what_msync_covered_survives_a_kill(mount):
