@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import TOP, complaint, ctl, each_in_corpus, field, get, need, need_tools, run, sh, unchanged
+from harness import TOP, complaint, ctl, each_in_corpus, field, get, need, need_tools, run, sh, unchanged, wait_until
 from tables import hob, sha1_event
 
 EVENTS = [sha1_event(pcr, b"event %d" % pcr) for pcr in (0, 0, 4, 7)]
@@ -73,6 +73,7 @@ def test_a_file_without_a_size_is_read_to_its_end():
     tree = (TOP / "images/board.dtb").read_bytes()
     with subprocess.Popen([b"python3", b"-c", b"import sys; sys.stdin.read()", *tree[:-1].split(b"\0")], executable="/usr/bin/python3", stdin=subprocess.PIPE) as holder:
         path = f"/proc/{holder.pid}/cmdline"
+        wait_until(lambda: tree in Path(path).read_bytes(), "the process")
         offset = Path(path).read_bytes().index(tree)
         assert not os.path.getsize(path) and get("-o", f"at={offset}", path, "fdt/tree/chosen/bootargs") == b"quiet\0"
         assert "read-only" in complaint("fwfsctl", "-o", f"at={offset}", "set", path, "fdt/tree/chosen/bootargs=loud")
