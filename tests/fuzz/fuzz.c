@@ -12,8 +12,13 @@
 #include "formats/tl/list.h"
 #include "image/image.h"
 #include "image/rebuild.h"
+#include "image/wrapping.h"
+#include "store/container_header.h"
+#include "store/core.h"
 #include "store/file.h"
 #include "store/memory.h"
+#include "store/outline.h"
+#include "store/set_file.h"
 #include "tree/json.h"
 #include "util/checksum.h"
 #include "util/text.h"
@@ -332,6 +337,27 @@ static void fuzz_json(struct fw_buf *input)
 			rebuild(*format, dump);
 }
 
+/* Container headers, cores and set files. None is followed to another file or program. */
+static void fuzz_wrapping(struct fw_buf *input)
+{
+	static struct fw_set_file set;
+	const struct fw_wrapping *wrapping;
+	struct fw_container_header header;
+	struct fw_core_summary summary;
+	struct fw_store *file, *inner = NULL;
+
+	if (fw_memory_new(fw_buf_span(input), &file) || fw_find_wrapping(file, &wrapping))
+		abort();
+	for (enum fw_container container = 0; fw_container_names[container]; container++)
+		fw_container_read_header(file, container, &header);
+	fw_parse_set_file(fw_buf_span(input), &set);
+	if (!fw_outline_disk(file, &inner))
+		fw_store_unref(inner);
+	if (!fw_core_open(file, &inner, &summary))
+		try_store(inner, "scan,type=ibft", false);
+	fw_store_unref(file);
+}
+
 static struct fw_span record;
 
 static int load_record(struct fw_journal *journal, unsigned n, struct fw_buf *out)
@@ -384,6 +410,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "certificate", fuzz_certificate },
 		{ "nfit", fuzz_nfit },
 		{ "json", fuzz_json },
+		{ "wrapping", fuzz_wrapping },
 		{ "journal", fuzz_journal },
 	};
 	const char *name = getenv("FWFS_FUZZ");

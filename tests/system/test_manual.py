@@ -68,7 +68,7 @@ def test_man_pages_have_every_option():
 
 @pytest.mark.parametrize("line, offered", [
     ("fwfsctl m", "manifest map mkdir"), ("fwfsctl get ibft.bin ibft/target0/lun-", "ibft/target0/lun-bytes ibft/target0/lun-number"),
-    ("fwfsctl set -o ro ibft.bin ib", "ibft/"), ("fwfsctl get ib", "ibft.bin"), ("fwfsctl dump --j", "--json"), ("fwfs -o ro,la", "ro,label_size="),
+    ("fwfsctl set -o ro ibft.bin ib", "ibft/"), ("fwfsctl get ib", "ibft.bin"), ("fwfsctl dump --j", "--json"), ("fwfs -o ro,label_", "ro,label_size="),
     ("fwfsctl new p", "pmemblk")])
 def test_completion(ibft, line, offered):
     need(os.path.exists(library := "/usr/share/bash-completion/bash_completion"), "bash-completion")

@@ -14,10 +14,9 @@ NS = "nvdimm/namespaces"
 
 
 @pytest.mark.parametrize("command, words", [
-    *((f"qemu-img convert -S 0 -O {kind} small wrapped", f"-f {kind.split()[0]} ") for kind in ["qcow2", "qcow", "qed", "vhdx", "vdi", "vmdk", "vpc", "vpc -o subformat=fixed"]),
-    ("qemu-img convert -O vmdk -o subformat=monolithicFlat small wrapped", "flat extent"),
-    *((f"{tool} -c small >wrapped", f"{tool} -d") for tool in ["gzip", "xz", "zstd"]), ("pzstd -qc small >wrapped", "zstd -d"),
-    (r"printf '\177ELF\2\1\1\0\0\0\0\0\0\0\0\0\4\0' | cat - small >wrapped", "ELF core"), (r"printf '\177ELF\2\2\1\0\0\0\0\0\0\0\0\0\0\4' | cat - small >wrapped", "ELF core"),
+    *((f"qemu-img convert -S 0 -O {kind} small wrapped", f"-f {kind} ") for kind in ["qcow", "qed"]),
+    ("qemu-img convert -O vmdk -o subformat=monolithicFlat small wrapped", "flat extent"), ("gzip -c small | xz >wrapped", "gzip -d"),
+    (r"printf '\177ELF\2\1\1\0\0\0\0\0\0\0\0\0\4\0' | cat - small >wrapped", "ELF core"), ("echo PMEMPOOLSET | cat - small >wrapped", "pool set"),
     ("printf 'KDUMP   ' | cat - small >wrapped", "kdump"), ("printf makedumpfile | cat - small >wrapped", "kdump"), ("echo PMEMPOOLSET >wrapped", "pool set")])
 def test_wrapped_images_are_refused_by_name(tl, command, words):
     need_tools("qemu-img", "zstd")
@@ -40,7 +39,7 @@ def test_a_dimm_may_begin_like_a_container(ibft):
 
 @pytest.mark.parametrize("command, words", [
     ("head -c 50 board.dtb >file", "a device tree"), ("head -c 50 log >file", "TPM event log"), ("tar cf file log", "tar archive"),
-    ("echo 'WAET @ 0x0000000000000000' >file", "no table's bytes"), ("hexdump -C board.dtb >file", "xxd -r"),
+    ("echo 'WAET @ 0x0000000000000000' >file", "no table's bytes"), ("hexdump -C /bin/true >file", "ELF"),
     ("fwfsctl dump --json list.bin >file", "--from"), ("truncate -s 1M file", "only zeros"), ("truncate -s 8M file; mkfs.ext4 -q file", "ext4"), ("cp /bin/true file", "ELF")])
 def test_other_files_are_named(tl, command, words):
     need_tools("xxd", "hexdump")

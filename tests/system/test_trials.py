@@ -117,7 +117,7 @@ def test_qemu_takes_the_arguments_for_several(dimm, ibft):
     need_tools("qemu-system-x86_64")
     sh("fwfsctl new btt bare --size 20M; fwfsctl new pmemblk pool --size 20M; cp dimm.img twin")
     assert "qemu_slot=N" in complaint("fwfsctl", "qemu-args", dimm, "twin")
-    assert "only a file" in complaint("fwfsctl", "qemu-args", "pool")
+    assert "only a raw file" in complaint("fwfsctl", "qemu-args", "pool")
     ctl("set", "twin", "nvdimm/dimm0/qemu_slot=2")
     words = ctl("qemu-args", "bare", dimm, ibft, "twin").split()
     shown = run("qemu-system-x86_64", "-S", "-nodefaults", "-display", "none", "-monitor", "stdio", *words, input=b"info memory-devices\nquit\n").stdout.decode()

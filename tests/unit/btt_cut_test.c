@@ -3,6 +3,7 @@
 #include "rig.h"
 
 #include "formats/btt/btt.h"
+#include "util/checksum.h"
 
 #include <stdlib.h>
 
@@ -29,6 +30,7 @@ static const struct workload {
 	uint64_t arena_size; /* if there are to be two */
 	bool is_unwritten;
 	unsigned spare_flushes;
+	bool is_set; /* of two parts, with the data in one and the map and flog in the other */
 } workloads[] = {
 	{ "BTT: repeated sectors", BTT_LINUX, 512, REPEATS },
 	{ "BTT: parts of sectors", BTT_LINUX, 4096, PARTS },
@@ -45,6 +47,7 @@ static const struct workload {
 	{ "BTT: first writes, 512 bytes", BTT_LINUX, 512, FILLS | REFILLS | REPEATS },
 	{ "BTT: first writes to a pool", BTT_PMDK, 4096, FILLS | REFILLS | REPEATS },
 	{ "BTT: first writes to a pool, 512 bytes", BTT_PMDK, 512, FILLS | REFILLS | SPLITS },
+	{ "BTT: a pool set", BTT_PMDK, 512, FILLS | REFILLS | REPEATS, .is_set = true },
 };
 
 struct version {
@@ -254,6 +257,16 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 	return verdict;
 }
 
+static void mark_single_header(struct fw_store *store)
+{
+	uint8_t header[4096];
+
+	DO(fw_store_read(store, 0, header, sizeof(header)));
+	header[16] |= 1;
+	fw_seal_fletcher64(header, sizeof(header), sizeof(header) - 8);
+	DO(fw_store_write(store, 0, header, sizeof(header)));
+}
+
 static struct run *begin(const struct workload *workload)
 {
 	struct run *run = calloc(1, sizeof(*run));
@@ -266,13 +279,16 @@ static struct run *begin(const struct workload *workload)
 	run->cutter = (struct cutter){ judge, 30, NO_EVENT };
 	run->workload = workload;
 	run->options = workload->dialect == BTT_PMDK ? "rw" : "label_size=0";
-	run->start = rig_new(1, size);
+	run->start = rig_new(1 + workload->is_set, size / (1 + workload->is_set));
+	run->start->kind = workload->is_set ? FW_JOINED : FW_PLAIN;
 	run->judged_as = NO_EVENT;
 
-	struct fw_store *store = rig_store(run->start, 0);
+	struct fw_store *store = rig_source(run->start);
 
 	DO(workload->dialect == BTT_PMDK ? pmemblk_create(store, workload->sector_size)
 					 : btt_format(store, &plan));
+	if (workload->is_set)
+		mark_single_header(store);
 	if (workload->is_unwritten)
 		DO(fw_store_zero(store, 8192, size - 8192));
 	if (workload->arena_size) {

@@ -293,6 +293,7 @@ struct rig *rig_copy(const struct rig *rig)
 {
 	struct rig *copy = rig_new(rig->count, 0);
 
+	copy->kind = rig->kind;
 	for (unsigned i = 0; i <= JOURNAL; i++)
 		copy->media[i] = (struct medium){ copy, &rig->media[i], rig->media[i].size,
 						  rig->media[i].size };
@@ -313,6 +314,19 @@ void rig_free(struct rig *rig)
 	free(rig);
 }
 
+struct fw_store *rig_source(struct rig *rig)
+{
+	if (!rig->kind)
+		return rig_store(rig, 0);
+
+	struct fw_store *stores[] = { rig_store(rig, 0), rig_store(rig, 1) }, *joined;
+
+	DO(join_stores(stores, &joined));
+	fw_store_unref(stores[0]);
+	fw_store_unref(stores[1]);
+	return joined;
+}
+
 int rig_open(struct rig *rig, const char *options, struct fw_image **out)
 {
 	struct fw_store *stores[MAX_MEDIA];
@@ -322,7 +336,8 @@ int rig_open(struct rig *rig, const char *options, struct fw_image **out)
 		stores[i]->frozen = strstr(options, ",ro") ? "ro" : NULL;
 	}
 
-	int rc = try_stores(stores, rig->count, &rig->journal, options, out);
+	int rc = rig->kind ? try_joined(stores, rig->kind, options, out)
+			   : try_stores(stores, rig->count, &rig->journal, options, out);
 
 	for (unsigned i = 0; i < rig->count; i++)
 		fw_store_unref(stores[i]);

@@ -35,6 +35,7 @@ enum fault {
 
 struct rig {
 	unsigned count;
+	enum fw_medium_kind kind; /* FW_JOINED or FW_LABELLED make the media one source */
 	struct medium {
 		struct rig *rig;
 		const struct medium *below; /* has the pages that this one has not written */
@@ -54,6 +55,8 @@ struct rig *rig_new(unsigned count, uint64_t size);
 /* A copy, which lasts no longer than the original, and which that must not change under. */
 struct rig *rig_copy(const struct rig *rig);
 void rig_free(struct rig *rig);
+/* The first medium, or all of them if they are one source. */
+struct fw_store *rig_source(struct rig *rig);
 struct fw_store *rig_store(struct rig *rig, unsigned medium);
 /* Opens the rig as an image, with recovery; "ro" in the options is obeyed. */
 int rig_open(struct rig *rig, const char *options, struct fw_image **out);

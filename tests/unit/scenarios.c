@@ -119,6 +119,9 @@ const struct scenario scenarios[] = {
 	  "repair",
 	  .damage = -(long)SMALL_AREA + 100 },
 	{ "BTT: repair the info block", DIMM_1_2, { BTT }, "repair", .damage = 100 },
+	{ "label file: create a BTT", LABELS_APART, { JUNK }, MAKE("b", "2", "~b/size=16M") },
+	{ "label file: grow", LABELS_APART, { RAW, "~a/size=4K" }, "~a/size=1M" },
+	{ "label file: rename", LABELS_APART, { RAW }, "~a/name=*60" },
 	{ "set of 2: create", SET_OF_2, { JUNK }, SECOND },
 	{ "set of 2: rename", SET_OF_2, { RAW }, "~a/name=*60" },
 	{ "set of 2: delete", SET_OF_2, { RAW }, "-~a" },
@@ -341,11 +344,16 @@ static struct rig *make_dimms(enum subject subject, uint64_t area_size, unsigned
 				    256,
 				    subject == DIMM_1_1 || subject == SET_OF_4 ? LABEL_V11_SIZE
 									       : LABEL_V12_SIZE };
-	struct rig *rig = rig_new(ways, plan.capacity + area_size);
+	struct rig *rig = rig_new(subject == LABELS_APART ? 2 : ways, plan.capacity + area_size);
 
+	if (subject == LABELS_APART) {
+		rig->kind = FW_LABELLED;
+		rig_apply(rig, &(struct event){ RESIZE, 0, plan.capacity, plan.capacity }, 256);
+		rig_apply(rig, &(struct event){ RESIZE, 1, area_size, area_size }, 256);
+	}
 	DO(nvdimm_plan_set(&plan, &nfit));
 	for (unsigned i = 0; subject != BLANK_DIMM && i < ways; i++) {
-		struct fw_store *store = rig_store(rig, i);
+		struct fw_store *store = i ? rig_store(rig, i) : rig_source(rig);
 
 		DO(nvdimm_create(store, &plan, ways - 1 - i));
 		fw_store_unref(store);

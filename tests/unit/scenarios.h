@@ -14,6 +14,7 @@ enum subject {
 	DIMM_1_1,
 	DIMM_1_2,
 	BLANK_DIMM,
+	LABELS_APART, /* in a file of their own */
 	SET_OF_2,
 	SET_OF_4,
 };

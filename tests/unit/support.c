@@ -55,8 +55,8 @@ const char *path_of(const char *format, ...)
 	return path;
 }
 
-int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
-	       const char *options, struct fw_image **out)
+static int try_medium(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
+		      const struct fw_medium *medium, const char *options, struct fw_image **out)
 {
 	struct fw_options *parsed = malloc(sizeof(*parsed));
 
@@ -74,6 +74,8 @@ int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *
 		struct fw_source *source;
 
 		rc = fw_image_add(*out, "store", stores[i], &source);
+		if (!rc && medium)
+			fw_medium_copy(&source->medium, medium);
 		if (!rc && !i && journal) {
 			source->journal = journal;
 			rc = fw_journal_recover(journal, &source->store);
@@ -83,6 +85,35 @@ int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *
 		rc = fw_image_probe(*out);
 	if (rc < 0)
 		close_image(*out);
+	return rc;
+}
+
+int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
+	       const char *options, struct fw_image **out)
+{
+	return try_medium(stores, count, journal, NULL, options, out);
+}
+
+int join_stores(struct fw_store *const stores[2], struct fw_store **out)
+{
+	return fw_concat_new((struct fw_extent[]){ { stores[0], 0, stores[0]->size },
+						   { stores[1], 0, stores[1]->size } },
+			     2, out);
+}
+
+int try_joined(struct fw_store *const stores[2], enum fw_medium_kind kind, const char *options,
+	       struct fw_image **out)
+{
+	struct fw_medium medium = { kind, .label_size = stores[1]->size,
+				    .has_single_header = kind == FW_JOINED, .part_count = 2,
+				    .parts = { stores[0], stores[1] } };
+	struct fw_store *joined;
+	int rc = join_stores(stores, &joined);
+
+	if (rc < 0)
+		return rc;
+	rc = try_medium(&joined, 1, NULL, &medium, options, out);
+	fw_store_unref(joined);
 	return rc;
 }
 
