@@ -56,8 +56,7 @@ static int add_source(const struct fw_source *source, struct qemu_dimm *dimms, s
 			       ? fw_fail(EINVAL, "QEMU cuts a table's path at a colon; rename it")
 			       : 0;
 	return fw_fail(EINVAL,
-		       "QEMU can attach only a raw file that is one DIMM or one iBFT; for a "
-		       "table among other bytes, copy its raw to a file");
+		       "QEMU can attach only a raw file that is one DIMM or one iBFT; convert or expand it, or for a table among other bytes, copy its raw to a file");
 }
 
 static int run_qemu_args(struct call *call)

@@ -165,7 +165,11 @@ static int explain(int errors, int rc)
 	const char *cause = strstr(text, "}}': ");
 
 	cause = cause ? cause + strlen("}}': ") : text;
-	return fw_fail(EUCLEAN, "qemu-nbd says: %.*s", (int)strcspn(cause, "\n"), cause);
+
+	size_t len = strcspn(cause, "\n");
+
+	return fw_fail(EUCLEAN, "qemu-nbd says: %.*s", (int)(len - (len && cause[len - 1] == '.')),
+		       cause);
 }
 
 static int start_child(struct child *child, const char *image, bool is_read_only,

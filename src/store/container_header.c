@@ -1,5 +1,7 @@
 #include "store/container_header.h"
 
+#include "store/container_end.h"
+
 #define SECTOR 512
 /* QEMU looks for a VMDK's parent in these. */
 #define DESCRIPTOR_SECTORS 20
@@ -88,13 +90,15 @@ int fw_container_read_header(struct fw_store *file, enum fw_container container,
 		return rc;
 	switch (container) {
 	case FW_QCOW2:
-		return read_qcow2(fw_buf_span(&start), out);
+		rc = read_qcow2(fw_buf_span(&start), out);
+		return rc < 0 ? rc : fw_qcow2_check_end(file, fw_buf_span(&start));
 	case FW_VMDK:
-		return read_vmdk(fw_buf_span(&start), out);
+		rc = read_vmdk(fw_buf_span(&start), out);
+		return rc < 0 || out->frozen ? rc : fw_vmdk_check_end(file, fw_buf_span(&start));
 	case FW_VPC:
 		return read_vpc(fw_buf_span(&start), fw_buf_span(&end));
 	default:
 		/* QEMU itself refuses a VHDX or VDI that has a parent. */
-		return 0;
+		return container == FW_VDI ? fw_vdi_check_end(file, fw_buf_span(&start)) : 0;
 	}
 }

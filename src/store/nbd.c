@@ -11,15 +11,17 @@
 #define MAX_REQUEST (16 * FW_MIB)
 #define MAX_RANGE FW_GIB /* of a request without data */
 #define MAX_BLOCK (64 * FW_KIB)
+#define READ_PIECE (128 * FW_KIB)
+#define MAX_READS 16
 
 /* clang-format off */
 #define LIBNBD_FUNCTIONS(f) \
-	f(nbd_add_meta_context) f(nbd_aio_command_completed) f(nbd_aio_connect_socket) \
-	f(nbd_aio_connect_uri) f(nbd_aio_flush) f(nbd_aio_is_connecting) f(nbd_aio_is_ready) \
-	f(nbd_aio_is_processing) f(nbd_block_status) f(nbd_can_flush) f(nbd_can_meta_context) \
-	f(nbd_can_zero) f(nbd_close) f(nbd_create) f(nbd_flush) f(nbd_get_block_size) \
-	f(nbd_get_errno) f(nbd_get_error) f(nbd_get_size) f(nbd_is_read_only) f(nbd_poll) \
-	f(nbd_pread) f(nbd_pwrite) f(nbd_shutdown) f(nbd_zero)
+	f(nbd_add_meta_context) f(nbd_aio_block_status) f(nbd_aio_command_completed) \
+	f(nbd_aio_connect_socket) f(nbd_aio_connect_uri) f(nbd_aio_disconnect) f(nbd_aio_flush) \
+	f(nbd_aio_is_connecting) f(nbd_aio_is_ready) f(nbd_aio_is_processing) f(nbd_aio_pread) \
+	f(nbd_aio_pwrite) f(nbd_aio_zero) f(nbd_can_flush) f(nbd_can_meta_context) \
+	f(nbd_can_zero) f(nbd_close) f(nbd_create) f(nbd_get_block_size) f(nbd_get_errno) \
+	f(nbd_get_error) f(nbd_get_size) f(nbd_is_read_only) f(nbd_poll)
 
 struct libnbd { LIBNBD_FUNCTIONS(FW_FUNCTION_POINTER) };
 FW_DEFINE_LIBRARY(libnbd, LIBNBD_SONAME, LIBNBD_FUNCTIONS)
@@ -31,6 +33,7 @@ struct remote {
 	struct fw_nbd_server *server; /* NULL behind a URI */
 	uint64_t block, max_request;
 	bool tells_holes, takes_zeros;
+	bool is_silent; /* its requests point at memory that is gone, so it is never used again */
 
 	/* The latest answer about holes, until the next write. */
 	struct known {
@@ -51,8 +54,8 @@ bool fw_is_nbd_uri(const char *name)
 
 static bool is_connected(const struct remote *remote)
 {
-	return libnbd.nbd_aio_is_ready(remote->handle) ||
-	       libnbd.nbd_aio_is_processing(remote->handle);
+	return !remote->is_silent && (libnbd.nbd_aio_is_ready(remote->handle) ||
+				      libnbd.nbd_aio_is_processing(remote->handle));
 }
 
 static int fail(struct remote *remote, const char *action)
@@ -64,20 +67,63 @@ static int fail(struct remote *remote, const char *action)
 			       action, strerror(code ? code : EIO));
 	remote->store.has_failed = true;
 	remote->store.frozen =
-		remote->server ? "qemu-nbd has ended, so what was not flushed is lost"
-			       : "the connection was lost, and with it what was not flushed";
+		remote->is_silent ? "the server stopped answering, so what was not flushed is lost"
+		: remote->server  ? "qemu-nbd has ended, so what was not flushed is lost"
+				  : "the connection was lost, and with it what was not flushed";
 	return fw_fail(EIO, "cannot %s: %s", action, remote->store.frozen);
 }
 
+/* Starts a request, unless the server has been given up. Yields its cookie, or -1. */
+#define REQUEST(remote, name, ...)                                                                 \
+	((remote)->is_silent ? -1 : libnbd.nbd_aio_##name((remote)->handle, __VA_ARGS__))
+
+/* Our own qemu-nbd is as slow as the disk below it, so it has no time limit. */
+static bool make_progress(struct remote *remote)
+{
+	int rc = remote->is_silent
+			 ? -1
+			 : libnbd.nbd_poll(remote->handle,
+					   remote->server ? -1 : FW_MAX_SILENT_SECONDS * 1000);
+
+	remote->is_silent |= rc <= 0 && is_connected(remote);
+	return rc > 0;
+}
+
+static int await(struct remote *remote, int64_t cookie, const char *action)
+{
+	int done = cookie < 0 ? -1 : 0;
+
+	while (!done &&
+	       !(done = libnbd.nbd_aio_command_completed(remote->handle, (uint64_t)cookie)))
+		done = make_progress(remote) ? 0 : -1;
+	return done < 0 ? fail(remote, action) : 0;
+}
+
+/* In pieces, so that the server reads one while it sends another. */
 static int get(struct remote *remote, uint64_t offset, void *data, size_t len)
 {
-	return libnbd.nbd_pread(remote->handle, data, len, offset, 0) ? fail(remote, "read") : 0;
+	size_t piece = fw_round_up(FW_MAX(len / MAX_READS + 1, READ_PIECE), remote->block),
+	       count = 0;
+	int64_t cookies[MAX_READS];
+	int rc = 0;
+
+	for (size_t at = 0; at < len; at += piece)
+		cookies[count++] =
+			REQUEST(remote, pread, (char *)data + at, FW_MIN(piece, len - at),
+				offset + at, NBD_NULL_COMPLETION, 0);
+	for (size_t i = 0; i < count; i++) {
+		int result = await(remote, cookies[i], "read");
+
+		rc = rc < 0 ? rc : result;
+	}
+	return rc;
 }
 
 static int put(struct remote *remote, uint64_t offset, const void *data, size_t len)
 {
 	remote->known.len = 0;
-	return libnbd.nbd_pwrite(remote->handle, data, len, offset, 0) ? fail(remote, "write") : 0;
+	return await(remote, REQUEST(remote, pwrite, data, len, offset, NBD_NULL_COMPLETION, 0),
+		     "write");
 }
 
 /* How much of a range the next request takes. Less than a block means part of one. */
@@ -154,13 +200,16 @@ static int remote_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len
 	struct known *known = &remote->known;
 	uint64_t start = fw_round_down(offset, remote->block);
 
-	if (remote->tells_holes && offset - known->offset >= known->len &&
-	    libnbd.nbd_block_status(remote->handle, FW_MIN(store->size - start, MAX_RANGE), start,
-				    (nbd_extent_callback){ note_extent, known },
-				    LIBNBD_CMD_FLAG_REQ_ONE))
-		return fail(remote, "look for holes");
-	if (offset - known->offset >= known->len)
-		return 0;
+	nbd_extent_callback callback = { note_extent, known };
+	int rc = 0;
+
+	if (remote->tells_holes && offset - known->offset >= known->len)
+		rc = await(remote,
+			   REQUEST(remote, block_status, FW_MIN(store->size - start, MAX_RANGE),
+				   start, callback, NBD_NULL_COMPLETION, LIBNBD_CMD_FLAG_REQ_ONE),
+			   "look for holes");
+	if (rc < 0 || offset - known->offset >= known->len)
+		return rc;
 	*len = FW_MIN(*len, known->offset + known->len - offset);
 	return known->is_hole;
 }
@@ -177,8 +226,10 @@ static int zero_data(struct remote *remote, uint64_t offset, uint64_t len)
 		part = next_part(remote, offset, len, MAX_RANGE);
 		if (part < remote->block)
 			rc = write_edge(remote, offset, NULL, part);
-		else if (libnbd.nbd_zero(remote->handle, part, offset, 0))
-			rc = fail(remote, "write zeros");
+		else
+			rc = await(remote,
+				   REQUEST(remote, zero, part, offset, NBD_NULL_COMPLETION, 0),
+				   "write zeros");
 	}
 	return rc;
 }
@@ -223,17 +274,16 @@ static void remote_start_flush(struct fw_store *store, enum fw_hint hint)
 	struct remote *remote = (struct remote *)store;
 
 	if (hint == FW_MORE_WILL_FOLLOW && reap_early_flush(remote))
-		remote->early_flush =
-			FW_MAX(libnbd.nbd_aio_flush(remote->handle, NBD_NULL_COMPLETION, 0), 0);
+		remote->early_flush = FW_MAX(REQUEST(remote, flush, NBD_NULL_COMPLETION, 0), 0);
 }
 
 static int remote_flush(struct fw_store *store)
 {
 	struct remote *remote = (struct remote *)store;
-	int rc = libnbd.nbd_flush(remote->handle, 0) ? fail(remote, "flush") : 0;
+	int rc = await(remote, REQUEST(remote, flush, NBD_NULL_COMPLETION, 0), "flush");
 
 	while (!rc && !reap_early_flush(remote))
-		rc = libnbd.nbd_poll(remote->handle, -1) < 0 ? fail(remote, "flush") : 0;
+		rc = make_progress(remote) ? 0 : fail(remote, "flush");
 	if (!rc && remote->early_error)
 		rc = fw_fail(EIO, "cannot flush: the server failed an earlier flush");
 	return rc < 0 ? rc : remote_verify(store);
@@ -244,9 +294,15 @@ static void remote_close(struct fw_store *store)
 	struct remote *remote = (struct remote *)store;
 
 	if (remote->handle && is_connected(remote)) {
+		char cause[FW_ERROR_MAX];
+
+		memcpy(cause, fw_error(), sizeof(cause));
 		if (store->dirty)
-			libnbd.nbd_flush(remote->handle, 0);
-		libnbd.nbd_shutdown(remote->handle, 0);
+			await(remote, REQUEST(remote, flush, NBD_NULL_COMPLETION, 0), "flush");
+		if (!REQUEST(remote, disconnect, 0))
+			while (is_connected(remote) && make_progress(remote))
+				continue;
+		fw_set_error("%s", cause);
 	}
 	if (remote->handle)
 		libnbd.nbd_close(remote->handle);

@@ -205,3 +205,25 @@ def test_a_busy_server_and_a_dropped_connection(dimm, mount):
             write_at(mounted / NS / "scratch/disk", 0, b"x")
         assert "connection was lost" in mounted.problems
         mounted.unmount(status=None)
+
+
+def test_a_silent_server_is_given_up(dimm, mount):
+    with served(dimm) as (uri, server):
+        mounted = mount(uri)
+        server.send_signal(signal.SIGSTOP)
+        try:
+            with pytest.raises(OSError):
+                write_at(mounted / NS / "scratch/disk", 0, b"x")
+            assert "stopped answering" in mounted.problems + (mounted / "last-error").read_text()
+            mounted.unmount(status=None)
+        finally:
+            server.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize("form", ["qcow2", "qcow2 -c", "qcow2 -o extended_l2=on", "qcow2 -o cluster_size=512", "vdi", "vmdk"])
+def test_a_cut_container_is_refused(dimm, form):
+    Path("data").write_bytes(random.Random(1).randbytes(M).hex().encode())
+    ctl("set", dimm, f"{NS}/db/disk=@data")
+    assert ctl("check", wrap(dimm, form)) == "clean\n"
+    run("truncate", "-s", "-600K", "wrapped")
+    assert "truncated" in complaint("fwfsctl", "ls", "wrapped")
