@@ -8,6 +8,7 @@
 #include "fuse/stamps.h"
 
 #include <limits.h>
+#include <linux/fs.h>
 
 #define CACHE_SECONDS 1.0
 #define STAT_BLOCK 512
@@ -303,4 +304,16 @@ void do_statfs(fuse_req_t request, fuse_ino_t number)
 						      .f_bfree = free,
 						      .f_bavail = free,
 						      .f_namemax = NAME_MAX });
+}
+
+void answer_chattr(fuse_req_t request, unsigned command, struct fw_span input, size_t output_size)
+{
+	static const struct fsxattr none;
+
+	if (command == (unsigned)FS_IOC_GETFLAGS || command == (unsigned)FS_IOC_FSGETXATTR)
+		fuse_reply_ioctl(request, 0, &none, FW_MIN(output_size, sizeof(none)));
+	else if (command == (unsigned)FS_IOC_SETFLAGS && !fw_le(input, 0, 4))
+		fuse_reply_ioctl(request, 0, NULL, 0);
+	else
+		fuse_reply_err(request, command == (unsigned)FS_IOC_SETFLAGS ? EOPNOTSUPP : ENOTTY);
 }

@@ -205,22 +205,28 @@ static int write_back(struct fw_node *node, const struct undo *undo)
 	return rc;
 }
 
+int take_back_writes(struct daemon *daemon, struct inode *inode, struct undo *undo)
+{
+	struct fw_node *node;
+	int rc;
+
+	if (!undo->is_armed)
+		return 0;
+	begin_edit(daemon, undo);
+	if (daemon->checkpoint.structure)
+		rc = restore_checkpoint(daemon);
+	else if (!(rc = node_of(daemon, inode, &node)))
+		rc = write_back(node, undo);
+	undo_free(daemon, undo);
+	return end_edit(daemon, rc);
+}
+
 int undo_writes(struct daemon *daemon, struct inode *inode, struct undo *undo, int rc)
 {
 	char why[FW_ERROR_MAX];
-	struct fw_node *node;
-	int undone;
 
-	if (!undo->is_armed)
-		return rc;
 	snprintf(why, sizeof(why), "%s", fw_error());
-	begin_edit(daemon, undo);
-	if (daemon->checkpoint.structure)
-		undone = restore_checkpoint(daemon);
-	else if (!(undone = node_of(daemon, inode, &node)))
-		undone = write_back(node, undo);
-	undo_free(daemon, undo);
-	if (end_edit(daemon, undone) < 0)
+	if (take_back_writes(daemon, inode, undo) < 0)
 		return fw_fail(
 			-rc, "%s; what this open wrote before is stored, and cannot be undone: %s",
 			why, fw_error());

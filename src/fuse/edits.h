@@ -19,7 +19,9 @@ int edit_mkdir(struct daemon *daemon, struct fw_node *dir, const char *name);
 int edit_rename(struct daemon *daemon, struct fw_node *node, const char *name);
 int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *node, pid_t caller);
 
-/* Undoes what `undo` covers, because of the error rc. Returns rc, with its sentence. */
+/* Undoes what `undo` covers. */
+int take_back_writes(struct daemon *daemon, struct inode *inode, struct undo *undo);
+/* The same, because of the error rc. Returns rc, with its sentence. */
 int undo_writes(struct daemon *daemon, struct inode *inode, struct undo *undo, int rc);
 void undo_free(struct daemon *daemon, struct undo *undo);
 /* mv and install remove a file before they create it. Brings it back if this is such a pair. */

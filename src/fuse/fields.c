@@ -54,6 +54,12 @@ static int add_bytes(struct handle *handle, const struct fw_node *node, uint64_t
 	struct pending *pending = &handle->own;
 	bool is_text = fw_is_text_field(node->row);
 
+	if (node->row->flags & FW_LINES && offset && !pending->is_loaded) {
+		int rc = pending_load(pending, node);
+
+		if (rc < 0)
+			return rc;
+	}
 	if (appends && pending->is_loaded)
 		offset = pending->bytes.len;
 	/* As in sysfs, a value at the start replaces the one before. */
@@ -72,11 +78,15 @@ static int add_bytes(struct handle *handle, const struct fw_node *node, uint64_t
 }
 
 /* A value of any length may come in pieces that mean nothing alone; the last one commits. */
-static bool may_continue(const struct handle *handle, const struct fw_node *node,
+static bool may_continue(const struct handle *handle, const struct fw_node *node, size_t written,
 			 struct writer writer)
 {
-	return !fw_is_text_field(node->row) && handle->own.bytes.len % PIECE == 0 &&
-	       !(writer.flags & O_DSYNC);
+	struct fw_span bytes = fw_buf_span(&handle->own.bytes);
+
+	if (node->row->flags & FW_LINES ? fw_chomp(bytes).len < bytes.len
+					: fw_is_text_field(node->row))
+		return false;
+	return written % PIECE == 0 && !(writer.flags & O_DSYNC);
 }
 
 static int field_write(struct handle *handle, uint64_t offset, struct fw_span data,
@@ -97,8 +107,11 @@ static int field_write(struct handle *handle, uint64_t offset, struct fw_span da
 	if (!rc)
 		rc = add_bytes(handle, node, offset, data, writer.flags & O_APPEND);
 	if (!rc)
-		rc = may_continue(handle, node, writer) ? add_writer(handle, writer)
-							: commit_pending(handle);
+		rc = may_continue(handle, node,
+				  node->row->flags & FW_LINES ? data.len : handle->own.bytes.len,
+				  writer)
+			     ? add_writer(handle, writer)
+			     : commit_pending(handle);
 	return rc < 0 ? abort_transaction(handle, rc) : (int)data.len;
 }
 

@@ -39,7 +39,7 @@ struct handle_ops {
 	void (*release)(struct handle *handle);
 };
 
-extern const struct handle_ops field_ops, blob_ops, block_ops, scratch_ops;
+extern const struct handle_ops field_ops, blob_ops, value_ops, block_ops, scratch_ops;
 
 struct handle {
 	const struct handle_ops *ops;
@@ -84,7 +84,8 @@ void close_handle(struct handle *handle);
 /* Whether a handle could still commit to it. */
 bool is_being_written(const struct daemon *daemon, const struct inode *inode);
 /* Has the handles of a scratch file go on with the file that it became. */
-void move_handles(struct daemon *daemon, struct inode *from, struct inode *to, enum fw_kind kind);
+void move_handles(struct daemon *daemon, struct inode *from, struct inode *to,
+		  const struct fw_row *row);
 /* The handle whose O_TRUNC a request carries out, or NULL. The kernel does not name it. */
 struct handle *handle_being_opened(struct daemon *daemon, const struct inode *inode, pid_t caller);
 /* A thread that looks a name up has finished its open. */

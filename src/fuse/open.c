@@ -8,14 +8,17 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static void attach(struct handle *handle, struct inode *inode, enum fw_kind kind)
+/* A scratch file has no row. */
+static void attach(struct handle *handle, struct inode *inode, const struct fw_row *row)
 {
+	enum fw_kind kind = row ? row->kind : FW_BLOB;
+
 	handle->inode = inode;
 	inode->references++;
 	if (kind == FW_BLOCK) {
 		handle->ops = &block_ops;
-	} else if (kind == FW_FIELD) {
-		handle->ops = &field_ops;
+	} else if (kind == FW_FIELD || (row && row->flags & FW_SET_BY_WRITE)) {
+		handle->ops = kind == FW_FIELD ? &field_ops : &value_ops;
 		handle->pending = &handle->own;
 	} else {
 		handle->ops = inode->scratch ? &scratch_ops : &blob_ops;
@@ -61,7 +64,7 @@ int open_handle(struct daemon *daemon, struct inode *inode, bool may_write, stru
 		handle->next->link = &handle->next;
 	daemon->handles = *out = handle;
 	daemon->writers += may_write;
-	attach(handle, inode, node ? node->row->kind : FW_BLOB);
+	attach(handle, inode, node ? node->row : NULL);
 	if (node && node->row->kind == FW_BLOCK) {
 		handle->store = fw_store_ref(node->store);
 		handle->end = node->store->size;
@@ -92,12 +95,13 @@ bool is_being_written(const struct daemon *daemon, const struct inode *inode)
 	return false;
 }
 
-void move_handles(struct daemon *daemon, struct inode *from, struct inode *to, enum fw_kind kind)
+void move_handles(struct daemon *daemon, struct inode *from, struct inode *to,
+		  const struct fw_row *row)
 {
 	for_each_handle(handle, daemon) {
 		if (handle->inode == from) {
 			inode_put(&daemon->inodes, from);
-			attach(handle, to, kind);
+			attach(handle, to, row);
 		}
 	}
 }

@@ -15,6 +15,9 @@ void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int 
 		struct fuse_file_info *info);
 void do_statfs(fuse_req_t request, fuse_ino_t number);
 
+/* No file has flags, so `chattr -i`, which scripts for efivarfs run first, succeeds. */
+void answer_chattr(fuse_req_t request, unsigned command, struct fw_span input, size_t output_size);
+
 /* names.c */
 void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name);
 void do_readlink(fuse_req_t request, fuse_ino_t number);

@@ -28,7 +28,7 @@ void do_ioctl(fuse_req_t request, fuse_ino_t number, unsigned command, void *arg
 	if (command == (unsigned)GET_SETTINGS && number == FUSE_ROOT_ID)
 		fuse_reply_ioctl(request, 0, &settings, sizeof(settings));
 	else
-		fuse_reply_err(request, ENOTTY);
+		answer_chattr(request, command, fw_span(input, input_size), output_size);
 }
 
 static int ask_daemon(const char *mountpoint, struct settings *settings, struct statvfs *status)

@@ -142,7 +142,7 @@ int scratch_rename(struct daemon *daemon, struct scratch *scratch, struct inode 
 	if (rc < 0)
 		return rc;
 
-	enum fw_kind kind = node->row->kind;
+	const struct fw_row *row = node->row;
 	struct inode *target = inode_get(&daemon->inodes, dir, node);
 
 	if (!target)
@@ -153,7 +153,7 @@ int scratch_rename(struct daemon *daemon, struct scratch *scratch, struct inode 
 		return rc;
 	}
 	disown_writers(daemon, target);
-	move_handles(daemon, scratch->inode, target, kind);
+	move_handles(daemon, scratch->inode, target, row);
 	target->author = scratch->inode->author;
 	scratch->inode->successor = target;
 	destroy(daemon, scratch);

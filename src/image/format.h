@@ -116,6 +116,10 @@ struct fw_format {
 	 * of its data. *end is where what proves that ends, or 0.
 	 */
 	bool (*fills)(struct fw_source *source, uint64_t *end);
+	/* Called before any probe. Becomes the owner of a source that is all its own. */
+	int (*claim)(struct fw_source *source);
+	/* For a source in which nothing was found: fails if it can say what the source is. */
+	int (*explain)(struct fw_source *source);
 	/* Called once every source has been probed. */
 	int (*assemble)(struct fw_structure *structure);
 	/* How many links `attach` adds beside it, which are named as structures of that format are.

@@ -73,6 +73,9 @@ static int refuse_unrecognised(struct fw_source *source)
 			 ? 0
 			 : fw_refuse_by_name(source);
 
+	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
+		if ((*format)->explain && is_wanted(source, *format))
+			rc = (*format)->explain(source);
 	if (rc < 0)
 		return rc;
 	for (const struct fw_format *const *format = options->formats; *format; format++)
@@ -139,6 +142,9 @@ static int probe_formats(struct fw_source *source)
 	const struct fw_options *options = source->image->options;
 	int rc = 0;
 
+	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
+		if ((*format)->claim && !source->owner && is_wanted(source, *format))
+			rc = (*format)->claim(source);
 	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
 		if ((!source->owner || (*format)->is_about_the_device) &&
 		    is_wanted(source, *format))

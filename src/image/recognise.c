@@ -39,8 +39,6 @@ static const struct signature others[] = {
 	{ MAGIC("\xd0\x0d\xfe\xed"), 0, "a device tree",
 	  NOTHING_WHOLE ", or older than version 16" },
 	{ MAGIC("Spec ID Event0"), 32, "a TPM event log", NOTHING_WHOLE },
-	{ MAGIC("_FVH"), 40, "a UEFI firmware volume or variable store",
-	  "fwfs has no format for it" },
 	{ MAGIC("PMEMOBJ"), 0, "a pmemobj pool", "only pmemblk pools hold a BTT" },
 	{ MAGIC("PMEMLOG"), 0, "a pmemlog pool", "only pmemblk pools hold a BTT" },
 	{ MAGIC("FWFSJRNL"), 0, "a journal of fwfs", "give the image that it lies beside" },
@@ -136,6 +134,7 @@ int fw_refuse_by_name(struct fw_source *source)
 	if (source->store->size <= FW_MAX_AUTOMATIC_SCAN &&
 	    fw_store_is_blank(source->store, 0, source->store->size) > 0)
 		return fw_fail(EMEDIUMTYPE, "nothing recognised: it holds only zeros; if it is a "
-					    "new DIMM, -o label_size=128K names its label area");
+					    "new DIMM, -o label_size=128K names its label area, "
+					    "and 'fwfsctl new uefi' makes a blank variable store");
 	return refuse_file_system(source);
 }

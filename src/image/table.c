@@ -12,7 +12,7 @@ static void extend(struct fw_buf *buf, size_t len)
 }
 
 /* The update covers what the table takes or leaves, and what its file gains or loses. */
-static int write_back(struct fw_stored_table *table)
+int fw_table_write_back(struct fw_stored_table *table)
 {
 	FW_AUTO_BUF(before);
 	FW_AUTO_BUF(after);
@@ -58,7 +58,9 @@ int fw_table_sync(struct fw_structure *structure)
 	if (!table->is_edited)
 		return 0;
 
-	int rc = table->is_decoded ? 0 : write_back(table);
+	int rc = table->is_decoded   ? 0
+		 : table->write_back ? table->write_back(table)
+				     : fw_table_write_back(table);
 
 	if (!rc) {
 		struct fw_buf old = table->stored;

@@ -10,6 +10,9 @@ struct fw_stored_table {
 		*is_decoded; /* why no edit can be written back, if its source is not its bytes */
 	/* Set if it is alone in its file, which grows and shrinks with it. */
 	uint64_t (*size_after)(const struct fw_stored_table *table, struct fw_span edited);
+	/* Set if its format has a better way than the journal. It keeps `stored` true if it fails.
+	 */
+	int (*write_back)(struct fw_stored_table *table);
 	struct fw_buf stored, edited;
 	bool is_edited; /* a batch is holding `edited` back */
 };
@@ -23,6 +26,8 @@ int fw_table_decoded(struct fw_source *source, const struct fw_format *format, s
 		     struct fw_span bytes, const char *why, struct fw_stored_table **out);
 /* Lets it reach `limit` bytes, if it is all that a regular file holds. */
 void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
+/* Writes `edited` over `stored`, through the journal. */
+int fw_table_write_back(struct fw_stored_table *table);
 const char *fw_table_frozen(const struct fw_stored_table *table);
 
 /* Adds a directory that has the structure as its owner, and the table as its bytes. */

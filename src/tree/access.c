@@ -37,9 +37,11 @@ int fw_node_read(const struct fw_node *node, struct fw_buf *out)
 	if (node->absent)
 		return 0;
 
+	size_t start = out->len;
 	int rc = fw_node_value(node, out);
 
-	if (fw_is_text_field(node->row) && !(node->row->flags & FW_NO_NEWLINE))
+	if (fw_is_text_field(node->row) && !(node->row->flags & FW_NO_NEWLINE) &&
+	    (out->len > start || !(node->row->flags & FW_LINES)))
 		fw_buf_puts(out, "\n");
 	return rc < 0 ? rc : fw_buf_status(out);
 }
@@ -128,6 +130,8 @@ int fw_node_check_size(const struct fw_node *node, uint64_t size)
 
 int fw_node_check_start(const struct fw_node *node, struct fw_span start)
 {
+	if (node->row->admit)
+		return fw_node_blame(node->row->admit(node, start), node);
 	if (node->row->kind != FW_BLOB || !node->table || !node->table->admit)
 		return 0;
 	return fw_node_blame(node->table->admit(node->table, start), node);
@@ -174,7 +178,7 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 	int rc = fw_node_read(node, &before);
 
 	if (!rc && fw_is_text_field(node->row)) {
-		if (contents.len > FW_MAX_FIELD)
+		if (contents.len > FW_MAX_FIELD && !(node->row->flags & FW_LINES))
 			return fw_fail(EFBIG, "a field takes at most %s bytes",
 				       FW_SIZE(FW_MAX_FIELD));
 		rc = fw_decode_text(contents, &text);

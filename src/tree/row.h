@@ -31,6 +31,8 @@ enum fw_row_flag {
 	FW_LAST_RESORT = 1 << 10, /* undumped, but `diff` names it if no field beside it differs */
 	FW_CACHEABLE =
 		1 << 11, /* a block file that changes only by writes to it or to one beside it */
+	FW_SET_BY_WRITE = 1 << 12, /* a blob that each write sets and commits, as in efivarfs */
+	FW_LINES = 1 << 13,	   /* a text field of any number of lines, which takes >> */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */
@@ -56,6 +58,9 @@ struct fw_row {
 	/* ...or anything else. Neither call sees the line ending. */
 	int (*show)(const struct fw_node *node, struct fw_buf *out);
 	int (*store)(struct fw_node *node, struct fw_span value);
+
+	/* Of a blob: refuses the start of new contents, if no rest could make them acceptable. */
+	int (*admit)(const struct fw_node *node, struct fw_span start);
 
 	/* Whether it is listed. An absent node can still be created by writing it. */
 	bool (*present)(const struct fw_node *node);

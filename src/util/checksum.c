@@ -59,3 +59,16 @@ int fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE])
 	libcrypto.SHA256_Final(digest, &context);
 	return 0;
 }
+
+/* Only for a few bytes, which are not worth loading zlib. */
+uint32_t fw_crc32(struct fw_span bytes)
+{
+	uint32_t crc = UINT32_MAX;
+
+	for (size_t i = 0; i < bytes.len; i++) {
+		crc ^= bytes.data[i];
+		for (int bit = 0; bit < 8; bit++)
+			crc = crc >> 1 ^ (crc & 1 ? 0xedb88320 : 0);
+	}
+	return ~crc;
+}

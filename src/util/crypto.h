@@ -12,6 +12,7 @@
 #define LIBCRYPTO_FUNCTIONS(f) \
 	f(ASN1_get_object) f(ASN1_put_object) f(BIO_free) f(BIO_new_mem_buf) f(CRYPTO_free) \
 	f(EVP_Digest) f(EVP_get_digestbyname) f(PEM_read_bio) \
+	f(EVP_PKEY_free) f(X509_free) f(d2i_AutoPrivateKey) f(d2i_X509) \
 	f(SHA256_Final) f(SHA256_Init) f(SHA256_Update)
 /* clang-format on */
 

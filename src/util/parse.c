@@ -138,3 +138,25 @@ bool fw_is_numbered(const char *name, const char *prefix, unsigned max, unsigned
 		*number = *number * 10 + (unsigned)(*digits - '0');
 	return *number <= max;
 }
+
+int fw_parse_date(struct fw_span text, struct tm *out)
+{
+	static const char *const forms[] = { "%F", "%F %T", "%FT%T", "%F %R", "%FT%R" };
+	char copy[32] = "";
+
+	text = fw_trim(text);
+	for (size_t i = 0; text.len < sizeof(copy) && i < text.len; i++)
+		copy[i] = (char)toupper(text.data[i]);
+	for (size_t i = 0; i < FW_COUNT(forms) && strspn(copy, "0123456789") == 4; i++) {
+		struct tm parsed = { 0 };
+		const char *rest = strptime(copy, forms[i], &parsed);
+
+		*out = parsed;
+		/* timegm() moves the 31st of a short month on to the next. */
+		if (rest && (!rest[0] || !strcmp(rest, "Z")) &&
+		    (timegm(&parsed), parsed.tm_mday == out->tm_mday))
+			return 0;
+	}
+	return fw_fail(EINVAL, "'%.*s' is not a date like 2025-06-01 or 2025-06-01T12:00:00Z",
+		       FW_QUOTE(text));
+}

@@ -3,6 +3,8 @@
 
 #include "util/text.h"
 
+#include <time.h>
+
 /* Decimal or 0x hex. Decimal takes K, M, G or T, alone or with B or iB, as powers of 1024. */
 int fw_parse_number(struct fw_span text, uint64_t max, uint64_t *out);
 /* 0 and 1, no and yes, false and true, off and on. */
@@ -13,6 +15,9 @@ int fw_parse_choice(struct fw_span text, const char *const *words);
 int fw_parse_hex(struct fw_span text, struct fw_buf *out);
 /* The same, for exactly `size` bytes. `what` completes "... is not ". */
 int fw_parse_hex_exactly(struct fw_span text, uint8_t *out, size_t size, const char *what);
+
+/* 2025-06-01, or that and a time of day after a space or T, which may end in Z. */
+int fw_parse_date(struct fw_span text, struct tm *out);
 
 /* A digit's value, or -1. */
 int fw_hex_digit(int character);

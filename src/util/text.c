@@ -159,3 +159,44 @@ struct fw_size_text fw_size_text(uint64_t size)
 	snprintf(result.text, sizeof(result.text), "%" PRIu64 "%s", size, units[unit]);
 	return result;
 }
+
+bool fw_next_word(struct fw_span *rest, struct fw_span *word)
+{
+	size_t start = 0, end;
+
+	while (start < rest->len && (isspace(rest->data[start]) || rest->data[start] == ','))
+		start++;
+	for (end = start; end < rest->len && !isspace(rest->data[end]) && rest->data[end] != ',';)
+		end++;
+	*word = fw_slice(*rest, start, end - start);
+	*rest = fw_tail(*rest, end);
+	return word->len;
+}
+
+size_t fw_ucs2_length(struct fw_span string)
+{
+	size_t len = 0;
+
+	while (fw_le(string, len, 2))
+		len += 2;
+	return len;
+}
+
+void fw_show_ucs2(struct fw_span string, struct fw_buf *out)
+{
+	add_utf16(out, fw_slice(string, 0, fw_ucs2_length(string)), false);
+}
+
+void fw_add_ucs2(struct fw_buf *out, struct fw_span text)
+{
+	for (size_t len; (len = fw_utf8_length(text)); text = fw_tail(text, len)) {
+		uint32_t code = text.data[0] & (len == 1 ? 0x7fU : 0x7fU >> len);
+
+		for (size_t i = 1; i < len; i++)
+			code = code << 6 | (text.data[i] & 0x3f);
+		if (code > 0xffff)
+			fw_buf_add_le(out, 2, 0xd800 | (code - 0x10000) >> 10);
+		fw_buf_add_le(out, 2, code > 0xffff ? 0xdc00 | (code & 0x3ff) : code);
+	}
+	fw_buf_add_le(out, 2, 0);
+}

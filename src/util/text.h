@@ -12,11 +12,19 @@ struct fw_span fw_trim(struct fw_span text);
 struct fw_span fw_chomp(struct fw_span text);
 /* Takes the first line off *rest, without its LF, CRLF or CR. False at the end. */
 bool fw_next_line(struct fw_span *rest, struct fw_span *line);
+/* Takes the next word off a list with spaces or commas. False at the end. */
+bool fw_next_word(struct fw_span *rest, struct fw_span *word);
 /* Compares without regard to letter case. */
 bool fw_is_word(struct fw_span text, const char *word);
 
 /* Appends text as UTF-8 without a byte-order mark. UTF-16 is converted, marked or not. */
 int fw_decode_text(struct fw_span saved, struct fw_buf *out);
+
+/* Firmware's strings: little-endian, ending in a NUL. The length in bytes leaves that out. */
+size_t fw_ucs2_length(struct fw_span string);
+void fw_show_ucs2(struct fw_span string, struct fw_buf *out);
+/* Appends UTF-8 text as such a string. */
+void fw_add_ucs2(struct fw_buf *out, struct fw_span text);
 
 bool fw_is_file_name(struct fw_span text);
 /* Not empty, and without the control bytes that binary data has. Any encoding passes. */

@@ -10,6 +10,8 @@
 #include "formats/nvdimm/label.h"
 #include "formats/nvdimm/nfit.h"
 #include "formats/tl/list.h"
+#include "formats/uefi/path.h"
+#include "formats/uefi/signatures.h"
 #include "image/image.h"
 #include "image/rebuild.h"
 #include "image/wrapping.h"
@@ -22,6 +24,7 @@
 #include "tree/json.h"
 #include "util/checksum.h"
 #include "util/text.h"
+#include "util/x509.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -64,7 +67,9 @@ static void read_all(struct fw_node *node, struct fw_node **nodes, size_t *count
 
 static void edit(struct fw_node *node)
 {
-	static const char *const names[] = { "target3", "ethernet1", "fdt", "tpm_crb", "new" };
+	static const char *const names[] = { "target3",	   "ethernet1", "fdt",	"tpm_crb",
+					     "new",	   "0002",	"hfi2", "subsystem2",
+					     "discovery1", "security1" };
 	size_t len = choose(40);
 	struct fw_span value = fw_tail(choices, choices.len - FW_MIN(choices.len, len));
 
@@ -209,6 +214,56 @@ static void fuzz_tpm_log(struct fw_buf *input)
 static void fuzz_hob_list(struct fw_buf *input)
 {
 	try_bytes(input, "type=hob_list,at=0");
+}
+
+/* The input is the records of a small store, and then its queue of reclaims. */
+static void fuzz_uefi(struct fw_buf *input)
+{
+	static const struct volume_plan plan = {
+		0x3000, 0x3000, 0x1000, 0x1000, 0x2000, 0, 0x1000
+	};
+	FW_AUTO_BUF(volume);
+	size_t start = VOLUME_HEADER + STORE_HEADER, room = plan.store_end - start;
+	struct fw_span queue = fw_tail(fw_buf_span(input), room);
+
+	if (volume_new(&plan, &volume))
+		abort();
+	memcpy(volume.data + start, fw_buf_text(input), FW_MIN(input->len, room));
+	memcpy(volume.data + plan.spare, volume.data, plan.store_end);
+	memcpy(volume.data + plan.working + WORKING_HEADER, queue.data, FW_MIN(queue.len, room));
+	if (!choose(8))
+		volume.data[choose(start)] ^= (uint8_t)choose(256);
+	try_bytes(&volume, "type=uefi,at=0");
+}
+
+static bool keeps_some(const struct signature *it, const void *context)
+{
+	return it->data.data[0] & 1;
+}
+
+static void fuzz_signatures(struct fw_buf *input)
+{
+	FW_AUTO_BUF(kept);
+
+	filter_signatures(fw_buf_span(input), keeps_some, NULL, &kept);
+	if (!are_signature_lists(fw_buf_span(&kept)))
+		abort();
+	fw_read_certificates(fw_buf_span(input), &kept);
+}
+
+/* As bytes, and as text. What was parsed is a path. */
+static void fuzz_device_path(struct fw_buf *input)
+{
+	FW_AUTO_BUF(text);
+	FW_AUTO_BUF(path);
+
+	show_path(fw_buf_span(input), &text);
+	for (int i = 0; i < 2; i++) {
+		fw_buf_truncate(&path, 0);
+		if (!parse_path(fw_buf_span(i ? input : &text), fw_buf_span(input), &path) &&
+		    path_length(fw_buf_span(&path)) != path.len)
+			abort();
+	}
 }
 
 /* The input is a 2K label area, and then the start of the data. */
@@ -403,6 +458,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "acpi", fuzz_acpi },
 		{ "tpm_log", fuzz_tpm_log },
 		{ "hob_list", fuzz_hob_list },
+		{ "uefi", fuzz_uefi },
+		{ "signatures", fuzz_signatures },
+		{ "device_path", fuzz_device_path },
 		{ "labels", fuzz_labels },
 		{ "btt", fuzz_btt },
 		{ "disk", fuzz_disk },

@@ -43,7 +43,8 @@ Secrets are owner-only.
 Below, a star marks what can be written.
 .SH FILES
 """
-NAMES = [(r"^(ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
+NAMES = [(r"^\w+-[-0-9a-f]{36}$", "NAME-GUID"), (r"^\d\d\.pem$", "NN.pem"), (r"^000[12]$", "XXXX"),
+         (r"^(ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
          (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT|WAET|FACS)$", "SIGNATURE")]
 HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64}
 
@@ -68,7 +69,9 @@ def samples():
     Path("drive/vpd_pg89").write_bytes(struct.pack(">BBH56x", 0, 0x89, 568) + Path("ata").read_bytes())
     Path("nvme").write_bytes(bytes(4) + b"x" * 68 + bytes(4024))
     sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk; dd if=ibft.bin of=disk bs=1M seek=1 conv=notrunc status=none")
-    return [["ibft.bin"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
+    sh("xz -d vars.fd.xz")
+    ctl("set", "vars.fd", "uefi/boot/next=1", "uefi/boot/timeout=5")
+    return [["ibft.bin"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
 
 
 def general(name, help):

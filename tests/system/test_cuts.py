@@ -8,6 +8,7 @@ import pytest
 
 import pmemblk
 from harness import BUILD, ctl, get, guest, need, run, sha
+from varstore import OWN, firmware
 
 
 @pytest.fixture
@@ -47,3 +48,13 @@ def test_linux_reads_labels_as_fwfs_does(samples):
               for region in regions["regions"]}
     assert theirs == {slot: sorted(found) for slot, found in enumerate(ours)}
     assert any("not valid" in ctl("check", path, status=None) for path in images)
+
+
+def test_ovmf_recovers_a_store_as_fwfs_does(samples):
+    assert len(stores := samples("store-*")) >= 4
+    seen = set()
+    for path in stores:
+        ours = sorted(f"{name}\t{sha(get(path, f'uefi/efivars/{name}'))}" for name in ctl("ls", path, "uefi/efivars").split())
+        assert [line for line in firmware(path, script="listing").splitlines() if OWN in line] == ours, path
+        seen.add(tuple(ours))
+    assert len(seen) > 1

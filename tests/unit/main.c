@@ -7,6 +7,7 @@ START_TEST(save_samples)
 {
 	save_btt_samples(getenv("FWFS_SAMPLES"));
 	save_label_samples(getenv("FWFS_SAMPLES"));
+	save_store_samples(getenv("FWFS_SAMPLES"));
 }
 
 static void add_sample_tests(TCase *tests)

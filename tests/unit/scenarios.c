@@ -6,6 +6,7 @@
 #include "formats/nvdimm/new.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
+#include "formats/uefi/volume.h"
 #include "util/checksum.h"
 
 #include <libfdt.h>
@@ -23,12 +24,15 @@
 #define FSDAX MAKE("a", "1", "~a/mode=fsdax;~a/size=4M"), "~a/disk=*9000"
 #define SECOND MAKE("b", "2", "~b/mode=raw;~b/size=64K")
 #define NODES "fdt/tree/model=*21;+fdt/tree/chosen;fdt/tree/chosen/bootargs=*50"
+#define VARIABLE(name) "uefi/efivars/" name "-12345678-1234-4234-8234-123456789abc"
+#define VARIABLES VARIABLE("A") "=%300;" VARIABLE("B") "=%901", VARIABLE("A") "=%1000"
 #define ENTRIES "tl/by-tag/smbios=*100;tl/by-tag/acpi=@;+tl/entries/fdt;tl/by-tag/0x777=*33"
 
 /*
  * Spare flushes: a checksum is one byte, which needs no journal. After a move,
  * the note of the new seat is flushed too, which matters only on an empty DIMM.
  * A reformat flushes each step, though a label update that follows may do so again.
+ * A replaced variable is retired after its commit, and a reclaim has two flags that say the same.
  */
 const struct scenario scenarios[] = {
 	{ "iBFT: fields", IBFT, { 0 }, "ibft/ethernet0/ip-addr=2001:db8::1;ibft/target0/port=860" },
@@ -64,6 +68,24 @@ const struct scenario scenarios[] = {
 	  JOINED_TABLES,
 	  { 0 },
 	  "acpi/ibft/target0/target-name=*77" },
+	{ "UEFI: create", STORE, { VARIABLES }, VARIABLE("C") "=%77" },
+	{ "UEFI: replace", STORE, { VARIABLES }, VARIABLE("B") "=%77", .spare_flushes = 1 },
+	{ "UEFI: several",
+	  OVMF_STORE,
+	  { VARIABLES },
+	  VARIABLE("B") "=%77;" VARIABLE("C") "=%5;" VARIABLE("A") "=%9;" VARIABLE("C") "=%6",
+	  .spare_flushes = 1 },
+	{ "UEFI: delete", STORE, { VARIABLES }, "-" VARIABLE("B") },
+	{ "UEFI: delete and create",
+	  STORE,
+	  { VARIABLES },
+	  "-" VARIABLE("B") ";" VARIABLE("C") "=%5" },
+	{ "UEFI: reclaim", STORE, { VARIABLES }, VARIABLE("A") "=%2000" },
+	{ "UEFI: after the firmware's cut reclaim",
+	  CUT_STORE,
+	  { VARIABLES },
+	  VARIABLE("B") "=%77",
+	  .spare_flushes = 3 },
 	{ "labels: set up", BLANK_DIMM, { 0 }, "nvdimm/dimm0/label_version=1.2" },
 	{ "labels: create raw", DIMM_1_1, { JUNK }, SECOND },
 	{ "labels: create fsdax", DIMM_1_2, { JUNK }, MAKE("b", "2", "~b/mode=fsdax;~b/size=4M") },
@@ -147,7 +169,12 @@ static int assign(struct fw_image *image, const char *path, const char *value)
 
 	for (size_t i = 0; i < sizeof(letters); i++)
 		letters[i] = 'a' + i % 23;
-	if (value[0] == '*' || value[0] == '@')
+	if (value[0] == '%') {
+		fw_buf_add_le(&table, 4, 7);
+		fw_buf_add(&table, fw_span(letters, strtoul(value + 1, NULL, 10)));
+		rc = fw_buf_status(&table);
+	}
+	if (value[0] == '*' || table.len)
 		bytes = table.len ? fw_buf_span(&table)
 				  : fw_span(letters, strtoul(value + 1, NULL, 10));
 	if (!rc)
@@ -317,6 +344,30 @@ static int join_tables(struct fw_buf *out)
 	return rc;
 }
 
+static int make_store(bool is_for_ovmf, struct fw_buf *out)
+{
+	static const struct volume_plan
+		small = { 0x3000, 0x3000, 0x1000, 0x1000, 0x2000, 0, 0x1000 },
+		ovmf = { 0x20000, 0x20000, 0xe000, 0xf000, 0x10000, 0x4feff, 0x1000 };
+
+	return volume_new(is_for_ovmf ? &ovmf : &small, out);
+}
+
+/* The store is whole in the spare area, and half of it is erased. */
+static void cut_reclaim(struct rig *rig)
+{
+	uint8_t page[0x1000], queue[80] = { 0xfc, [24] = 1, [40] = 0xfd, [56] = VOLUME_HEADER };
+	struct fw_store *store = rig_store(rig, 0);
+
+	fw_put_le(queue + 64, 8, sizeof(page) - VOLUME_HEADER);
+	fw_put_le(queue + 72, 8, -UINT64_C(0x2000));
+	DO(fw_store_read(store, 0, page, sizeof(page)));
+	DO(fw_store_write(store, 0x2000, page, sizeof(page)));
+	DO(fw_store_write(store, 0x1000 + WORKING_HEADER, queue, sizeof(queue)));
+	DO(fw_store_write(store, 0, memset(page, ERASED, sizeof(page)), sizeof(page) / 2));
+	fw_store_unref(store);
+}
+
 static struct rig *make_table(enum subject subject)
 {
 	FW_AUTO_BUF(table);
@@ -325,7 +376,8 @@ static struct rig *make_table(enum subject subject)
 	DO(subject <= EMBEDDED_IBFT   ? ibft_new(true, offset ? 400 : 0, &table)
 	   : subject <= SHORT_LIST    ? tl_new(4096, 2, CHECKSUM_SUM, 3, &table)
 	   : subject <= EMBEDDED_TREE ? make_tree(offset ? 300 : 0, &table)
-				      : join_tables(&table));
+	   : subject == JOINED_TABLES ? join_tables(&table)
+				      : make_store(subject == OVMF_STORE, &table));
 
 	struct rig *rig = rig_new(1, subject == LIST ? 4096 : table.len + 2 * offset);
 
@@ -390,6 +442,8 @@ void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t 
 	};
 	for (const char *const *script = scenario->preparation; *script; script++)
 		DO(run_script(trial->start, trial->options, *script));
+	if (subject == CUT_STORE)
+		cut_reclaim(trial->start);
 	if (scenario->damage)
 		damage(trial->start, scenario->damage);
 	for (size_t i = 0; i < MAX_STATES; i++) {

@@ -11,6 +11,9 @@ enum subject {
 	TREE,
 	EMBEDDED_TREE,
 	JOINED_TABLES,
+	STORE,
+	CUT_STORE,  /* whose firmware was cut in a reclaim */
+	OVMF_STORE, /* as large as OVMF wants it */
 	DIMM_1_1,
 	DIMM_1_2,
 	BLANK_DIMM,
@@ -22,7 +25,7 @@ enum subject {
 /*
  * A script is commands between semicolons, run as one batch: PATH=VALUE,
  * +PATH to make, -PATH to remove, or `repair`. ~ is the namespaces' directory.
- * A value of *N is N letters; one of @ is an iBFT.
+ * A value of *N is N letters, and %N those after a variable's attributes; @ is an iBFT.
  */
 struct scenario {
 	const char *name;

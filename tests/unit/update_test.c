@@ -124,6 +124,31 @@ void save_label_samples(const char *directory)
 	}
 }
 
+/* Cuts from each quarter of an update. */
+void save_store_samples(const char *directory)
+{
+	const struct scenario *scenario = scenarios;
+	struct sampler sampler = { { save_one, 9, NO_EVENT } };
+	struct trial trial;
+
+	while (scenario->subject != OVMF_STORE)
+		scenario++;
+	seed_random(17);
+	trial_begin(&trial, scenario, 0, 0);
+
+	struct rig *done = rig_copy(trial.start);
+
+	DO(run_script(done, trial.options, scenario->update));
+	cut_everywhere(&sampler.cutter, trial.start, done);
+	for (size_t total = sampler.cutter.images, i = 0; i < 4; i++) {
+		sampler.wanted = sampler.cutter.images + total * i / 4 + 4;
+		snprintf(sampler.path, sizeof(sampler.path), "%s/store-%zu", directory, i);
+		cut_everywhere(&sampler.cutter, trial.start, done);
+	}
+	rig_free(done);
+	trial_end(&trial);
+}
+
 void add_update_cut_tests(TCase *tests)
 {
 	tcase_add_loop_test(tests, a_cut_leaves_old_or_new, 0, (int)scenario_count);

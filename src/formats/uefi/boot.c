@@ -1,0 +1,372 @@
+#include "formats/uefi/boot.h"
+
+#include "formats/uefi/path.h"
+#include "util/parse.h"
+
+#include <stdio.h>
+
+#define BOOT_ATTRIBUTES (NON_VOLATILE | BOOT_SERVICE | RUNTIME)
+#define ACTIVE 1
+#define OPTION_PATH_LENGTH 4
+#define OPTION_HEADER 6
+#define NUMBER_DIGITS 4
+
+struct option {
+	uint32_t flags;
+	struct fw_span description; /* with its NUL */
+	struct fw_span paths, data;
+};
+
+struct option_name {
+	char text[sizeof("Boot0000")];
+};
+
+static struct option_name option_name(size_t number)
+{
+	struct option_name name;
+
+	snprintf(name.text, sizeof(name.text), "Boot%04X", (uint16_t)number);
+	return name;
+}
+
+/* -1 unless the text is 1 to 4 hex digits. */
+static int parse_digits(struct fw_span text)
+{
+	int number = text.len && text.len <= NUMBER_DIGITS ? 0 : -1;
+
+	for (size_t i = 0; number >= 0 && i < text.len; i++)
+		number = fw_hex_digit(text.data[i]) < 0 ? -1
+							: number * 16 + fw_hex_digit(text.data[i]);
+	return number;
+}
+
+/* The number of the option that a record is, or -1. */
+static int number_of(const struct store *store, const struct record *record)
+{
+	uint8_t digits[NUMBER_DIGITS];
+
+	for (size_t i = 0; i < sizeof(digits); i++)
+		digits[i] = (uint8_t)fw_le(record->id.name, 2 * (strlen("Boot") + i), 1);
+
+	int number = parse_digits(fw_span(digits, sizeof(digits)));
+
+	return number >= 0 && find_known(store, option_name((size_t)number).text, global_guid) ==
+				       record
+		       ? number
+		       : -1;
+}
+
+static bool parse_option(struct fw_span value, struct option *out)
+{
+	struct fw_span rest = fw_tail(value, OPTION_HEADER);
+
+	out->flags = (uint32_t)fw_le(value, 0, 4);
+	out->description = fw_slice(rest, 0, fw_ucs2_length(rest) + 2);
+	out->paths = fw_slice(rest, out->description.len, fw_le(value, OPTION_PATH_LENGTH, 2));
+	out->data = fw_tail(rest, out->description.len + out->paths.len);
+	return out->description.len && path_length(out->paths);
+}
+
+static struct option option_of(const struct fw_node *node)
+{
+	struct option option;
+
+	parse_option(node->parent->bytes, &option);
+	return option;
+}
+
+static int store_option(struct fw_node *node, size_t number, const struct option *option)
+{
+	FW_AUTO_BUF(value);
+
+	if (option->paths.len > UINT16_MAX)
+		return fw_fail(ENAMETOOLONG, "a path takes at most %d bytes", UINT16_MAX);
+	fw_buf_add_le(&value, 4, option->flags);
+	fw_buf_add_le(&value, 2, option->paths.len);
+	fw_buf_add(&value, option->description);
+	fw_buf_add(&value, option->paths);
+	fw_buf_add(&value, option->data);
+	return value.failed ? fw_no_memory()
+			    : set_known(node, option_name(number).text, global_guid,
+					BOOT_ATTRIBUTES, fw_buf_span(&value));
+}
+
+static int show_description(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_show_ucs2(option_of(node).description, out);
+	return 0;
+}
+
+static int store_description(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(description);
+	struct option option = option_of(node);
+
+	if (!fw_is_printable(text))
+		return fw_fail(EINVAL, "a description is one line of UTF-8");
+	fw_add_ucs2(&description, text);
+	option.description = fw_buf_span(&description);
+	return description.failed ? fw_no_memory() : store_option(node, node->index, &option);
+}
+
+static int store_active(struct fw_node *node, struct fw_span text)
+{
+	struct option option = option_of(node);
+	bool is_active = false;
+	int rc = fw_parse_bool(text, &is_active);
+
+	option.flags = (option.flags & ~ACTIVE) | is_active;
+	return rc < 0 ? rc : store_option(node, node->index, &option);
+}
+
+static int show_option_path(const struct fw_node *node, struct fw_buf *out)
+{
+	show_path(option_of(node).paths, out);
+	return 0;
+}
+
+static int store_path(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(paths);
+	struct option option = option_of(node);
+	int rc = parse_path(text, option.paths, &paths);
+
+	fw_buf_add(&paths, fw_tail(option.paths, path_length(option.paths)));
+	option.paths = fw_buf_span(&paths);
+	return rc < 0	      ? rc
+	       : paths.failed ? fw_no_memory()
+			      : store_option(node, node->index, &option);
+}
+
+static int show_data(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_add(out, option_of(node).data);
+	return 0;
+}
+
+static int store_data(struct fw_node *node, struct fw_span data)
+{
+	struct option option = option_of(node);
+
+	option.data = data;
+	return store_option(node, node->index, &option);
+}
+
+static int admit_data(const struct fw_node *node, struct fw_span start)
+{
+	return check_room_for_known(node, option_name(node->index).text, global_guid,
+				    node->parent->bytes.len - option_of(node).data.len + start.len);
+}
+
+static int fill_option(struct fw_node *dir)
+{
+	static const struct fw_row rows[] = {
+		{ "description", "The option's name in the boot menu", .show = show_description,
+		  .store = store_description },
+		{ "active", "Whether the firmware may try it", FW_BIT(0, 4, ACTIVE),
+		  .store = store_active },
+		{ "path", "What it starts, as the text of a device path", .show = show_option_path,
+		  .store = store_path },
+		{ "data", "What the program is handed; for Linux, a command line in UTF-16",
+		  .kind = FW_BLOB, .show = show_data, .store = store_data, .admit = admit_data },
+		{ 0 },
+	};
+	struct option option;
+
+	if (parse_option(dir->bytes, &option))
+		fw_add_rows(dir, rows);
+	return 0;
+}
+
+static int remove_option(struct fw_node *node)
+{
+	return set_known(node, option_name(node->index).text, global_guid, 0, fw_span(NULL, 0));
+}
+
+static struct fw_node *add_option(struct fw_node *dir, const struct record *record, size_t number)
+{
+	static const struct fw_row row = { "XXXX", "A boot option, by its number in hex",
+					   .kind = FW_DIR, .fill = fill_option,
+					   .remove = remove_option };
+	struct fw_node *node = fw_add_named(dir, &row, "%04zX", number);
+
+	node->key = node->name;
+	node->index = number;
+	node->bytes = record->data;
+	return node;
+}
+
+static int fill_boot(struct fw_node *dir)
+{
+	const struct store *store = store_of(dir);
+
+	for (size_t i = 0; i < store->live_count; i++) {
+		int number = number_of(store, store->sorted[i]);
+
+		if (number >= 0)
+			add_option(dir, store->sorted[i], (size_t)number);
+	}
+	return 0;
+}
+
+static int parse_option_name(const char *name)
+{
+	return strlen(name) == NUMBER_DIGITS ? parse_digits(fw_span_of(name)) : -1;
+}
+
+/* Lower-case digits name the same option. */
+static int invent_option(struct fw_node *dir, const char *name, struct fw_node **out)
+{
+	int number = parse_option_name(name);
+	const struct record *record =
+		number < 0
+			? NULL
+			: find_known(store_of(dir), option_name((size_t)number).text, global_guid);
+
+	if (!record)
+		return fw_no_such_child(dir, name);
+	*out = add_option(dir, record, (size_t)number);
+	(*out)->name = fw_node_printf(dir, "%s", name);
+	return 0;
+}
+
+static int make_option(struct fw_node *dir, const char *name)
+{
+	int number = parse_option_name(name);
+	struct option option = { ACTIVE, fw_span("\0", 2), fw_span("\x7f\xff\4", 4) };
+
+	if (number < 0)
+		return fw_fail(EINVAL, "'%s' cannot be made; an option has 4 hex digits, like 000A",
+			       name);
+	return store_option(dir, (size_t)number, &option);
+}
+
+/* The rows below name their variable in `words`. */
+static const struct record *variable_of(const struct fw_node *node)
+{
+	return find_known(store_of(node), node->row->words[0], global_guid);
+}
+
+static bool is_set(const struct fw_node *node)
+{
+	return variable_of(node);
+}
+
+static int store_value(struct fw_node *node, struct fw_span value)
+{
+	return set_known(node, node->row->words[0], global_guid, BOOT_ATTRIBUTES, value);
+}
+
+static int unset(struct fw_node *node)
+{
+	return store_value(node, fw_span(NULL, 0));
+}
+
+static int show_numbers(const struct fw_node *node, struct fw_buf *out)
+{
+	struct fw_span value = variable_of(node)->data;
+
+	for (size_t at = 0; at + 1 < value.len; at += 2)
+		fw_buf_printf(out, "%s%04X", at ? "," : "", (unsigned)fw_le(value, at, 2));
+	return 0;
+}
+
+static int parse_numbers(const struct fw_node *node, struct fw_span text, struct fw_buf *out)
+{
+	uint8_t seen[(UINT16_MAX + 1) / 8] = { 0 };
+
+	for (struct fw_span word; fw_next_word(&text, &word);) {
+		size_t prefix = fw_is_word(fw_slice(word, 0, 4), "Boot") ? 4
+				: fw_is_word(fw_slice(word, 0, 2), "0x") ? 2
+									 : 0;
+		int number = parse_digits(fw_tail(word, prefix));
+
+		if (number < 0)
+			return fw_fail(EINVAL,
+				       "'%.*s' is no option's number; write them in hex, like "
+				       "0002,000A",
+				       FW_QUOTE(word));
+		if (seen[number / 8] >> number % 8 & 1 && !node->is_restored)
+			return fw_fail(EINVAL, "%04X is given twice", (unsigned)number);
+		seen[number / 8] |= 1 << number % 8;
+		fw_buf_add_le(out, 2, (uint64_t)number);
+	}
+	return fw_buf_status(out);
+}
+
+static int store_numbers(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(value);
+	int rc = parse_numbers(node, text, &value);
+
+	if (!rc && node->row->max && value.len / 2 > node->row->max)
+		rc = fw_fail(EINVAL, "it takes one option's number, like 0002");
+	return rc < 0 ? rc : store_value(node, fw_buf_span(&value));
+}
+
+static uint64_t timeout_of(const struct fw_node *node)
+{
+	return fw_le(variable_of(node)->data, 0, 2);
+}
+
+static int store_timeout(struct fw_node *node, struct fw_span text)
+{
+	uint8_t value[2];
+	uint64_t seconds = 0;
+	int rc = fw_parse_number(text, UINT16_MAX, &seconds);
+
+	fw_put_le(value, sizeof(value), seconds);
+	return rc < 0 ? rc : store_value(node, fw_span(value, sizeof(value)));
+}
+
+#define VARIABLE(name)                                                                             \
+	.words = (const char *const[]){ name, NULL }, .present = is_set, .remove = unset
+
+static const struct fw_row boot_rows[] = {
+	{ "order", "The options to try, like 0002,0001", VARIABLE("BootOrder"),
+	  .show = show_numbers, .store = store_numbers },
+	{ "next", "An option to try first, for one boot", VARIABLE("BootNext"), .max = 1,
+	  .show = show_numbers, .store = store_numbers },
+	{ "timeout", "How many seconds the firmware waits for a key", VARIABLE("Timeout"),
+	  FW_COMPUTED(fw_decimal, timeout_of), .store = store_timeout },
+	{ 0 },
+};
+
+const struct fw_row boot_row = { "boot",
+				 "What the firmware starts",
+				 .kind = FW_DIR,
+				 .children = boot_rows,
+				 .fill = fill_boot,
+				 .invent = invent_option,
+				 .mkdir = make_option };
+
+static void check_numbers(const struct store *store, const char *name, const char *place,
+			  struct fw_check *check)
+{
+	const struct record *record = find_known(store, name, global_guid);
+
+	for (size_t at = 0; record && at < record->data.len; at += 2) {
+		struct option_name option = option_name(fw_le(record->data, at, 2));
+
+		if (!find_known(store, option.text, global_guid)) {
+			fw_problem(check, place, FW_WARNING, "%s names %s, which does not exist",
+				   name, option.text);
+			return;
+		}
+	}
+}
+
+void check_boot(const struct store *store, const char *place, struct fw_check *check)
+{
+	for (size_t i = 0; i < store->live_count; i++) {
+		int number = number_of(store, store->sorted[i]);
+		struct option option;
+
+		if (number >= 0 && !parse_option(store->sorted[i]->data, &option))
+			fw_problem(check, place, FW_WARNING,
+				   "Boot%04X is no boot option, so only efivars/ shows it",
+				   (unsigned)number);
+	}
+	check_numbers(store, "BootOrder", place, check);
+	check_numbers(store, "BootNext", place, check);
+}

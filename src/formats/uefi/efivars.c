@@ -1,0 +1,282 @@
+#include "formats/uefi/efivars.h"
+
+#include "formats/uefi/signatures.h"
+#include "util/checksum.h"
+#include "util/parse.h"
+
+#include <limits.h>
+
+#define GUID_SUFFIX 37 /* with its dash */
+#define ATTRIBUTES 4
+
+/* A signed payload starts with a time stamp and then a block with its length, kind and GUID. */
+#define SIGNED_KIND 0x0ef10200
+#define SIGNED_HEADER 24
+static const uint8_t pkcs7_guid[] = GUID(0x4aafd29d, 0x68df, 0x49ee, 0x8aa9, 0x347d375665a7);
+
+/* Linux shows / as !, so two names can look alike. */
+static bool has_twin(const struct store *store, struct variable_id id, struct fw_span shown)
+{
+	FW_AUTO_BUF(name);
+
+	fw_add_ucs2(&name, shown);
+
+	const struct record *twin =
+		store_find(store, (struct variable_id){ fw_buf_span(&name), id.guid });
+
+	return twin && !fw_equal(twin->id.name, id.name);
+}
+
+void add_file_name(const struct store *store, struct variable_id id, struct fw_buf *out)
+{
+	FW_AUTO_BUF(text);
+	bool is_whole = fw_ucs2_length(id.name) + 2 == id.name.len;
+
+	fw_show_ucs2(id.name, &text);
+	for (size_t i = 0; i < text.len; i++)
+		if (text.data[i] == '/')
+			text.data[i] = '!';
+	if (is_whole && text.len && text.len + GUID_SUFFIX <= NAME_MAX &&
+	    fw_is_printable(fw_buf_span(&text)) && !has_twin(store, id, fw_buf_span(&text)))
+		fw_buf_add(out, fw_buf_span(&text));
+	else
+		fw_buf_printf(out, "unnamed.%08x", fw_crc32(id.name));
+	fw_buf_puts(out, "-");
+	fw_guid.show(NULL, fw_span(id.guid, GUID_SIZE), out);
+	out->failed |= text.failed;
+}
+
+static const struct record *record_of(const struct fw_node *node)
+{
+	return node->absent ? NULL : &store_of(node)->records[node->index];
+}
+
+/* `name` gets the variable's name in UCS-2. */
+static int parse_file_name(const char *file, struct fw_buf *name, uint8_t guid[GUID_SIZE])
+{
+	struct fw_span text = fw_span_of(file), stem = fw_slice(text, 0, text.len - GUID_SUFFIX);
+
+	if (!stem.len || text.len > NAME_MAX || text.data[stem.len] != '-' ||
+	    !fw_is_printable(stem) ||
+
+	    fw_guid.parse(NULL, fw_tail(text, stem.len + 1), guid) < 0)
+		return fw_fail(ENOENT,
+			       "'%.*s' is no variable's name; those are NAME-GUID, as in "
+			       "Timeout-8be4df61-93ca-11d2-aa0d-00e098032b8c",
+			       FW_QUOTE(text));
+	fw_add_ucs2(name, stem);
+	return fw_buf_status(name);
+}
+
+static int show_variable(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_add_le(out, ATTRIBUTES, record_of(node)->attributes);
+	fw_buf_add(out, record_of(node)->data);
+	return 0;
+}
+
+static int check_attributes(const struct fw_node *node, uint32_t attributes)
+{
+	const struct record *old = record_of(node);
+	uint32_t optional =
+		RUNTIME | TIME_AUTHENTICATED |
+		(fw_starts_with(fw_span_of(node->name), "HwErrRec") ? HARDWARE_ERROR : 0);
+
+	if (node->is_restored || (old && attributes == old->attributes))
+		return 0;
+	if (old)
+		return fw_fail(EINVAL,
+			       "a value starts with the variable's 4 bytes of attributes, which "
+			       "are %#x and cannot become %#x",
+			       old->attributes, attributes);
+	if ((attributes & ~optional) != (NON_VOLATILE | BOOT_SERVICE))
+		return fw_fail(
+			EINVAL,
+			"a value starts with 4 bytes of attributes, and %#x cannot be stored; "
+			"use 0x7, 0x3, 0x27 or 0x23",
+			attributes);
+	if (attributes & TIME_AUTHENTICATED && store_of(node)->volume.record_header != LONG_RECORD)
+		return fw_fail(EINVAL, "this kind of store holds no authenticated variables");
+	return 0;
+}
+
+/* The signature is dropped unchecked: whoever can write the image needs none. */
+static int strip_signature(struct variable *variable)
+{
+	struct fw_span block = fw_tail(variable->data, STAMP_SIZE);
+	uint64_t len = fw_le(block, 0, 4);
+
+	if (fw_le(block, 4, 4) != SIGNED_KIND || !is_guid(block, 8, pkcs7_guid))
+		return 0;
+	if (len < SIGNED_HEADER || len > block.len)
+		return fw_fail(EINVAL, "its signature block is cut short");
+	variable->stamp = variable->data.data;
+	variable->data = fw_tail(block, len);
+	return 0;
+}
+
+static uint64_t seconds_order(struct fw_span stamp)
+{
+	return fw_le(stamp, 0, 2) << 40 | fw_be(stamp, 2, 5);
+}
+
+static bool is_new_signature(const struct signature *it, const void *old)
+{
+	return !has_signature(((const struct record *)old)->data, it->list.data, it->data);
+}
+
+/* As the firmware does, it keeps the later time stamp, and enrols no signature twice. */
+static int append(struct fw_node *node, struct variable *variable, const struct record *old)
+{
+	FW_AUTO_BUF(joined);
+
+	fw_buf_add(&joined, old->data);
+	if (old->attributes & TIME_AUTHENTICATED && are_signature_lists(old->data) &&
+	    are_signature_lists(variable->data))
+		filter_signatures(variable->data, is_new_signature, old, &joined);
+	else
+		fw_buf_add(&joined, variable->data);
+	if (seconds_order(fw_span(variable->stamp, STAMP_SIZE)) <
+	    seconds_order(fw_tail(old->bytes, RECORD_STAMP)))
+		variable->stamp = NULL;
+	variable->data = fw_buf_span(&joined);
+	return joined.failed ? fw_no_memory() : variable_set(node->table, variable);
+}
+
+static int remove_variable(struct fw_node *node)
+{
+	if (node->absent)
+		return fw_fail(ENOENT,
+			       "a write with no data or no attributes deletes, and there is "
+			       "no such variable");
+	return variable_delete(node->table, record_of(node)->id);
+}
+
+static int store_variable(struct fw_node *node, struct fw_span value)
+{
+	FW_AUTO_BUF(name);
+	uint8_t guid[GUID_SIZE];
+	const struct record *old = record_of(node);
+	uint32_t given = (uint32_t)fw_le(value, 0, ATTRIBUTES);
+	struct variable variable = { .attributes = given & ~APPEND,
+				     .data = fw_tail(value, ATTRIBUTES) };
+	int rc = old ? 0 : parse_file_name(node->name, &name, guid);
+
+	variable.id = old ? old->id : (struct variable_id){ fw_buf_span(&name), guid };
+	if (value.len < ATTRIBUTES)
+		return fw_fail(EINVAL, "a value is 4 bytes of attributes, and then the data");
+	if (!rc && given)
+		rc = check_attributes(node, variable.attributes);
+	if (!rc && given & TIME_AUTHENTICATED && !node->is_restored)
+		rc = strip_signature(&variable);
+	if (rc < 0 || (given & APPEND && !variable.data.len))
+		return rc;
+	if (!node->is_restored && (!given || !variable.data.len)) {
+		rc = fw_check_may_destroy(
+			node->tree, "a write with no data or no attributes deletes it, which");
+		return rc < 0 ? rc : remove_variable(node);
+	}
+	return given & APPEND && old ? append(node, &variable, old)
+				     : variable_set(node->table, &variable);
+}
+
+static const struct fw_row variable_row = {
+	"NAME-GUID",
+	"A variable: 4 bytes of attributes, then its data. One write sets all of it",
+	.kind = FW_BLOB,
+	.flags = FW_SET_BY_WRITE,
+	.show = show_variable,
+	.store = store_variable,
+	.remove = remove_variable,
+};
+
+static int add_variables(struct fw_node *dir, const struct fw_row *row, uint32_t attributes)
+{
+	FW_AUTO_BUF(name);
+	const struct store *store = store_of(dir);
+
+	for (size_t i = 0; i < store->count; i++) {
+		const struct record *record = &store->records[i];
+
+		if (!record->is_live || (record->attributes & attributes) != attributes)
+			continue;
+		fw_buf_truncate(&name, 0);
+		add_file_name(store, record->id, &name);
+
+		struct fw_node *node = fw_add_named(dir, row, "%s", fw_buf_text(&name));
+
+		node->index = i;
+		node->key = node->name;
+	}
+	return fw_buf_status(&name);
+}
+
+static int fill_efivars(struct fw_node *dir)
+{
+	return add_variables(dir, &variable_row, 0);
+}
+
+static int invent_variable(struct fw_node *dir, const char *file, struct fw_node **out)
+{
+	FW_AUTO_BUF(name);
+	FW_AUTO_BUF(key);
+	uint8_t guid[GUID_SIZE];
+	int rc = parse_file_name(file, &name, guid);
+
+	if (rc < 0)
+		return rc;
+	fw_buf_add(&key, fw_span(file, strlen(file) - GUID_SUFFIX + 1));
+	fw_guid.show(NULL, fw_span(guid, GUID_SIZE), &key);
+
+	const struct fw_node *listed = fw_listed_child(dir, fw_buf_text(&key));
+
+	*out = fw_add_named(dir, &variable_row, "%s", file);
+	(*out)->key = fw_node_printf(dir, "%s", fw_buf_text(&key));
+	(*out)->absent = !listed;
+	(*out)->index = listed ? listed->index : 0;
+	return fw_buf_status(&key);
+}
+
+const struct fw_row efivars_row = { "efivars", "The variables, as in /sys/firmware/efi/efivars",
+				    .kind = FW_DIR, .fill = fill_efivars,
+				    .invent = invent_variable };
+
+static int show_stamp(const struct fw_node *node, struct fw_buf *out)
+{
+	struct fw_span stamp = fw_tail(record_of(node)->bytes, RECORD_STAMP);
+
+	fw_buf_printf(out, "%04u-%02u-%02u %02u:%02u:%02u", (unsigned)fw_le(stamp, 0, 2),
+		      stamp.data[2], stamp.data[3], stamp.data[4], stamp.data[5], stamp.data[6]);
+	return 0;
+}
+
+static int store_stamp(struct fw_node *node, struct fw_span text)
+{
+	const struct record *old = record_of(node);
+	uint8_t stamp[STAMP_SIZE] = { 0 };
+	struct tm time = { .tm_year = -1900, .tm_mon = -1 };
+	int rc = fw_is_word(fw_trim(text), "0000-00-00 00:00:00") ? 0 : fw_parse_date(text, &time);
+
+	fw_put_le(stamp, 2, (uint64_t)time.tm_year + 1900);
+	memcpy(stamp + 2,
+	       (uint8_t[]){ (uint8_t)(time.tm_mon + 1), (uint8_t)time.tm_mday,
+			    (uint8_t)time.tm_hour, (uint8_t)time.tm_min, (uint8_t)time.tm_sec },
+	       5);
+	return rc < 0 ? rc
+		      : variable_set(node->table, &(struct variable){ old->id, old->attributes,
+								      old->data, stamp });
+}
+
+static int fill_stamps(struct fw_node *dir)
+{
+	static const struct fw_row row = { "NAME-GUID",
+					   "The time that a signed update must be later than",
+					   .show = show_stamp, .store = store_stamp };
+
+	return store_of(dir)->volume.record_header == LONG_RECORD
+		       ? add_variables(dir, &row, TIME_AUTHENTICATED)
+		       : 0;
+}
+
+const struct fw_row stamps_row = { "time-stamps", "The time stamps of authenticated variables",
+				   .kind = FW_DIR, .fill = fill_stamps };

@@ -1,0 +1,43 @@
+#include "formats/uefi/keys.h"
+
+#define KEY_ATTRIBUTES (NON_VOLATILE | BOOT_SERVICE | RUNTIME | TIME_AUTHENTICATED)
+
+static const uint8_t security_guid[] = GUID(0xd719b2cb, 0x3d3a, 0x4596, 0xa3bc, 0xdad00e67656f);
+
+const struct key_set key_sets[] = {
+	{ "PK", global_guid },
+	{ "KEK", global_guid },
+	{ "db", security_guid },
+	{ "dbx", security_guid },
+};
+
+struct fw_span keys_of(const struct store *store, size_t set)
+{
+	const struct record *record = find_known(store, key_sets[set].name, key_sets[set].guid);
+
+	return record ? record->data : fw_span(NULL, 0);
+}
+
+int check_keys(const struct fw_node *node, const struct fw_buf *lists)
+{
+	const struct key_set *set = &key_sets[node->index];
+	size_t count = 0;
+
+	if (lists->failed)
+		return fw_no_memory();
+	for (struct signature it = { fw_buf_span(lists) }; next_signature(&it);)
+		count++;
+	if (node->index == PLATFORM_KEY && count > 1)
+		return fw_fail(EEXIST, "PK holds one key; write over the one that is there, or "
+				       "remove it first");
+	return check_room_for_known(node, set->name, set->guid, lists->len);
+}
+
+int store_keys(struct fw_node *node, const struct fw_buf *lists)
+{
+	const struct key_set *set = &key_sets[node->index];
+	int rc = check_keys(node, lists);
+
+	return rc < 0 ? rc
+		      : set_known(node, set->name, set->guid, KEY_ATTRIBUTES, fw_buf_span(lists));
+}

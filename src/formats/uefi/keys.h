@@ -1,0 +1,18 @@
+/* The four variables that hold Secure Boot's keys. A node's index says which one it is of. */
+#pragma once
+
+#include "formats/uefi/signatures.h"
+#include "formats/uefi/state.h"
+
+#define PLATFORM_KEY 0
+
+extern const struct key_set {
+	const char *name;
+	const uint8_t *guid;
+} key_sets[KEY_SETS];
+
+/* Empty if the variable is not there. */
+struct fw_span keys_of(const struct store *store, size_t set);
+/* Fails unless the node's set could become these lists. */
+int check_keys(const struct fw_node *node, const struct fw_buf *lists);
+int store_keys(struct fw_node *node, const struct fw_buf *lists);

@@ -1,0 +1,101 @@
+#include "formats/uefi/make.h"
+
+#include "formats/uefi/volume.h"
+#include "image/rebuild.h"
+#include "util/text.h"
+
+/* As edk2's builds for QEMU have them: OVMF of 4 MiB and of 2 MiB, and AAVMF. */
+static const struct volume_plan plans[] = {
+	{ 0x84000, 0x84000, 0x40000, 0x41000, 0x42000, 0x4feff, 0x1000 },
+	{ 0x20000, 0x20000, 0xe000, 0xf000, 0x10000, 0x4feff, 0x1000 },
+	{ 64 * FW_MIB, 0xc0000, 0x40000, 0x40000, 0x80000, 0xe36, 0x40000 },
+};
+
+static int make_volume(struct fw_making *making, uint64_t size, bool has_short_records)
+{
+	FW_AUTO_BUF(volume);
+	struct fw_store *file;
+
+	size = fw_setting_or(&making->settings, "size", size);
+	for (const struct volume_plan *it = plans; it < plans + FW_COUNT(plans); it++) {
+		struct volume_plan plan = *it;
+
+		if (size != plan.file_size && size != plan.length)
+			continue;
+		plan.has_short_records = has_short_records;
+
+		int rc = volume_new(&plan, &volume);
+
+		if (!rc)
+			rc = fw_make_source(making, "", plan.file_size, &file);
+		return rc < 0 ? rc : fw_store_write(file, 0, volume.data, volume.len);
+	}
+	return fw_fail(EINVAL,
+		       "no store of %s bytes is known; give --size 528K for OVMF_VARS_4M.fd, 128K "
+		       "for OVMF_VARS.fd or 64M for AAVMF_VARS.fd",
+		       FW_SIZE(size));
+}
+
+static int make_uefi(struct fw_making *making)
+{
+	return make_volume(making, plans[0].length, false);
+}
+
+static int start_uefi(struct fw_making *making, struct json_object *uefi)
+{
+	uint64_t size = plans[0].length, is_authenticated = true;
+	int rc = number_at(uefi, "size", UINT64_MAX, &size);
+
+	if (!rc)
+		rc = number_at(uefi, "authenticated", 1, &is_authenticated);
+	return rc < 0 ? rc : make_volume(making, size, !is_authenticated);
+}
+
+/* A view that changes what its variable was given means that only one of the two was edited. */
+static int check_kept(struct fw_tree *tree, const char *name, struct json_object *value)
+{
+	FW_AUTO_BUF(given);
+	FW_AUTO_BUF(present);
+	struct fw_node *node;
+	int rc = fw_tree_resolve(tree, "uefi/efivars", 0, &node);
+
+	if (!rc)
+		rc = fw_node_find(node, name, &node);
+	if (!rc)
+		rc = fw_node_read(node, &present);
+	if (!rc)
+		rc = fw_json_bytes(value, &given);
+	if (!rc && !fw_equal(fw_buf_span(&given), fw_buf_span(&present)))
+		rc = fw_fail(EINVAL,
+			     "uefi: boot or secure-boot contradicts efivars/%s; take out the one "
+			     "that is out of date",
+			     name);
+	return rc;
+}
+
+static int fill_uefi(struct fw_image *image, struct json_object *uefi)
+{
+	struct json_object *variables = member_at(uefi, "efivars");
+	int rc = restore_some(&image->tree, "uefi", uefi, " efivars ", true);
+
+	if (!rc)
+		rc = restore_some(&image->tree, "uefi", uefi, " efivars ", false);
+	if (rc < 0 || !variables)
+		return rc;
+	json_object_object_foreach(variables, name, value)
+		if (!rc)
+			rc = check_kept(&image->tree, name, value);
+	return rc;
+}
+
+static const struct fw_parameter parameters[] = {
+	{ "size", "BYTES",
+	  "528K for OVMF_VARS_4M.fd (default), 128K for OVMF_VARS.fd, 64M for AAVMF", UINT32_MAX,
+	  .goes_with_json = true },
+	{ 0 },
+};
+
+const struct fw_maker uefi_makers[] = {
+	{ "uefi", parameters, make_uefi, start_uefi, fill_uefi },
+	{ 0 },
+};

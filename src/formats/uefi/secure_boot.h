@@ -1,0 +1,9 @@
+/* secure-boot/: the keys as certificates and hashes. */
+#pragma once
+
+#include "formats/uefi/state.h"
+
+extern const struct fw_row secure_boot_row;
+
+void check_secure_boot(const struct store *store, const char *place, struct fw_check *check);
+void secure_boot_free(struct uefi *uefi);

@@ -1,0 +1,233 @@
+/* Finding variable stores: alone, in a firmware image, and in a dump of a flash chip. */
+#include "formats/uefi/uefi.h"
+
+#include "formats/uefi/boot.h"
+#include "formats/uefi/check.h"
+#include "formats/uefi/commit.h"
+#include "formats/uefi/efivars.h"
+#include "formats/uefi/make.h"
+#include "formats/uefi/secure_boot.h"
+#include "image/scan.h"
+#include "util/text.h"
+
+#define MIN_WORKING_BLOCK (4 * FW_KIB)
+#define MAX_WORKING_BLOCK (256 * FW_KIB)
+
+static int read_part(struct fw_source *source, uint64_t offset, uint64_t len, struct fw_buf *out)
+{
+	fw_buf_truncate(out, 0);
+	return fw_store_append_to(source->store, offset,
+				  FW_MIN(len, fw_unclaimed_end(source, offset) - offset), out);
+}
+
+/* Returns 1 if there is a store. */
+static int add_volume(struct fw_source *source, uint64_t offset, uint64_t length)
+{
+	FW_AUTO_BUF(bytes);
+	AUTO_STORE(store);
+	struct fw_stored_table *table;
+	struct volume volume;
+
+	/* Many false headers must not have the source read over and over. */
+	if (source->rejected_bytes > FW_MAX_ALL_TABLES)
+		return 0;
+
+	int rc = read_part(source, offset, FW_MIN(length, FW_MAX_VOLUME), &bytes);
+
+	if (rc < 0 || !volume_parse(fw_buf_span(&bytes), &volume)) {
+		source->rejected_bytes += bytes.len;
+		return rc;
+	}
+	if (length > bytes.len && bytes.len == FW_MAX_VOLUME)
+		return fw_fail(EFBIG, "the UEFI volume at %#jx passes the limit of %s bytes",
+			       (uintmax_t)offset, FW_SIZE(FW_MAX_VOLUME));
+	rc = store_parse(fw_buf_span(&bytes), &store);
+	if (!rc)
+		rc = fw_table_found(source, &uefi_format, sizeof(struct uefi), offset, bytes.len,
+				    &table);
+	if (rc < 0)
+		return rc;
+	table->write_back = uefi_write_back;
+	if (store.damage)
+		table->base.frozen = "the variable store is damaged; see problems";
+	return 1;
+}
+
+/* A header right behind a working block is the spare area's, and never a store by itself. */
+static int find_working_block(struct fw_source *source, uint64_t spare, struct fw_buf *out)
+{
+	for (uint64_t size = MIN_WORKING_BLOCK; size <= FW_MIN(MAX_WORKING_BLOCK, spare);
+	     size *= 2) {
+		int rc = read_part(source, spare - size, WORKING_HEADER, out);
+
+		if (rc < 0 || working_block_size(fw_buf_span(out)) == size)
+			return rc < 0 ? rc : read_part(source, spare - size, size, out);
+	}
+	fw_buf_truncate(out, 0);
+	return 0;
+}
+
+static int try_header(struct fw_source *source, uint64_t offset)
+{
+	FW_AUTO_BUF(header);
+	FW_AUTO_BUF(working);
+	struct reclaim reclaim = { 0 };
+	int rc = read_part(source, offset, VOLUME_HEADER, &header);
+
+	if (rc < 0 || !is_volume_header(fw_buf_span(&header)))
+		return rc;
+	rc = find_working_block(source, offset, &working);
+	if (rc < 0 || (working.len && (!find_pending_reclaim(fw_buf_span(&working), &reclaim) ||
+				       reclaim.spare > offset)))
+		return rc;
+	rc = add_volume(source, offset - reclaim.spare,
+			fw_le(fw_buf_span(&header), VOLUME_LENGTH, 8));
+	return FW_MIN(rc, 0);
+}
+
+static int try_guid(struct fw_source *source, uint64_t offset, bool expected)
+{
+	return offset < VOLUME_GUID ? 0 : try_header(source, offset - VOLUME_GUID);
+}
+
+/* AAVMF's file is mostly padding, which nobody need search. */
+static int claim(struct fw_source *source)
+{
+	FW_AUTO_BUF(bytes);
+	int rc = fw_source_head(source, VOLUME_HEADER, &bytes);
+	struct fw_span header = fw_buf_span(&bytes);
+
+	if (rc < 0 || !is_volume_header(header) || fw_source_start(source) ||
+	    fw_le(header, VOLUME_BLOCK_MAP, 4) * fw_le(header, VOLUME_BLOCK_MAP + 4, 4) !=
+		    source->store->size)
+		return rc;
+	rc = try_header(source, 0);
+	fw_for_each_structure(structure, source->root)
+		if (structure->source == source)
+			source->owner = structure;
+	return rc;
+}
+
+static int probe(struct fw_source *source)
+{
+	FW_AUTO_BUF(header);
+	struct fw_scan scan = { (const char(*)[4])volume_guid, 1, 8, .try = try_guid };
+	int rc = fw_source_head(source, VOLUME_HEADER, &header);
+
+	if (!rc && header.len)
+		rc = try_header(source, fw_source_start(source));
+	return rc < 0 ? rc : fw_scan(source, &scan);
+}
+
+static int try_foreign(struct fw_source *source, uint64_t offset, bool expected)
+{
+	FW_AUTO_BUF(bytes);
+	int rc = read_part(source, offset, UINT16_MAX + 4, &bytes);
+	struct fw_span found = fw_buf_span(&bytes);
+	uint64_t next = fw_le(found, 4, 2);
+
+	/* AMI's first entry holds the defaults, as entries of the same kind. */
+	if (!rc && fw_starts_with(found, "NVAR") && next > 10 &&
+	    (fw_starts_with(fw_tail(found, next), "NVAR") || fw_le(found, 6, 3) == 0xffffff))
+		return fw_fail(EMEDIUMTYPE, "it holds AMI's UEFI variable store (NVAR); fwfs opens "
+					    "only edk2's");
+	if (!rc && fw_starts_with(found, "$VSS") && fw_le(found, 8, 1) == 0x5a)
+		return fw_fail(EMEDIUMTYPE, "it holds a UEFI variable store of Insyde or an older "
+					    "edk2 ($VSS); fwfs opens only that of today's edk2");
+	source->rejected_bytes += bytes.len;
+	return source->rejected_bytes > FW_MAX_ALL_TABLES ? 1 : rc;
+}
+
+static int explain(struct fw_source *source)
+{
+	static const char signatures[][4] = { "NVAR", "$VSS" };
+	FW_AUTO_BUF(bytes);
+	int rc = fw_scan(source, &(struct fw_scan){ signatures, FW_COUNT(signatures), 4,
+						    .try = try_foreign });
+
+	if (rc < 0 || (rc = fw_source_head(source, MAX_WORKING_BLOCK, &bytes)) < 0)
+		return rc;
+	if (is_volume_header(fw_buf_span(&bytes)))
+		return fw_fail(EMEDIUMTYPE, "it is a volume for UEFI variables, but the header of "
+					    "its store is missing or damaged");
+	if (fw_starts_with(fw_tail(fw_buf_span(&bytes), VOLUME_LENGTH + 8), "_FVH"))
+		return fw_fail(EMEDIUMTYPE, "it is a UEFI firmware volume with no variable store; "
+					    "give the VARS file, and not the CODE file");
+	if (bytes.len >= MIN_WORKING_BLOCK && is_erased(fw_buf_span(&bytes)))
+		return fw_fail(EMEDIUMTYPE, "nothing recognised: it starts as erased flash does; "
+					    "'fwfsctl new uefi' makes a blank variable store");
+	return 0;
+}
+
+static uint64_t offset_of(const struct fw_node *node)
+{
+	return ((const struct fw_structure *)node->owner)->offset;
+}
+
+static uint64_t size_of(const struct fw_node *node)
+{
+	return node->bytes.len;
+}
+
+static uint64_t free_of(const struct fw_node *node)
+{
+	return store_of(node)->free;
+}
+
+static uint64_t has_long_records(const struct fw_node *node)
+{
+	return store_of(node)->volume.record_header == LONG_RECORD;
+}
+
+static int fill(struct fw_node *dir)
+{
+	static const struct fw_row rows[] = {
+		{ "authenticated", "Whether the store can hold Secure Boot's keys",
+		  FW_COMPUTED(fw_decimal, has_long_records) },
+		{ "free", "The bytes that are left for variables",
+		  FW_COMPUTED(fw_decimal, free_of) },
+		{ "offset", "Where the store's volume starts", FW_COMPUTED(fw_hex, offset_of) },
+		{ "size", "The volume's length in bytes", FW_COMPUTED(fw_decimal, size_of) },
+		{ 0 },
+	};
+
+	fw_add(dir, &efivars_row);
+	fw_add(dir, &boot_row);
+	fw_add(dir, &secure_boot_row);
+	fw_add(dir, &stamps_row);
+	fw_add_rows(dir, rows);
+	return store_parse(dir->bytes, &((struct uefi *)dir->owner)->store);
+}
+
+static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+{
+	static const struct fw_row row = { "uefi", "A UEFI variable store", .kind = FW_DIR,
+					   .fill = fill };
+
+	fw_table_attach(structure, root, &row, name);
+}
+
+static void close_store(struct fw_structure *structure)
+{
+	secure_boot_free((struct uefi *)structure);
+	store_free(&((struct uefi *)structure)->store);
+	fw_table_close(structure);
+}
+
+const struct fw_format uefi_format = {
+	.name = "uefi",
+	.description = "a UEFI variable store",
+	.makers = uefi_makers,
+	.claim = claim,
+	.probe = probe,
+	.explain = explain,
+	.attach = attach,
+	.check = uefi_check,
+	.repair = uefi_repair,
+	.map = uefi_map,
+	.measure = uefi_measure,
+	.sync = fw_table_sync,
+	.save = fw_table_save,
+	.restore = fw_table_restore,
+	.close = close_store,
+};
