@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 #include "formats/ibft/ibft.h"
+#include "formats/nbft/nbft.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "util/text.h"
 
@@ -35,10 +36,11 @@ static int add_dimm(const struct fw_source *source, struct qemu_dimm *dimms, siz
 }
 
 /* -acpitable takes a file that holds one table and nothing else. */
-static bool is_bare_ibft(const struct fw_source *source)
+static bool is_bare_table(const struct fw_source *source)
 {
 	fw_for_each_structure(structure, source->root)
-		if (structure->source == source && structure->format == &ibft_format &&
+		if (structure->source == source &&
+		    (structure->format == &ibft_format || structure->format == &nbft_format) &&
 		    !structure->offset && structure->size == source->store->size)
 			return true;
 	return false;
@@ -51,12 +53,13 @@ static int add_source(const struct fw_source *source, struct qemu_dimm *dimms, s
 
 	if (is_whole && source->owner && source->owner->format == &nvdimm_format)
 		return add_dimm(source, dimms, count);
-	if (is_whole && is_bare_ibft(source))
+	if (is_whole && is_bare_table(source))
 		return strchr(source->name, ':')
 			       ? fw_fail(EINVAL, "QEMU cuts a table's path at a colon; rename it")
 			       : 0;
 	return fw_fail(EINVAL,
-		       "QEMU can attach only a raw file that is one DIMM or one iBFT; convert or expand it, or for a table among other bytes, copy its raw to a file");
+		       "QEMU can attach only a raw file that is one DIMM, iBFT or NBFT; convert or "
+		       "expand it, or for a table among other bytes, copy its raw to a file");
 }
 
 static int run_qemu_args(struct call *call)
@@ -81,7 +84,7 @@ static int run_qemu_args(struct call *call)
 	if (count)
 		add_qemu_dimms(&line, dimms, count);
 	for (const struct fw_source *source = call->image->sources; source; source = source->next) {
-		if (!is_bare_ibft(source))
+		if (!is_bare_table(source))
 			continue;
 		fw_buf_printf(&line, "%s-acpitable file=", line.len ? " " : "");
 		fw_add_shell_word(&line, source->name, true);
@@ -92,6 +95,6 @@ static int run_qemu_args(struct call *call)
 }
 
 const struct command qemu_args_command = {
-	"qemu-args", "SOURCE...", "Print the QEMU arguments that attach these DIMMs and iBFTs", 1,
-	.run = run_qemu_args
+	"qemu-args", "SOURCE...",
+	"Print the QEMU arguments that attach these DIMMs and boot tables", 1, .run = run_qemu_args
 };

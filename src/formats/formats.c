@@ -6,6 +6,7 @@
 #include "formats/fdt/fdt.h"
 #include "formats/hob_list/hob_list.h"
 #include "formats/ibft/ibft.h"
+#include "formats/nbft/nbft.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
 #include "formats/tpm_log/tpm_log.h"
@@ -13,6 +14,7 @@
 
 /* A format that holds others comes before them, and one without a signature comes last. */
 const struct fw_format *const fw_formats[] = {
-	&pmemblk_format, &nvdimm_format,   &tl_format,	&acpi_format,  &uefi_format, &ibft_format,
-	&tpm_log_format, &hob_list_format, &fdt_format, &drive_format, NULL,
+	&pmemblk_format,  &nvdimm_format, &tl_format,	 &acpi_format,
+	&uefi_format,	  &ibft_format,	  &nbft_format,	 &tpm_log_format,
+	&hob_list_format, &fdt_format,	  &drive_format, NULL,
 };

@@ -61,6 +61,7 @@ struct handle {
 	struct pending *pending; /* a blob's is its inode's, and a field's is `own` */
 	struct pending own;
 	enum fw_intent intent;
+	uint64_t value_start; /* where the first piece of a value was aimed */
 	struct fw_buf shown;
 	bool has_shown;
 	bool has_stake;	       /* in the pending bytes */

@@ -18,32 +18,56 @@ static bool is_next_piece(const struct pending *written, uint64_t offset, struct
 	       (before.len % PIECE == 0 || ATTRIBUTES_OF(data) != ATTRIBUTES_OF(before));
 }
 
+static int refuse_part(const struct handle *handle)
+{
+	return fw_fail(EINVAL, "%s cannot be patched, cut or padded; write its whole value",
+		       handle->inode->key);
+}
+
+/* Starts a new value, or takes back what the pieces before have stored. */
+static int prepare(struct handle *handle, bool continues)
+{
+	int rc = check_not_doomed(handle);
+
+	handle->has_shown = false;
+	if (rc < 0 || continues)
+		return rc < 0 ? rc : take_back_writes(handle->daemon, handle->inode, &handle->undo);
+	undo_free(handle->daemon, &handle->undo);
+	pending_empty(&handle->own);
+	return 0;
+}
+
+static int check_size(struct handle *handle, uint64_t size)
+{
+	struct fw_node *node;
+	int rc = node_of(handle->daemon, handle->inode, &node);
+
+	return rc < 0 ? rc : fw_node_check_size(node, size);
+}
+
 static int value_write(struct handle *handle, uint64_t offset, struct fw_span data,
 		       struct writer writer)
 {
 	struct pending *pending = &handle->own;
-	struct fw_node *node;
+	bool continues = is_next_piece(pending, offset, data), appends = writer.flags & O_APPEND;
 
 	if (handle->failure && handle->failure != -ESTALE && !offset)
 		lift_doom(handle);
+	if (!continues)
+		handle->value_start = offset;
 
-	int rc = check_not_doomed(handle);
+	/* A copy of a sparse file skips its holes. */
+	uint64_t at = continues && appends ? pending->bytes.len : offset - handle->value_start;
+	int rc = prepare(handle, continues);
 
-	if (rc < 0)
-		return rc;
-	handle->has_shown = false;
-	if (is_next_piece(pending, offset, data)) {
-		rc = take_back_writes(handle->daemon, handle->inode, &handle->undo);
-	} else {
-		undo_free(handle->daemon, &handle->undo);
-		pending_empty(pending);
-	}
+	if (!rc && !appends &&
+	    (offset < handle->value_start ||
+	     (!continues && offset && (data.len <= 4 || !ATTRIBUTES_OF(data)))))
+		rc = refuse_part(handle);
 	if (!rc)
-		rc = node_of(handle->daemon, handle->inode, &node);
+		rc = check_size(handle, at + data.len);
 	if (!rc)
-		rc = fw_node_check_size(node, pending->bytes.len + data.len);
-	if (!rc)
-		rc = pending_write(pending, pending->bytes.len, data);
+		rc = pending_write(pending, at, data);
 	if (!rc)
 		rc = commit_pending(handle);
 	return rc < 0 ? abort_transaction(handle, rc) : (int)data.len;
@@ -52,12 +76,22 @@ static int value_write(struct handle *handle, uint64_t offset, struct fw_span da
 static int value_truncate(struct handle *handle, uint64_t size, enum truncation why,
 			  struct writer writer)
 {
+	struct pending *pending = &handle->own;
+
 	if (!size)
-		pending_drop(&handle->own);
-	return !size || size == handle->own.bytes.len
-		       ? 0
-		       : fw_fail(EINVAL, "%s cannot be cut or padded; write its whole value",
-				 handle->inode->key);
+		pending_drop(pending);
+	if (size == pending->bytes.len)
+		return 0;
+
+	int rc = pending->bytes.len ? prepare(handle, true) : refuse_part(handle);
+
+	if (!rc)
+		rc = check_size(handle, size);
+	if (!rc)
+		rc = pending_resize(pending, size);
+	if (!rc)
+		rc = commit_pending(handle);
+	return rc < 0 ? abort_transaction(handle, rc) : 0;
 }
 
 const struct handle_ops value_ops = {

@@ -9,6 +9,7 @@
 #define FW_MAX_IBFT (128 * FW_KIB)
 #define FW_MAX_EDITED_IBFT (64 * FW_KIB) /* its offsets have 16 bits */
 #define FW_MAX_IBFT_SLOTS 1024
+#define FW_MAX_NBFT FW_MIB
 #define FW_MAX_TEXT (64 * FW_MIB)
 #define FW_MAX_AUTOMATIC_SCAN (64 * FW_MIB)
 #define FW_MAX_EXPANDED (16 * FW_GIB)

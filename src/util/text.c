@@ -200,3 +200,11 @@ void fw_add_ucs2(struct fw_buf *out, struct fw_span text)
 	}
 	fw_buf_add_le(out, 2, 0);
 }
+
+bool fw_copy_text(struct fw_span text, char *to, size_t size)
+{
+	if (text.len >= size || fw_until_nul(text).len < text.len)
+		return false;
+	*(char *)mempcpy(to, text.data, text.len) = '\0';
+	return true;
+}

@@ -14,6 +14,8 @@ struct fw_span fw_chomp(struct fw_span text);
 bool fw_next_line(struct fw_span *rest, struct fw_span *line);
 /* Takes the next word off a list with spaces or commas. False at the end. */
 bool fw_next_word(struct fw_span *rest, struct fw_span *word);
+/* False if the text cannot be a C string of that size. */
+bool fw_copy_text(struct fw_span text, char *to, size_t size);
 /* Compares without regard to letter case. */
 bool fw_is_word(struct fw_span text, const char *word);
 

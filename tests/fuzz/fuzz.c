@@ -172,13 +172,24 @@ static struct fw_store *sparse_file(uint64_t size)
 	return store;
 }
 
-static void fuzz_ibft(struct fw_buf *input)
+static void seal_table(struct fw_buf *input)
 {
 	uint64_t len = fw_le(fw_buf_span(input), 4, 4);
 
 	if (len > 9 && len <= input->len && choose(16))
 		fw_seal_sum8(input->data, len, 9);
+}
+
+static void fuzz_ibft(struct fw_buf *input)
+{
+	seal_table(input);
 	try_bytes(input, choose(2) ? "type=ibft" : "type=ibft,at=0");
+}
+
+static void fuzz_nbft(struct fw_buf *input)
+{
+	seal_table(input);
+	try_bytes(input, choose(2) ? "type=nbft" : "type=nbft,at=0");
 }
 
 static void fuzz_tl(struct fw_buf *input)
@@ -453,6 +464,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		void (*run)(struct fw_buf *input);
 	} targets[] = {
 		{ "ibft", fuzz_ibft },
+		{ "nbft", fuzz_nbft },
 		{ "tl", fuzz_tl },
 		{ "fdt", fuzz_fdt },
 		{ "acpi", fuzz_acpi },

@@ -1,4 +1,5 @@
 """Writes fwfs(5) from the rows' own help: python3 tests/system/reference.py >doc/fwfs.5, with FWFS_BUILD set."""
+import json
 import os
 import re
 import struct
@@ -44,7 +45,7 @@ Below, a star marks what can be written.
 .SH FILES
 """
 NAMES = [(r"^\w+-[-0-9a-f]{36}$", "NAME-GUID"), (r"^\d\d\.pem$", "NN.pem"), (r"^000[12]$", "XXXX"),
-         (r"^(ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
+         (r"^(hfi|subsystem|discovery|security|ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
          (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT|WAET|FACS)$", "SIGNATURE")]
 HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64}
 
@@ -71,10 +72,17 @@ def samples():
     sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk; dd if=ibft.bin of=disk bs=1M seek=1 conv=notrunc status=none")
     sh("xz -d vars.fd.xz")
     ctl("set", "vars.fd", "uefi/boot/next=1", "uefi/boot/timeout=5")
-    return [["ibft.bin"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
+    Path("json").write_text(json.dumps({"nbft": {
+        "acpi_header": {"driver_path": "x"}, "hfi1": {"host_name": "x", "dhcp_iaid": "1", "dhcp_duid": "01"}, "discovery1": {"uri": "x", "security": "1"},
+        "subsystem1": {"naed": "0", "discovery": "1", "security": "1", "nid_type": "uuid", "dhcp_root_path_string": "x"},
+        "security1": dict.fromkeys("secret_keypath sec_chan_algs auth_protocols cipher_suites kx_groups sec_hash_funcs".split(), "01")}}))
+    ctl("new", "nbft", "--force", "nbft.bin", "--from", "json")
+    return [["ibft.bin"], ["nbft.bin"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
 
 
 def general(name, help):
+    if help == "What may start":
+        return name
     if help.startswith(("A property's", "A node of")):
         return "NODE" if "node" in help else "PROPERTY"
     if help in ("An entry", "A hand-off block") or help.startswith("An entry's payload"):

@@ -98,9 +98,9 @@ def test_refused_values(store, mount, data, code, words):
 
 
 @pytest.mark.parametrize("command", ["dd if=new of=FILE bs=512", "dd if=new of=FILE bs=100 conv=notrunc", "cp new FILE", "cp -p new FILE", "rsync new FILE",
-                                     "cat new >>FILE", "install -m644 new FILE", "{ head -c4 new; tail -c+5 new; } >FILE"])
+                                     "cat new >>FILE", "install -m644 new FILE", "cp --sparse=always new FILE", "(head -c4 new; tail -c+5 new >rest; cat rest) >FILE", "{ head -c4 new; tail -c+5 new; } >FILE"])
 def test_everyday_tools_store_the_whole_value(store, mount, command):
-    Path("new").write_bytes(wanted := value(bytes(3000) + b"end"))
+    Path("new").write_bytes(wanted := value(bytes(9000) + b"middle" + bytes(9000)))
     with mount(store, o="allow_delete") as mounted:
         sh(command.replace("FILE", f"{mounted / VARS}/Note-{OWN}"))
     assert variables(store) == {f"Note-{OWN}": wanted}
@@ -111,6 +111,11 @@ def test_a_value_in_pieces_that_does_not_fit_changes_nothing(store, mount):
     with mount(store) as mounted, unchanged(store):
         assert b"No space" in run("dd", "if=new", f"of={mounted / VARS}/Note-{OWN}", "bs=8k", status=1).stderr
         sh(f": >{mounted / VARS}/Note-{OWN}; truncate -s0 {mounted / VARS}/Note-{OWN}")
+
+
+def test_a_patch_deletes_nothing(store, mount):
+    with mount(store, o="allow_delete") as mounted, mounted.refusal("EINVAL", "whole value"):
+        write_at(mounted / VARS / f"Note-{OWN}", 4, bytes(4))
 
 
 def test_names(store, mount):
@@ -129,6 +134,8 @@ def test_names(store, mount):
 
 def test_a_signed_value_loses_its_signature(store):
     stamp, block = struct.pack("<H5B9x", 2024, 5, 6, 7, 8, 9), struct.pack("<IHH", 27, 0x200, 0xef1) + uuid.UUID("4aafd29d-68df-49ee-8aa9-347d375665a7").bytes_le + b"sig"
+    Path("bare").write_bytes(bytes(16) + block + b"one")
+    assert "0x67" in complaint("fwfsctl", "-o", "allow_delete", "set", store, f"{VARS}/Note-{OWN}=@bare")
     for payload in stamp + block + b"one", b"two":
         ctl("set", store, f"{VARS}/Signed-{OWN}=@-", input=value(payload, 0x27))
         assert variables(store)[f"Signed-{OWN}"] == value(payload[-3:], 0x27)

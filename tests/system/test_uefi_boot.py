@@ -124,6 +124,8 @@ def test_certificates_keep_their_numbers(store, mount):
         db = mounted / KEYS / "db"
         sh(f"cat a.pem b.pem c.pem >{db}/bundle; cp d.pem a.pem {db}; rm {db}/01.pem {db}/02.pem")
         assert {path.name: path.read_text() for path in db.glob("*.pem")} == {"00.pem": pems[0], "03.pem": pems[3]}
+        with unchanged(store):
+            run("install", "d.pem", db / "00.pem", status=1)
         sh(f"cp b.pem {db}/00.pem")
         assert {path.name: path.read_text() for path in db.glob("*.pem")} == {"00.pem": pems[1], "03.pem": pems[3]}
 
@@ -140,4 +142,6 @@ def test_hashes(store, mount):
         with unchanged(store):
             run("bash", "-c", f"sha256sum a.pem >>{path}", status=1)
         assert "Authenticode" in cat(mounted / "last-error")
+        with mounted.refusal("EPERM", "new name"):
+            shutil.copyfile(make_key("b"), path.parent / "00.pem")
     assert get(store, f"{KEYS}/dbx/00.pem") == Path("a.pem").read_bytes()

@@ -3,6 +3,7 @@
 #include "formats/fdt/fdt.h"
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/make.h"
+#include "formats/nbft/make.h"
 #include "formats/nvdimm/new.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
@@ -68,6 +69,10 @@ const struct scenario scenarios[] = {
 	  JOINED_TABLES,
 	  { 0 },
 	  "acpi/ibft/target0/target-name=*77" },
+	{ "NBFT: growing a list and the heap",
+	  NBFT,
+	  { 0 },
+	  "+nbft/hfi2;nbft/subsystem1/hfis=1 2;nbft/host/nqn=*200" },
 	{ "UEFI: create", STORE, { VARIABLES }, VARIABLE("C") "=%77" },
 	{ "UEFI: replace", STORE, { VARIABLES }, VARIABLE("B") "=%77", .spare_flushes = 1 },
 	{ "UEFI: several",
@@ -244,7 +249,7 @@ static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 {
 	const char *name = node->name, *dir = node->parent ? node->parent->name : "";
 	bool is_table = !strcmp(name, "tl") || !strcmp(name, "ibft") || !strcmp(name, "fdt") ||
-			!strcmp(name, "acpi");
+			!strcmp(name, "acpi") || !strcmp(name, "nbft");
 
 	if (!strcmp(name, "problems") || !strcmp(name, "btt") || node->row->kind == FW_LINK ||
 	    (node->row->kind == FW_BLOCK && (!with_disks || !strcmp(name, "raw"))) ||
@@ -377,6 +382,7 @@ static struct rig *make_table(enum subject subject)
 	   : subject <= SHORT_LIST    ? tl_new(4096, 2, CHECKSUM_SUM, 3, &table)
 	   : subject <= EMBEDDED_TREE ? make_tree(offset ? 300 : 0, &table)
 	   : subject == JOINED_TABLES ? join_tables(&table)
+	   : subject == NBFT	      ? nbft_new(true, 0, &table)
 				      : make_store(subject == OVMF_STORE, &table));
 
 	struct rig *rig = rig_new(1, subject == LIST ? 4096 : table.len + 2 * offset);

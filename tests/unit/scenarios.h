@@ -11,6 +11,7 @@ enum subject {
 	TREE,
 	EMBEDDED_TREE,
 	JOINED_TABLES,
+	NBFT,
 	STORE,
 	CUT_STORE,  /* whose firmware was cut in a reclaim */
 	OVMF_STORE, /* as large as OVMF wants it */

@@ -3,6 +3,7 @@
 
 #include "formats/acpi/gather.h"
 #include "formats/ibft/ibft.h"
+#include "formats/nbft/nbft.h"
 #include "image/image.h"
 #include "image/scan.h"
 #include "image/table.h"
@@ -111,6 +112,9 @@ static int probe_bytes(struct fw_source *source)
 	size_t end = acpi_offset(&walk, walk.gap);
 
 	ibfts += is_cut && ibft_is_signature(walk.gap);
+	/* A lone NBFT is left to its own format too. */
+	if (nbft_table.is_signature(walk.bytes) && walk.count + is_cut == 1)
+		ibfts = 1;
 	if (!has_others(source, walk.count + is_cut, ibfts))
 		return 0;
 	if (is_cut || (is_alone &&
@@ -140,8 +144,8 @@ static unsigned count_links(const struct fw_structure *structure, const struct f
 	struct acpi_walk walk = { fw_table_bytes(structure), true };
 	unsigned count = 0;
 
-	while (format == &ibft_format && acpi_next(&walk))
-		count += acpi_is_ibft(walk.table);
+	for (struct acpi_nested nested = { 0 }; acpi_next(&walk);)
+		count += acpi_is_nested(walk.table, &nested) && nested.kind->format == format;
 	return count;
 }
 
@@ -155,15 +159,20 @@ static int fill(struct fw_node *dir)
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
 	static const struct fw_row row = { "acpi", "ACPI tables", .kind = FW_DIR, .fill = fill };
-	static const struct fw_row link = { "ibft", "An iBFT among ACPI tables", .kind = FW_LINK,
-					    .flags = FW_FOLLOWED };
-	unsigned before = fw_count_before(structure, &ibft_format),
-		 count = count_links(structure, &ibft_format);
+	static const struct fw_row link = { "NAME", "A boot table among ACPI tables",
+					    .kind = FW_LINK, .flags = FW_FOLLOWED };
 
 	fw_table_attach(structure, root, &row, name);
-	for (unsigned i = 0; i < count; i++)
-		fw_add_named(root, &link, "%s", acpi_name("ibft", before + i).text)->target =
-			fw_node_printf(root, "%s/%s", name, acpi_name("ibft", i).text);
+	for (size_t kind = 0; kind < NESTED_KINDS; kind++) {
+		const struct fw_format *format = acpi_nested_kinds[kind]->format;
+		unsigned before = fw_count_before(structure, format),
+			 count = count_links(structure, format);
+
+		for (unsigned i = 0; i < count; i++)
+			fw_add_named(root, &link, "%s", acpi_name(format->name, before + i).text)
+				->target = fw_node_printf(root, "%s/%s", name,
+							  acpi_name(format->name, i).text);
+	}
 }
 
 static void report_lines(const struct fw_buf *lines, const char *place, const char *remedy,
@@ -209,14 +218,13 @@ static int map_tables(struct fw_structure *structure, struct fw_map *map)
 
 	int rc = fw_map_bar(map, walk.bytes.len, "no table", "%s", structure->path);
 
-	for (unsigned ibfts = 0; !rc && acpi_next(&again);) {
+	for (struct acpi_nested nested = { 0 }; !rc && acpi_next(&again);) {
 		char title[sizeof(structure->path) + sizeof(struct acpi_name)];
 
-		if (!acpi_is_ibft(again.table))
+		if (!acpi_is_nested(again.table, &nested))
 			continue;
-		snprintf(title, sizeof(title), "%s/%s", structure->path,
-			 acpi_name("ibft", ibfts++).text);
-		rc = ibft_map(again.table, title, map);
+		snprintf(title, sizeof(title), "%s/%s", structure->path, nested.name.text);
+		rc = nested.kind->map(again.table, title, map);
 	}
 	return rc;
 }

@@ -1,7 +1,6 @@
 #include "formats/acpi/check.h"
 
 #include "formats/acpi/nested.h"
-#include "formats/ibft/ibft.h"
 #include "util/checksum.h"
 
 #include <stdio.h>
@@ -62,16 +61,15 @@ int acpi_check(struct fw_span tables, const struct acpi_holder *holder, const ch
 	struct acpi_namer namer = { holder->left_out };
 	int rc = 0;
 
-	for (unsigned ibfts = 0; !rc && acpi_next(&walk);) {
+	for (struct acpi_nested nested = { 0 }; !rc && acpi_next(&walk);) {
 		struct acpi_name name = acpi_name_table(&namer, &walk);
 		char own_place[256];
 
 		if (holder->is_source)
 			report_gap(&walk, place, check);
-		if (acpi_is_ibft(walk.table)) {
-			snprintf(own_place, sizeof(own_place), "%s/%s", place,
-				 acpi_name("ibft", ibfts++).text);
-			rc = ibft_check(walk.table, own_place, check);
+		if (acpi_is_nested(walk.table, &nested)) {
+			snprintf(own_place, sizeof(own_place), "%s/%s", place, nested.name.text);
+			rc = nested.kind->check(walk.table, own_place, check);
 		} else if (!acpi_checksum_holds(walk.table)) {
 			report_checksum(walk.table, name.text, holder, place, check);
 		}
@@ -90,8 +88,10 @@ int acpi_repair(uint8_t *tables, size_t len, const struct acpi_holder *holder)
 	struct acpi_walk walk = { fw_span(tables, len), holder->is_source };
 	int rc = 0;
 
-	while (rc >= 0 && acpi_next(&walk)) {
-		rc = acpi_is_ibft(walk.table) ? ibft_needs_only_checksum(walk.table) : 0;
+	for (struct acpi_nested nested = { 0 }; rc >= 0 && acpi_next(&walk);) {
+		rc = acpi_is_nested(walk.table, &nested)
+			     ? boot_table_needs_only_checksum(nested.kind, walk.table)
+			     : 0;
 		if (rc > 0)
 			fw_seal_sum8(tables + acpi_offset(&walk, walk.table), walk.table.len,
 				     ACPI_CHECKSUM);

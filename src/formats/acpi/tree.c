@@ -1,7 +1,6 @@
 #include "formats/acpi/tree.h"
 
 #include "formats/acpi/nested.h"
-#include "formats/ibft/ibft.h"
 #include "util/checksum.h"
 
 /* What the tables have in common, for edits. */
@@ -133,7 +132,7 @@ int acpi_add_tables(struct fw_node *dir, const struct acpi_holder *holder)
 	if (!aggregate)
 		return fw_no_memory();
 	*aggregate = describe(dir->table, holder);
-	for (unsigned ibfts = 0; acpi_next(&walk);) {
+	for (struct acpi_nested nested = { 0 }; acpi_next(&walk);) {
 		struct member *member = fw_node_alloc(dir, 2 * sizeof(*member));
 
 		if (!member)
@@ -141,21 +140,21 @@ int acpi_add_tables(struct fw_node *dir, const struct acpi_holder *holder)
 		member[0] = member[1] =
 			(struct member){ { walk.table, FW_MAX_TABLE, replace_member, admit_member },
 					 aggregate };
-		/* An edit of an iBFT's field should not move tables that may be pointed at. */
-		member[1].table.limit = aggregate->is_packed && !aggregate->pinned
-						? FW_MAX(FW_MAX_EDITED_IBFT, walk.table.len)
-						: walk.table.len;
 
 		struct fw_node *node =
 			fw_add_named(dir, &row, "%s", acpi_name_table(&namer, &walk).text);
 
 		node->bytes = walk.table;
 		node->table = &member->table;
-		if (acpi_is_ibft(walk.table))
-			ibft_attach(&member[1].table, dir, acpi_name("ibft", ibfts++).text,
-				    holder->is_gathered
-					    ? 0
-					    : holder->offset + acpi_offset(&walk, walk.table));
+		if (!acpi_is_nested(walk.table, &nested))
+			continue;
+		/* An edit of a field should not move tables that may be pointed at. */
+		member[1].table.limit = aggregate->is_packed && !aggregate->pinned
+						? FW_MAX(nested.kind->most_edited, walk.table.len)
+						: walk.table.len;
+		boot_table_attach(
+			nested.kind, &member[1].table, dir, nested.name.text,
+			holder->is_gathered ? 0 : holder->offset + acpi_offset(&walk, walk.table));
 	}
 	return 0;
 }

@@ -7,13 +7,6 @@
 #include <ctype.h>
 #include <stdio.h>
 
-int ibft_needs_only_checksum(struct fw_span bytes)
-{
-	int rc = fw_sum8(bytes) ? ibft_validate(bytes) : -EUCLEAN;
-
-	return rc == -EUCLEAN ? 0 : rc < 0 ? rc : 1;
-}
-
 bool ibft_holds_secrets(struct fw_span bytes)
 {
 	for (struct structure it = { 0 }; ibft_next(bytes, &it);)

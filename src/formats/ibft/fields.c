@@ -205,7 +205,7 @@ const struct fw_row ibft_nic_rows[] = {
 	{ "secondary-dns", "Secondary DNS server address", ADDRESS(56) },
 	{ "dhcp", "DHCP server address", ADDRESS(72) },
 	{ "vlan", "VLAN tag, or 0", FW_EDIT(fw_decimal, 88, 2) },
-	{ "mac", "MAC address", FW_EDIT(ibft_mac, 90, 6) },
+	{ "mac", "MAC address", FW_EDIT(mac_address, 90, 6) },
 	{ "pci-address", "PCI bus, device and function", FW_EDIT(ibft_pci, 96, 2) },
 	{ "device", "Never listed; copying the link from sysfs sets pci-address", .kind = FW_LINK,
 	  .offset = 96, .size = 2, .store = store_device, .present = never },

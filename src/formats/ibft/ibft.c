@@ -27,7 +27,8 @@ bool ibft_is_title(struct fw_span name)
 	return fw_is_word(name, "ibft") || fw_is_word(name, "bift");
 }
 
-int ibft_check_length(uint64_t length, uint64_t room)
+/* Fails unless a table can be this long, and has the room. */
+static int ibft_check_length(uint64_t length, uint64_t room)
 {
 	if (room < HEADER_SIZE || (length > room && length <= FW_MAX_IBFT))
 		return fw_fail(ENODATA,
@@ -159,7 +160,8 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 {
 	struct fw_stored_table *table = (struct fw_stored_table *)structure;
 
-	ibft_attach(&table->table, root, name, structure->offset)->frozen = fw_table_frozen(table);
+	boot_table_attach(&ibft_table, &table->table, root, name, structure->offset)->frozen =
+		fw_table_frozen(table);
 }
 
 static int check(struct fw_structure *structure, struct fw_check *findings)
@@ -169,20 +171,10 @@ static int check(struct fw_structure *structure, struct fw_check *findings)
 
 static int repair(struct fw_structure *structure)
 {
-	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
-
-	int rc = ibft_needs_only_checksum(table->bytes);
-
-	if (rc <= 0)
-		return rc;
-
-	uint8_t checksum = table->bytes.data[HEADER_CHECKSUM] - fw_sum8(table->bytes);
-
-	return fw_table_splice(table, fw_slice(table->bytes, HEADER_CHECKSUM, 1),
-			       fw_span(&checksum, 1));
+	return boot_table_repair(&ibft_table, &((struct fw_stored_table *)structure)->table);
 }
 
-int ibft_map(struct fw_span table, const char *title, struct fw_map *map)
+static int ibft_map(struct fw_span table, const char *title, struct fw_map *map)
 {
 	fw_map_add(map, 0, HEADER_SIZE, "header");
 	fw_map_add(map, HEADER_SIZE, ibft_control(table).len, "control");
@@ -204,6 +196,20 @@ static int map_table(struct fw_structure *structure, struct fw_map *map)
 {
 	return ibft_map(fw_table_bytes(structure), structure->path, map);
 }
+
+const struct boot_table ibft_table = {
+	.format = &ibft_format,
+	.row = &ibft_row,
+	.least = HEADER_SIZE,
+	.most = FW_MAX_IBFT,
+	.most_edited = FW_MAX_EDITED_IBFT,
+	.signatures = "iBFT, IBFT or BIFT",
+	.is_signature = ibft_is_signature,
+	.validate = ibft_validate,
+	.check = ibft_check,
+	.map = ibft_map,
+	.holds_secrets = ibft_holds_secrets,
+};
 
 const struct fw_format ibft_format = {
 	.name = "ibft",

@@ -2,45 +2,14 @@
 #include "formats/ibft/fields.h"
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/layout.h"
-#include "util/checksum.h"
 #include "util/parse.h"
-
-/* Every edit passes through this, which seals it and lets no damage by. */
-struct guard {
-	struct fw_table table, *parent;
-	uint64_t offset;
-};
-
-static int replace(struct fw_table *table, struct fw_span bytes)
-{
-	struct fw_table *parent = ((struct guard *)table)->parent;
-	FW_AUTO_BUF(sealed);
-	int rc = ibft_is_signature(bytes)
-			 ? ibft_validate(bytes)
-			 : fw_fail(EUCLEAN, "its signature must be iBFT, IBFT or BIFT");
-
-	if (rc < 0)
-		return rc == -EUCLEAN
-			       ? fw_fail(EINVAL, "that would break the table: %s", fw_error())
-			       : rc;
-	fw_buf_add(&sealed, bytes);
-	if (sealed.failed)
-		return fw_no_memory();
-	fw_seal_sum8(sealed.data, sealed.len, HEADER_CHECKSUM);
-	return parent->replace(parent, fw_buf_span(&sealed));
-}
-
-static int admit(struct fw_table *table, struct fw_span start)
-{
-	return fw_le(start, 0, 4) && !ibft_is_signature(start) ? replace(table, start) : 0;
-}
 
 static int remove_structure(struct fw_node *node)
 {
 	FW_AUTO_BUF(edited);
 	int rc = ibft_remove_structure(node->table->bytes, node->index, &edited);
 
-	return rc < 0 ? rc : replace(node->table, fw_buf_span(&edited));
+	return rc < 0 ? rc : node->table->replace(node->table, fw_buf_span(&edited));
 }
 
 static int make_structure(struct fw_node *dir, const char *name)
@@ -64,7 +33,7 @@ static int make_structure(struct fw_node *dir, const char *name)
 
 	int rc = ibft_add_structure(dir->table->bytes, dir->table->limit, id, index, &edited);
 
-	return rc < 0 ? rc : replace(dir->table, fw_buf_span(&edited));
+	return rc < 0 ? rc : dir->table->replace(dir->table, fw_buf_span(&edited));
 }
 
 static int fill_structure(struct fw_node *dir)
@@ -111,12 +80,10 @@ static int fill_table(struct fw_node *dir)
 {
 	uint16_t seen[ID_EXTENSIONS + 1][256] = { 0 };
 	struct fw_span table = dir->bytes;
-	int rc = ibft_validate(table);
+	int rc = boot_table_freeze_if_damaged(dir);
 
-	if (rc < 0 && rc != -EUCLEAN)
+	if (rc < 0)
 		return rc;
-	if (!dir->frozen && (rc || fw_sum8(table)))
-		dir->frozen = "the table is damaged; see problems";
 	fw_add(dir, &structure_rows[ID_CONTROL])->bytes = ibft_control(table);
 	for (struct structure it = { 0 }; ibft_next(table, &it);)
 		if (it.kind || (it.id == ID_EXTENSIONS && it.bytes.len))
@@ -126,46 +93,16 @@ static int fill_table(struct fw_node *dir)
 	return 0;
 }
 
-static uint64_t offset_of(const struct fw_node *node)
-{
-	return ((const struct guard *)node->table)->offset;
-}
-
 static int fill_ibft(struct fw_node *dir)
 {
-	static const struct fw_row rows[] = {
-		{ "acpi_header", "The table's header", .kind = FW_DIR,
-		  .children = ibft_header_rows },
-		{ "offset", "Where the table starts in what holds it",
-		  FW_COMPUTED(fw_hex, offset_of) },
-		{ "raw", "The table's bytes; writing it replaces the table", .kind = FW_BLOB,
-		  .flags = FW_WRITABLE | FW_SECRET | FW_UNDUMPED },
-		{ 0 },
-	};
+	static const struct fw_row header = { "acpi_header", "The table's header", .kind = FW_DIR,
+					      .children = ibft_header_rows };
 	int rc = fill_table(dir);
 
-	fw_add_rows(dir, rows);
+	fw_add(dir, &header);
+	boot_table_add_whole(dir, true);
 	return rc;
 }
 
-struct fw_node *ibft_attach(struct fw_table *table, struct fw_node *dir, const char *name,
-			    uint64_t offset)
-{
-	static const struct fw_row row = { "ibft",
-					   "An iSCSI Boot Firmware Table, as in /sys/firmware/ibft",
-					   .kind = FW_DIR, .fill = fill_ibft,
-					   .mkdir = make_structure };
-	struct guard *guard = fw_node_alloc(dir, sizeof(*guard));
-	struct fw_node *node = fw_add_named(dir, &row, "%s", name);
-
-	if (guard) {
-		*guard = (struct guard){ { table->bytes, table->limit, replace, admit },
-					 table,
-					 offset };
-		node->table = &guard->table;
-		node->bytes = table->bytes;
-		node->index = 0;
-		node->secret = false;
-	}
-	return node;
-}
+const struct fw_row ibft_row = { "ibft", "An iSCSI Boot Firmware Table, as in /sys/firmware/ibft",
+				 .kind = FW_DIR, .fill = fill_ibft, .mkdir = make_structure };

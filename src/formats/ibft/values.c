@@ -3,20 +3,10 @@
 #include "util/parse.h"
 
 #include <arpa/inet.h>
-#include <regex.h>
-#include <stdio.h>
-#include <stdlib.h>
 
 #define LUN_SIZE 8
 #define FLAT_LUN 0x4000 /* the addressing method for LUNs from 256 on */
 #define MAX_LUN 0x3fff
-
-static const uint8_t ipv4_prefix[12] = { [10] = 0xff, 0xff };
-
-static bool is_ipv4(struct fw_span address)
-{
-	return !memcmp(address.data, ipv4_prefix, sizeof(ipv4_prefix));
-}
 
 bool ibft_address_is_set(struct fw_span address)
 {
@@ -43,40 +33,17 @@ static void show_address(const struct fw_row *row, struct fw_span bytes, struct 
 		fw_buf_printf(out, "%s%04x", at ? ":" : "", (unsigned)fw_be(bytes, at, 2));
 }
 
-/* False if the text cannot be a C string of that size. */
-static bool copy_text(struct fw_span text, char *to, size_t size)
-{
-	return (size_t)snprintf(to, size, "%.*s", (int)text.len, (const char *)text.data) ==
-		       text.len &&
-	       text.len < size;
-}
-
 static int parse_address(const struct fw_row *row, struct fw_span text, uint8_t *to)
 {
-	char copy[INET6_ADDRSTRLEN];
-
 	text = fw_trim(text);
-	if (!text.len) {
-		if (ibft_address_is_set(fw_span(to, row->size)))
-			memset(to, 0, row->size);
-		return 0;
-	}
 
-	bool bracketed = text.data[0] == '[' && text.data[text.len - 1] == ']';
+	int rc = text.len ? parse_ip_address(text, "prefix-len", to) : 0;
 
-	memcpy(to, ipv4_prefix, sizeof(ipv4_prefix));
-	if (copy_text(bracketed ? fw_slice(text, 1, text.len - 2) : text, copy, sizeof(copy)) &&
-	    (inet_pton(AF_INET, copy, to + sizeof(ipv4_prefix)) == 1 ||
-	     inet_pton(AF_INET6, copy, to) == 1)) {
-		/* An optional address that is not given is all zeros, without the prefix of IPv4.
-		 */
-		if (row->present && !ibft_address_is_set(fw_span(to, row->size)))
-			memset(to, 0, row->size);
-		return 0;
-	}
-	return fw_fail(EINVAL, "'%.*s' is not an address like 192.0.2.7 or 2001:db8::7%s",
-		       FW_QUOTE(text),
-		       memchr(text.data, '/', text.len) ? "; the prefix goes in prefix-len" : "");
+	/* An optional address that is not given is all zeros, without the prefix of IPv4. */
+	if (text.len ? row->present && !ibft_address_is_set(fw_span(to, row->size))
+		     : ibft_address_is_set(fw_span(to, row->size)))
+		memset(to, 0, row->size);
+	return rc;
 }
 
 static void show_prefix(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out)
@@ -108,23 +75,12 @@ static int parse_mask(const struct fw_row *row, struct fw_span text, uint8_t *to
 
 	text = fw_trim(text);
 	if (!text.len ||
-	    (copy_text(text, copy, sizeof(copy)) && inet_pton(AF_INET, copy, &mask) == 1)) {
+	    (fw_copy_text(text, copy, sizeof(copy)) && inet_pton(AF_INET, copy, &mask) == 1)) {
 		*to = (uint8_t)__builtin_popcount(mask.s_addr);
 		if (mask_of(*to) == ntohl(mask.s_addr))
 			return 0;
 	}
 	return fw_fail(EINVAL, "'%.*s' is not a mask like 255.255.255.0", FW_QUOTE(text));
-}
-
-static void show_mac(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out)
-{
-	for (size_t i = 0; i < bytes.len; i++)
-		fw_buf_printf(out, "%s%02x", i ? ":" : "", bytes.data[i]);
-}
-
-static int parse_mac(const struct fw_row *row, struct fw_span text, uint8_t *to)
-{
-	return fw_parse_hex_exactly(text, to, row->size, "a MAC address like 52:54:00:12:34:56");
 }
 
 static void show_pci(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out)
@@ -135,28 +91,16 @@ static void show_pci(const struct fw_row *row, struct fw_span bytes, struct fw_b
 
 static int parse_pci(const struct fw_row *row, struct fw_span text, uint8_t *to)
 {
-	char copy[16];
-	regmatch_t parts[5];
-	regex_t pattern;
+	uint32_t address = 0;
+	int rc = parse_pci_address(text, &address);
 
-	text = fw_trim(text);
-	if (regcomp(&pattern, "^(0+:)?([0-9a-f]{1,2}):([01]?[0-9a-f])\\.([0-7])$",
-		    REG_EXTENDED | REG_ICASE))
-		return fw_no_memory();
-
-	bool matches = copy_text(text, copy, sizeof(copy)) &&
-		       !regexec(&pattern, copy, FW_COUNT(parts), parts, 0);
-
-	regfree(&pattern);
-	if (!matches)
+	if (rc == -EINVAL || address > UINT16_MAX)
 		return fw_fail(
 			EINVAL,
 			"'%.*s' is not a PCI address in domain 0, like 00:03.0 or 0000:00:03.0",
-			FW_QUOTE(text));
-	to[1] = (uint8_t)strtoul(copy + parts[2].rm_so, NULL, 16);
-	to[0] = (uint8_t)(strtoul(copy + parts[3].rm_so, NULL, 16) << 3 |
-			  strtoul(copy + parts[4].rm_so, NULL, 16));
-	return 0;
+			FW_QUOTE(fw_trim(text)));
+	fw_put_le(to, 2, address);
+	return rc;
 }
 
 static bool has_number(struct fw_span lun)
@@ -244,7 +188,6 @@ static int parse_lun(const struct fw_row *row, struct fw_span text, uint8_t *to)
 const struct fw_type ibft_address = { show_address, parse_address };
 const struct fw_type ibft_prefix = { show_prefix, parse_prefix };
 const struct fw_type ibft_mask = { show_mask, parse_mask };
-const struct fw_type ibft_mac = { show_mac, parse_mac };
 const struct fw_type ibft_pci = { show_pci, parse_pci };
 const struct fw_type ibft_lun = { show_lun, parse_lun };
 const struct fw_type ibft_lun_number = { show_lun_number, parse_lun_number };

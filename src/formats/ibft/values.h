@@ -1,9 +1,9 @@
 /* The iBFT's value types, shown as Linux shows them. */
 #pragma once
 
-#include "tree/row.h"
+#include "formats/boot_table/boot_table.h"
 
-extern const struct fw_type ibft_address, ibft_prefix, ibft_mask, ibft_mac, ibft_pci, ibft_lun,
+extern const struct fw_type ibft_address, ibft_prefix, ibft_mask, ibft_pci, ibft_lun,
 	ibft_lun_number;
 
 /* Neither all zeros nor ::ffff:0.0.0.0. */

@@ -100,13 +100,19 @@ static int check_attributes(const struct fw_node *node, uint32_t attributes)
 	return 0;
 }
 
+static bool is_signed(struct fw_span payload)
+{
+	return fw_le(payload, STAMP_SIZE + 4, 4) == SIGNED_KIND &&
+	       is_guid(payload, STAMP_SIZE + 8, pkcs7_guid);
+}
+
 /* The signature is dropped unchecked: whoever can write the image needs none. */
 static int strip_signature(struct variable *variable)
 {
 	struct fw_span block = fw_tail(variable->data, STAMP_SIZE);
 	uint64_t len = fw_le(block, 0, 4);
 
-	if (fw_le(block, 4, 4) != SIGNED_KIND || !is_guid(block, 8, pkcs7_guid))
+	if (!is_signed(variable->data))
 		return 0;
 	if (len < SIGNED_HEADER || len > block.len)
 		return fw_fail(EINVAL, "its signature block is cut short");
@@ -165,6 +171,10 @@ static int store_variable(struct fw_node *node, struct fw_span value)
 	variable.id = old ? old->id : (struct variable_id){ fw_buf_span(&name), guid };
 	if (value.len < ATTRIBUTES)
 		return fw_fail(EINVAL, "a value is 4 bytes of attributes, and then the data");
+	if (is_signed(value) && !node->is_restored)
+		return fw_fail(EINVAL,
+			       "a signed update needs 4 bytes of attributes before it: 0x27 "
+			       "to replace, or 0x67 to append");
 	if (!rc && given)
 		rc = check_attributes(node, variable.attributes);
 	if (!rc && given & TIME_AUTHENTICATED && !node->is_restored)
@@ -206,7 +216,6 @@ static int add_variables(struct fw_node *dir, const struct fw_row *row, uint32_t
 		struct fw_node *node = fw_add_named(dir, row, "%s", fw_buf_text(&name));
 
 		node->index = i;
-		node->key = node->name;
 	}
 	return fw_buf_status(&name);
 }
@@ -230,8 +239,8 @@ static int invent_variable(struct fw_node *dir, const char *file, struct fw_node
 
 	const struct fw_node *listed = fw_listed_child(dir, fw_buf_text(&key));
 
-	*out = fw_add_named(dir, &variable_row, "%s", file);
-	(*out)->key = fw_node_printf(dir, "%s", fw_buf_text(&key));
+	/* A GUID in capitals names the same file. */
+	*out = fw_add_named(dir, &variable_row, "%s", fw_buf_text(&key));
 	(*out)->absent = !listed;
 	(*out)->index = listed ? listed->index : 0;
 	return fw_buf_status(&key);

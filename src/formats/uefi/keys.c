@@ -28,8 +28,7 @@ int check_keys(const struct fw_node *node, const struct fw_buf *lists)
 	for (struct signature it = { fw_buf_span(lists) }; next_signature(&it);)
 		count++;
 	if (node->index == PLATFORM_KEY && count > 1)
-		return fw_fail(EEXIST, "PK holds one key; write over the one that is there, or "
-				       "remove it first");
+		return fw_fail(EEXIST, "PK holds one key; remove the one that is there first");
 	return check_room_for_known(node, set->name, set->guid, lists->len);
 }
 

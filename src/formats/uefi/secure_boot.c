@@ -54,6 +54,7 @@ static int give_number(struct fw_node *dir, const struct signature *it)
 		fw_buf_add(&slots[found].der, it->data);
 	}
 	slots[found].entry = it->entry;
+	slots[found].was_removed = false;
 	return slots[found].der.failed ? fw_no_memory() : (int)found;
 }
 
@@ -86,9 +87,17 @@ static int plan_lists(const struct fw_node *node, struct fw_span file, struct fw
 		if (leaving && fw_equal(der, fw_buf_span(&leaving->der)))
 			leaving = NULL;
 	filter_signatures(node->bytes, is_another, leaving, lists);
+
+	size_t kept = lists->len;
+
 	for (struct fw_span rest = fw_buf_span(ders), der; fw_next_der(&rest, &der);)
 		if (!has_signature(fw_buf_span(lists), x509_type, der))
 			add_signature_list(x509_type, der, der.len, lists);
+	if (leaving && lists->len == kept)
+		return fw_fail(EEXIST, "that certificate is enrolled under another number");
+	if (leaving && !node->tree->allow_delete)
+		return fw_fail(EPERM, "replacing a certificate needs -o allow_delete; to add one, "
+				      "copy it under a new name");
 	return check_keys(node, lists);
 }
 
