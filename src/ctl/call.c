@@ -14,6 +14,16 @@ const char *option_of(const struct call *call, const char *name)
 	return NULL;
 }
 
+const char *next_option(const struct call *call, const char *name, size_t *at)
+{
+	const struct given_option *given = (const struct given_option *)call->given.data;
+
+	while (*at < call->given.len / sizeof(*given))
+		if (!strcmp(given[(*at)++].name, name))
+			return given[*at - 1].value;
+	return NULL;
+}
+
 int number_option(const struct call *call, const char *name, uint64_t max, uint64_t *value)
 {
 	const char *text = option_of(call, name);

@@ -21,6 +21,10 @@ struct command_option {
 	bool is_single; /* otherwise a repeat replaces it */
 };
 
+struct given_option {
+	const char *name, *value;
+};
+
 struct call {
 	const struct command *command;
 	struct fw_options options;
@@ -28,6 +32,7 @@ struct call {
 	char **operands;
 	size_t count;
 	const char *values[MAX_COMMAND_OPTIONS];
+	struct fw_buf given;	/* a struct given_option for each, in order */
 	struct fw_image *image; /* closed when the command returns */
 };
 
@@ -48,6 +53,8 @@ extern const struct command ls_command, get_command, set_command, mkdir_command,
 
 /* An option's value; "" if it takes none; NULL if it was not given. */
 const char *option_of(const struct call *call, const char *name);
+/* Each value of an option that may be repeated, and then NULL. *at starts as 0. */
+const char *next_option(const struct call *call, const char *name, size_t *at);
 /* Leaves *value alone if the option was not given. */
 int number_option(const struct call *call, const char *name, uint64_t max, uint64_t *value);
 /* Opens the first `count` operands. */

@@ -1,5 +1,7 @@
 #include "ctl/drives.h"
 
+#include "util/text.h"
+
 #include <stdio.h>
 
 int open_drives(struct call *call, struct drives *drives)
@@ -14,12 +16,15 @@ int open_drives(struct call *call, struct drives *drives)
 	fw_for_each_structure(structure, &call->image->top) {
 		const struct drive *drive = (const struct drive *)structure;
 
-		if (drive->shortfall.why)
-			fw_set_error("%s: %s", structure->source->name, drive->shortfall.why);
 		if (drive->shortfall.is_partial)
-			return -EACCES;
-		if (drive->shortfall.why)
+			return fw_fail(EACCES, "%s: %s", structure->source->name,
+				       drive->shortfall.why);
+		for (struct fw_span rest = fw_buf_span(&drive->notes), line;
+		     fw_next_line(&rest, &line);) {
+			fw_set_error("%s: %.*s", structure->source->name, (int)line.len,
+				     (const char *)line.data);
 			fprintf(stderr, "fwfsctl: %s\n", fw_error());
+		}
 		drives->of[drives->count++] = drive;
 	}
 	return 0;

@@ -85,8 +85,11 @@ static int take_command_option(struct call *call, int code)
 		if (option->is_single && call->values[i])
 			return fw_fail(WRONG_USAGE, "--%s can be given only once", option->name);
 		call->values[i] = optarg ? optarg : "";
+		fw_buf_add(&call->given,
+			   fw_span(&(struct given_option){ option->name, call->values[i] },
+				   sizeof(struct given_option)));
 	}
-	return 0;
+	return fw_buf_status(&call->given);
 }
 
 /* Before there is a command, stops at the first operand. Returns 1 after help or the version. */
@@ -192,5 +195,6 @@ int main(int argc, char **argv)
 	}
 	close_sources(&call);
 	fw_options_free(&call.options);
+	fw_buf_free(&call.given);
 	return rc;
 }

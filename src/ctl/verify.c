@@ -1,12 +1,12 @@
 #include "ctl/drives.h"
 
+#include "formats/certificate/certificate.h"
 #include "store/file.h"
+#include "util/parse.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
-
-#define MAX_CERTIFICATE (4 * FW_MIB)
 
 static struct fw_span value_of(const struct component *component, enum component_field field)
 {
@@ -137,24 +137,25 @@ static bool report(const struct drive *drive, const struct component *certified)
 }
 
 /* The likest pairs are made first, so that no drive takes another's entry. */
-static void pair(const struct drives *drives, const struct component *certified, size_t count,
-		 const struct component **partners, bool *is_taken)
+static void pair(const struct drives *drives, const struct component *const *certified,
+		 size_t count, const struct component **partners, bool *is_taken)
 {
 	for (int least = LIKENESS_SAME + 14; least >= LIKENESS_LEAST;
 	     least = least == LIKENESS_SAME ? 14 : least - 1) {
 		for (size_t i = 0; i < drives->count; i++) {
 			for (size_t j = 0; !partners[i] && j < count; j++) {
 				if (is_taken[j] ||
-				    likeness(&drives->of[i]->identity, &certified[j]) < least)
+				    likeness(&drives->of[i]->identity, certified[j]) < least)
 					continue;
-				partners[i] = &certified[j];
+				partners[i] = certified[j];
 				is_taken[j] = true;
 			}
 		}
 	}
 }
 
-static int compare(const struct drives *drives, const struct component *certified, size_t count)
+static int compare(const struct drives *drives, const struct component *const *certified,
+		   size_t count)
 {
 	const struct component *partners[FW_MAX_STRUCTURES] = { 0 };
 	FW_AUTO_FREE bool *is_taken = calloc(count + 1, sizeof(*is_taken));
@@ -167,40 +168,95 @@ static int compare(const struct drives *drives, const struct component *certifie
 		all_match &= report(drives->of[i], partners[i]);
 	for (size_t j = 0; j < count; j++) {
 		if (!is_taken[j])
-			print_verdict("missing", NULL, &certified[j]);
+			print_verdict("missing", NULL, certified[j]);
 		all_match &= is_taken[j];
 	}
-	puts("Only identities were compared: the certificate's signature was not checked.");
 	return all_match ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+static int read_certificates(const char *path, struct certificates *all)
+{
+	FW_AUTO_BUF(file);
+	int rc = fw_read_file(path, FW_MAX_CERTIFICATE_FILE, &file);
+
+	if (rc < 0)
+		return rc;
+	rc = certificates_add(all, fw_buf_span(&file), path);
+	return fw_blame(rc ? FW_MIN(rc, 0) : fw_fail(ENODATA, "it holds no platform certificate"),
+			path);
+}
+
+static int read_authorities(const struct call *call, struct trust **out)
+{
+	const char *date = option_of(call, "at"), *path;
+	struct tm parts;
+
+	if (date && fw_parse_date(fw_span_of(date), &parts) < 0)
+		return fw_fail(WRONG_USAGE, "--at: %s", fw_error());
+	if (!option_of(call, "ca"))
+		return 0;
+
+	int rc = trust_new(date ? timegm(&parts) : time(NULL), out);
+
+	for (size_t at = 0; !rc && (path = next_option(call, "ca", &at));) {
+		FW_AUTO_BUF(file);
+
+		rc = fw_read_file(path, FW_MAX_CERTIFICATE_FILE, &file);
+		if (!rc)
+			rc = fw_blame(trust_add(*out, fw_buf_span(&file)), path);
+	}
+	return rc;
+}
+
+static int judge(const struct drives *drives, const struct certificates *all, struct trust *trust)
+{
+	struct certified certified;
+	int rc = certified_drives(all, trust, &certified);
+
+	if (rc == -REJECTED) {
+		fprintf(stderr, "fwfsctl: %s\n", fw_error());
+		return EXIT_FAILURE;
+	}
+	if (rc < 0 || (rc = compare(drives, certified.drives, certified.count)) < 0)
+		return rc;
+	if (trust)
+		printf("The list is signed by a trusted key and in date, with %zu delta(s).\n",
+		       all->count - 1);
+	else
+		puts("Only identities were compared: the certificate's signature was not checked.");
+	return rc;
 }
 
 static int run_verify(struct call *call)
 {
-	FW_AUTO_BUF(file);
-	FW_AUTO_FREE struct component *certified = NULL;
-	const char *path = *call->operands++;
+	struct certificates all = { 0 };
+	struct trust *trust = NULL;
 	struct drives drives;
-	size_t count = 0;
-	int rc = fw_read_file(path, MAX_CERTIFICATE, &file);
+	const char *path = *call->operands++;
+	int rc = read_authorities(call, &trust);
 
 	call->count--;
-	if (!rc)
-		rc = fw_blame(certified_drives(fw_buf_span(&file), &certified, &count), path);
+	for (size_t at = 0; !rc && path; path = next_option(call, "delta", &at))
+		rc = read_certificates(path, &all);
 	if (!rc)
 		rc = open_drives(call, &drives);
 	if (!rc)
-		rc = compare(&drives, certified, count);
-	while (count)
-		component_free(&certified[--count]);
+		rc = judge(&drives, &all, trust);
+	certificates_free(&all);
+	trust_free(trust);
 	return rc;
 }
 
 const struct command verify_command = {
 	"verify",
 	"CERTIFICATE SOURCE...",
-	"Compare drives with a platform certificate, but not its signature; exit 0 if all match, 1 "
-	"if not",
+	"Compare drives with a platform certificate; exit 0 if all match, 1 if not",
 	2,
 	.run = run_verify,
+	.options = { { "ca", 0, "FILE",
+		       "demand a signature of one of these certificates; may be repeated" },
+		     { "delta", 0, "FILE", "apply these delta certificates; may be repeated" },
+		     { "at", 0, "DATE",
+		       "judge the dates at 2025-06-01, say, in UTC, and not now" } },
 	.trouble = 2,
 };

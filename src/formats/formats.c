@@ -2,6 +2,7 @@
 
 #include "formats/acpi/acpi.h"
 #include "formats/btt/btt.h"
+#include "formats/certificate/certificate.h"
 #include "formats/drive/drive.h"
 #include "formats/fdt/fdt.h"
 #include "formats/hob_list/hob_list.h"
@@ -14,7 +15,17 @@
 
 /* A format that holds others comes before them, and one without a signature comes last. */
 const struct fw_format *const fw_formats[] = {
-	&pmemblk_format,  &nvdimm_format, &tl_format,	 &acpi_format,
-	&uefi_format,	  &ibft_format,	  &nbft_format,	 &tpm_log_format,
-	&hob_list_format, &fdt_format,	  &drive_format, NULL,
+	&pmemblk_format,
+	&nvdimm_format,
+	&tl_format,
+	&acpi_format,
+	&uefi_format,
+	&ibft_format,
+	&nbft_format,
+	&tpm_log_format,
+	&hob_list_format,
+	&fdt_format,
+	&certificate_format,
+	&drive_format,
+	NULL,
 };

@@ -43,7 +43,7 @@ static const struct signature others[] = {
 	{ MAGIC("PMEMLOG"), 0, "a pmemlog pool", "only pmemblk pools hold a BTT" },
 	{ MAGIC("FWFSJRNL"), 0, "a journal of fwfs", "give the image that it lies beside" },
 	{ MAGIC("-----BEGIN "), 0, "a certificate or key in PEM form",
-	  "'fwfsctl verify' takes a platform certificate" },
+	  "it is no platform certificate" },
 	{ MAGIC("BZh"), 0, "compressed with bzip2", UNPACK },
 
 	{ MAGIC(ELFMAG), 0, "an ELF program", "it holds no firmware table" },

@@ -31,6 +31,12 @@ static bool ends_group(struct fw_span rest)
 	return !rest.len || isblank(rest.data[0]) || rest.data[0] == '|';
 }
 
+/* What digits that were read as hex mean in octal, which od prints unless told otherwise. */
+static uint64_t as_octal(uint64_t digits)
+{
+	return digits ? as_octal(digits >> 4) << 3 | (digits & 7) : 0;
+}
+
 /* Without a colon, only a gap of `least_gap` tells an offset from a first byte. */
 static bool parse_line(struct fw_span line, size_t least_gap, struct fw_dump_line *out)
 {
@@ -48,6 +54,11 @@ static bool parse_line(struct fw_span line, size_t least_gap, struct fw_dump_lin
 		uint64_t value;
 		size_t digits = take_digits(&line, &value);
 
+		if (least_gap == 1 && !has_colon && (digits == 3 || digits == 6) &&
+		    !(value & 0x888888)) {
+			value = as_octal(value);
+			digits = digits / 3 * 2;
+		}
 		/* xxd ends with an odd byte by itself. */
 		if ((digits != 2 && digits != 4) ||
 		    (out->group && digits != 2 * out->group && !(has_colon && digits == 2)) ||
@@ -130,12 +141,6 @@ static bool take_plain_dump(struct fw_span line, struct fw_span *rest, struct fw
 	if (bytes.failed)
 		sink->status = fw_no_memory();
 	return true;
-}
-
-/* What digits that were read as hex mean in octal, which od prints unless told otherwise. */
-static uint64_t as_octal(uint64_t digits)
-{
-	return digits ? as_octal(digits >> 4) << 3 | (digits & 7) : 0;
 }
 
 /* The last line of a dump may be an offset alone. */

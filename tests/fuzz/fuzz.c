@@ -5,7 +5,7 @@
  */
 #include "formats/acpi/acpi.h"
 #include "formats/btt/btt.h"
-#include "formats/drive/identity.h"
+#include "formats/certificate/certificate.h"
 #include "formats/formats.h"
 #include "formats/nvdimm/label.h"
 #include "formats/nvdimm/nfit.h"
@@ -336,15 +336,25 @@ static void fuzz_drive(struct fw_buf *input)
 	try_bytes(input, "type=drive");
 }
 
+/* The input is certificates, and after a line "CA" those to trust. */
 static void fuzz_certificate(struct fw_buf *input)
 {
-	struct component *drives;
-	size_t count;
+	static struct certified certified;
+	struct fw_span bytes = fw_buf_span(input);
+	const uint8_t *mark = memmem(bytes.data, bytes.len, "\nCA\n", 4);
+	size_t len = mark ? (size_t)(mark - bytes.data) : bytes.len;
+	struct certificates all = { 0 };
+	struct trust *trust = NULL;
 
-	certified_drives(fw_buf_span(input), &drives, &count);
-	while (count)
-		component_free(&drives[--count]);
-	free(drives);
+	if (certificates_add(&all, fw_slice(bytes, 0, len), "input") > 0) {
+		certified_drives(&all, NULL, &certified);
+		if (mark && !trust_new(2000000000, &trust) &&
+		    !trust_add(trust, fw_tail(bytes, len + 4)))
+			certified_drives(&all, trust, &certified);
+	}
+	trust_free(trust);
+	certificates_free(&all);
+	try_bytes(input, "type=certificate");
 }
 
 static void fuzz_nfit(struct fw_buf *input)

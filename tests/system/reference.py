@@ -6,6 +6,7 @@ import struct
 import tempfile
 from pathlib import Path
 
+import certificates
 from harness import TOP, ctl, sh
 
 INTRODUCTION = r""".\" Written by tests/system/reference.py.
@@ -77,7 +78,9 @@ def samples():
         "subsystem1": {"naed": "0", "discovery": "1", "security": "1", "nid_type": "uuid", "dhcp_root_path_string": "x"},
         "security1": dict.fromkeys("secret_keypath sec_chan_algs auth_protocols cipher_suites kx_groups sec_hash_funcs".split(), "01")}}))
     ctl("new", "nbft", "--force", "nbft.bin", "--from", "json")
-    return [["ibft.bin"], ["nbft.bin"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
+    certificates.authority("ca")
+    certificates.make("delta", [certificates.drive("A", certificates.ADDED)], follows=1)
+    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
 
 
 def general(name, help):

@@ -110,7 +110,7 @@ def test_verify_names_near_matches():
     assert 'revision: "2.0\\x00", certified as "1.0\\x00" (as after a firmware update)' in report and "only padding" in report
     assert 'serial: "000000001:S3", certified as "000000001:S2"\n' in ctl("verify", "cert", "swapped", "sda", status=1)
     os.truncate("cert", 50)
-    assert "whole DER" in complaint("fwfsctl", "verify", "cert", "sda", status=2)
+    assert "cut short" in complaint("fwfsctl", "verify", "cert", "sda", status=2)
 
 
 def test_live_drives_equal_their_dumps(ibft):

@@ -49,6 +49,15 @@ def test_the_examples_of_tables(samples):
     assert "Example board" in shown and "kernel_cmdline" in shown and sh("fdtget board.dtb /memory@0 reg") == "0 1073741824\n"
 
 
+@pytest.mark.parametrize("page, results", [
+    ("uefi", ["Network", "BootNext: 0003", "BootOrder: 0003,0002,0001", "\n1\n"]), ("nbft", ["clean", "traddr=192.0.2.20", "-acpitable"]),
+    ("drive", ["Sample disk", "matches"]), ("ibft", ["192.0.2.7", "clean"])])
+def test_the_examples_of_a_format(samples, page, results):
+    need_tools("efibootmgr", "openssl")
+    shown = sh("mkdir mnt\n" + "".join(blocks(f"doc/{page}.md", "sh")))
+    assert all(it in shown for it in results), shown
+
+
 def test_tree_reference_is_current():
     need_tools("sfdisk")
     assert (TOP / "doc/fwfs.5").read_text() == reference.manual()

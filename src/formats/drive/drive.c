@@ -1,98 +1,18 @@
 /* Gathering pages into drives. */
 #include "formats/drive/drive.h"
 
+#include "formats/drive/gather.h"
 #include "image/image.h"
-#include "store/file.h"
-#include "store/special.h"
+#include "util/text.h"
 
-#include <dirent.h>
 #include <stdlib.h>
 #include <sys/stat.h>
-
-#define MAX_FILE (256 * FW_KIB)
-#define MAX_FILES 1024
-
-#define AUTO_PAGES(name) struct pages name __attribute__((cleanup(pages_free))) = { 0 }
 
 static const char *file_name(const char *path)
 {
 	const char *slash = strrchr(path, '/');
 
 	return slash ? slash + 1 : path;
-}
-
-static int read_named(const char *path, struct fw_span contents, struct pages *out)
-{
-	int rc = pages_from_file(contents, out);
-
-	/* Some devices answer any request for a page with their INQUIRY. */
-	if (strcasestr(file_name(path), "vpd") && !strcasestr(file_name(path), "inq"))
-		fw_buf_free(&out->of[PAGE_INQUIRY]);
-	return rc;
-}
-
-static bool is_sysfs_page(const char *name)
-{
-	return !strcmp(name, "inquiry") || !strcmp(name, "vpd_pg80") || !strcmp(name, "vpd_pg83") ||
-	       !strcmp(name, "vpd_pg89");
-}
-
-static int add_directory_entry(const char *dir, const char *name, struct pages *pages)
-{
-	FW_AUTO_BUF(path);
-	FW_AUTO_BUF(contents);
-	AUTO_PAGES(found);
-	struct stat status;
-
-	fw_buf_printf(&path, "%s/%s", dir, name);
-	if (path.failed || stat(fw_buf_text(&path), &status) || !S_ISREG(status.st_mode) ||
-	    (uint64_t)status.st_size > MAX_FILE)
-		return fw_buf_status(&path);
-
-	int rc = fw_read_file(fw_buf_text(&path), MAX_FILE, &contents);
-
-	/* sysfs has files for pages that the drive lacks. */
-	if (rc < 0)
-		return rc == -EINVAL ? 0 : rc;
-	rc = read_named(name, fw_buf_span(&contents), &found);
-	if (!rc && contents.len && is_sysfs_page(name) && !fw_is_zero(contents.data, contents.len))
-		rc = fw_fail(EUCLEAN, "it is not the page that its name says");
-	/* A counter can look like a class. */
-	if (!strcasestr(name, "class") && !found.of[PAGE_CONTROLLER].len)
-		fw_buf_free(&found.of[PAGE_PCI_CLASS]);
-	if (rc > 0 && pages_conflict(pages, &found))
-		rc = fw_fail(
-			EINVAL,
-			"its %s is not that of the files before it; give each drive a directory",
-			pages_conflict(pages, &found));
-	pages_merge(pages, &found);
-	return fw_blame(FW_MIN(rc, 0), name);
-}
-
-static int read_directory(const char *path, struct pages *pages)
-{
-	struct dirent **entries;
-	bool is_sysfs = fw_is_in_sysfs(path);
-	int count = scandir(path, &entries, NULL, alphasort);
-	int rc = count < 0 ? fw_fail_errno("cannot list it") : 0;
-
-	if (count > MAX_FILES + 2)
-		rc = fw_fail(E2BIG, "it passes the limit of %d files for a drive", MAX_FILES);
-	for (int i = 0; i < count; i++) {
-		const char *name = entries[i]->d_name;
-
-		if (!rc && (is_sysfs ? is_sysfs_page(name) : name[0] != '.'))
-			rc = add_directory_entry(path, name, pages);
-		free(entries[i]);
-	}
-	if (count >= 0)
-		free(entries);
-	if (!rc && !pages_have(pages, 0, PAGE_COUNT - 1))
-		return fw_fail(
-			EMEDIUMTYPE,
-			"it is a directory without ACPI tables or a drive's identity pages%s",
-			is_sysfs ? "; for NVMe, give the node in /dev" : "");
-	return rc;
 }
 
 static int add_drive(struct fw_source *source, struct pages *pages, struct drive **out)
@@ -112,22 +32,22 @@ static bool are_neighbours(const char *a, const char *b)
 			fw_span(b, (size_t)(file_name(b) - b)));
 }
 
-static bool belongs_to(const struct drive *drive, const struct fw_source *source,
+static bool could_take(const struct drive *drive, const struct fw_source *source,
 		       const struct pages *pages)
 {
 	const char *path = source->name;
 	const struct pages *own = &drive->pages;
+	struct name_tag tag = name_tag(file_name(path));
+	bool repeats_inquiry = pages->of[PAGE_INQUIRY].len && drive->inquiry_file;
 
-	if (!drive->takes_more || pages_conflict(own, pages))
+	if (!drive->takes_more || pages_conflict(own, pages) < PAGE_COUNT)
 		return false;
 	if (!pages_have(pages, 0, PAGE_COUNT - 1) || !pages_have(own, 0, PAGE_COUNT - 1))
 		return true;
-	if (pages_have(own, PAGE_CONTROLLER, PAGE_PCI_CLASS) !=
-	    pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS))
-		return false;
 	/* Two drives of one model have the same INQUIRY, and all NVMe drives the same class. */
-	if ((pages->of[PAGE_INQUIRY].len && drive->inquiry_file &&
-	     !strcmp(file_name(drive->inquiry_file), file_name(path))) ||
+	if ((repeats_inquiry && !strcmp(file_name(drive->inquiry_file), file_name(path))) ||
+	    (source->medium.kind != FW_SPECIAL &&
+	     tags_conflict(&drive->tag, &tag, repeats_inquiry)) ||
 	    (pages->of[PAGE_PCI_CLASS].len && own->of[PAGE_PCI_CLASS].len))
 		return false;
 	/* A pipe, a file of sysfs or a class has no directory that would tell its drive. */
@@ -136,29 +56,57 @@ static bool belongs_to(const struct drive *drive, const struct fw_source *source
 	       pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS);
 }
 
+/* A file goes with the drive that it is named and placed like, or else with the latest. */
+static int find_drive(const struct fw_source *source, const struct pages *pages, struct drive **out)
+{
+	struct name_tag tag = name_tag(file_name(source->name));
+	struct drive *rival = NULL;
+
+	*out = NULL;
+	fw_for_each_structure(structure, source->root) {
+		struct drive *drive = (struct drive *)structure;
+
+		if (structure->format != &drive_format)
+			continue;
+		if (*out && are_neighbours((*out)->base.source->name, source->name))
+			rival = *out;
+		*out = could_take(drive, source, pages) ? drive : NULL;
+		if (*out && tag.text[0] && !strcmp(tag.text, drive->tag.text) &&
+		    are_neighbours(structure->source->name, source->name))
+			return 0;
+	}
+	if (!*out || !rival || source->medium.kind == FW_SPECIAL ||
+	    !pages_have(pages, 0, PAGE_CONTROLLER))
+		return 0;
+	return fw_fail(EINVAL,
+		       "it could be of the drive of %s or of %s; give each drive a directory",
+		       rival->base.source->name, (*out)->base.source->name);
+}
+
 static int add_file(struct fw_source *source)
 {
 	FW_AUTO_BUF(contents);
 	AUTO_PAGES(pages);
-	struct drive *drive = NULL;
+	struct drive *drive;
 	int rc = fw_store_append_to(source->store, 0, source->store->size, &contents);
 
 	if (!rc)
-		rc = read_named(source->name, fw_buf_span(&contents), &pages);
+		rc = pages_from_named(file_name(source->name), fw_buf_span(&contents), &pages);
 	if (rc <= 0)
-		return rc;
+		return rc == -FOREIGN_DUMP && !source->image->options->type ? 0 : rc;
 
 	bool has_inquiry = pages.of[PAGE_INQUIRY].len;
 
-	fw_for_each_structure(structure, source->root)
-		if (structure->format == &drive_format)
-			drive = (struct drive *)structure;
-	rc = drive && belongs_to(drive, source, &pages) ? 0 : add_drive(source, &pages, &drive);
+	rc = find_drive(source, &pages, &drive);
+	if (!rc && !drive)
+		rc = add_drive(source, &pages, &drive);
 	if (rc < 0)
 		return rc;
 	pages_merge(&drive->pages, &pages);
 	drive->takes_more = true;
 	source->owner = &drive->base;
+	if (!drive->tag.text[0] && source->medium.kind != FW_SPECIAL)
+		drive->tag = name_tag(file_name(source->name));
 	if (has_inquiry && !drive->inquiry_file)
 		drive->inquiry_file = source->name;
 	return 0;
@@ -175,6 +123,7 @@ static bool has_structures(const struct fw_source *source)
 static int probe(struct fw_source *source)
 {
 	AUTO_PAGES(pages);
+	FW_AUTO_BUF(notes);
 	struct shortfall shortfall = { 0 };
 	struct drive *drive;
 	struct stat status;
@@ -183,16 +132,21 @@ static int probe(struct fw_source *source)
 	if (source->parent || source->image->options->at != FW_UNSET)
 		return 0;
 	if (source->has_path && !stat(source->name, &status) && S_ISDIR(status.st_mode)) {
-		rc = read_directory(source->name, &pages);
+		rc = pages_from_directory(source->name, &pages, &notes);
 		if (rc != -ENOMEM && has_structures(source) &&
 		    !pages_have(&pages, 0, PAGE_COUNT - 1))
 			return 0;
-		return rc < 0 ? rc : add_drive(source, &pages, &drive);
+		if (!rc)
+			rc = add_drive(source, &pages, &drive);
+		if (!rc)
+			fw_buf_add(&drive->notes, fw_buf_span(&notes));
+		return rc;
 	}
 	rc = source->has_path ? pages_from_device(source->name, &pages, &shortfall) : 0;
 	if (!rc)
-		return has_structures(source) || source->store->size > MAX_FILE ? 0
-										: add_file(source);
+		return has_structures(source) || source->store->size > MAX_PAGE_FILE
+			       ? 0
+			       : add_file(source);
 	if (rc > 0)
 		rc = add_drive(source, &pages, &drive);
 	if (!rc)
@@ -211,16 +165,48 @@ static void forget_unknown(struct identity *identity)
 			fw_buf_free(&identity->parts[part]);
 }
 
+static bool is_blank(const struct fw_buf *part)
+{
+	for (size_t i = 0; i < part->len; i++)
+		if (part->data[i] && !strchr(" 0", part->data[i]))
+			return false;
+	return true;
+}
+
+static void note_gaps(struct drive *drive)
+{
+	const struct identity *identity = &drive->identity;
+	const struct fw_buf *parts = identity->parts;
+
+	if (drive->shortfall.why)
+		fw_buf_printf(&drive->notes, "%s\n", drive->shortfall.why);
+	if (is_blank(&parts[PART_SERIAL]) && is_blank(&parts[PART_UNIQUE_ID]) &&
+	    is_blank(&parts[PART_FGUID]))
+		fw_buf_puts(&drive->notes, "it has no serial number and no unique ID, so any drive "
+					   "of its model would match\n");
+	if (identity->transport == TRANSPORT_NVME && !drive->pages.of[PAGE_PCI_CLASS].len)
+		fw_buf_puts(&drive->notes, "its PCI class is missing, so its class ends in zeros; "
+					   "add the file class from sysfs\n");
+	if (identity->transport == TRANSPORT_ATA && !parts[PART_WWN].len)
+		fw_buf_puts(&drive->notes, "log page 3 is missing, and with it the manufacturer, "
+					   "the unique ID and the class\n");
+}
+
 static int assemble(struct fw_structure *structure)
 {
 	struct drive *drive = (struct drive *)structure;
 	int rc = identity_of(&drive->pages, &drive->identity);
 
+	if (!rc)
+		note_gaps(drive);
+	for (enum page page = 0; page < PAGE_COUNT; page++)
+		if (drive->pages.is_rebuilt[page])
+			fw_buf_free(&drive->pages.of[page]);
 	if (drive->shortfall.is_partial) {
 		forget_unknown(&drive->identity);
 		fw_buf_free(&drive->pages.of[PAGE_CONTROLLER]);
 	}
-	return rc;
+	return rc < 0 ? rc : fw_buf_status(&drive->notes);
 }
 
 static int check(struct fw_structure *structure, struct fw_check *findings)
@@ -229,8 +215,9 @@ static int check(struct fw_structure *structure, struct fw_check *findings)
 
 	fw_looked_at(findings, structure->path,
 		     "that its identity pages can be decoded; not what the drive holds");
-	if (drive->shortfall.why)
-		fw_problem(findings, structure->path, FW_WARNING, "%s", drive->shortfall.why);
+	for (struct fw_span rest = fw_buf_span(&drive->notes), line; fw_next_line(&rest, &line);)
+		fw_problem(findings, structure->path, FW_WARNING, "%.*s", (int)line.len,
+			   (const char *)line.data);
 	return 0;
 }
 
@@ -240,6 +227,7 @@ static void close_drive(struct fw_structure *structure)
 
 	pages_free(&drive->pages);
 	identity_free(&drive->identity);
+	fw_buf_free(&drive->notes);
 	free(drive);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "formats/drive/identity.h"
+#include "formats/drive/kinship.h"
 #include "formats/drive/live.h"
 #include "image/format.h"
 
@@ -12,6 +13,8 @@ struct drive {
 	struct shortfall shortfall;
 	bool takes_more; /* it is made of single files, and the next may belong to it */
 	const char *inquiry_file;
+	struct name_tag tag;
+	struct fw_buf notes; /* a line for each thing that the identity lacks */
 };
 
 extern const struct fw_format drive_format;

@@ -70,6 +70,3 @@ int component_der(const struct component *component, struct fw_buf *out);
 /* A version 2 PlatformConfiguration, and paccor's manifest. */
 int configuration_der(const struct component *const *components, size_t count, struct fw_buf *out);
 int manifest_json(const struct component *const *components, size_t count, struct fw_buf *out);
-
-/* certificate.c: the drives that a certificate lists. Free each, then the array. */
-int certified_drives(struct fw_span file, struct component **out, size_t *count);

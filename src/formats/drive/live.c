@@ -22,6 +22,7 @@
 struct device {
 	int fd; /* -1 if it may not be opened */
 	char sysfs[64];
+	struct shortfall *shortfall;
 };
 
 /* Reads the first file that the pattern matches. False if there is none. */
@@ -69,9 +70,10 @@ static struct fw_span send_scsi(const struct device *device, uint8_t *command, s
 				.sbp = sense,
 				.timeout = TIMEOUT_MS };
 
-	if (ioctl(device->fd, SG_IO, &io) || (io.info & SG_INFO_OK_MASK) != SG_INFO_OK)
+	if (ioctl(device->fd, SG_IO, &io) || (io.info & SG_INFO_OK_MASK) != SG_INFO_OK ||
+	    io.resid < 0 || (size_t)io.resid + VPD_HEADER > len)
 		return fw_span(NULL, 0);
-	return fw_span(data, len);
+	return fw_span(data, len - (size_t)io.resid);
 }
 
 static struct fw_span inquire(const struct device *device, bool is_vpd, uint8_t page, uint8_t *data,
@@ -88,8 +90,13 @@ static struct fw_span ask_vpd(const struct device *device, uint8_t page, uint8_t
 	struct fw_span answer = inquire(device, true, page, data, 252);
 	size_t len = VPD_HEADER + fw_be(answer, 2, 2);
 
-	if (answer.len && answer.data[1] == page && len > answer.len && len <= room)
+	if (!answer.len || answer.data[1] != page)
+		return fw_span(NULL, 0);
+	if (len > answer.len && len <= room)
 		answer = inquire(device, true, page, data, len);
+	if (answer.len < len || answer.data[1] != page)
+		device->shortfall->why = "its reply to a request for a VPD page was cut short, so "
+					 "its serial may lack a part";
 	return fw_slice(answer, 0, fw_le(answer, 1, 1) == page ? len : 0);
 }
 
@@ -127,30 +134,39 @@ static int ask_ata(const struct device *device, struct pages *out, struct shortf
 
 	if (rc < 0 || out->of[PAGE_ATA_INFORMATION].len)
 		return rc;
-	rc = pages_from_bytes(send_scsi(device, identify, sizeof(identify), data, sizeof(data)),
-			      out);
+	rc = pages_from_bytes(
+		fw_slice(send_scsi(device, identify, sizeof(identify), data, sizeof(data)), 0,
+			 sizeof(data)),
+		out);
 	if (!rc)
-		shortfall->why = "it did not answer IDENTIFY DEVICE, which needs root, so it is "
-				 "shown as a SCSI drive";
+		shortfall->why = "it did not answer IDENTIFY DEVICE in full, which needs root, so "
+				 "it is shown as a SCSI drive";
 	return rc;
 }
 
 static int ask_scsi(const struct device *device, struct pages *out, struct shortfall *shortfall)
 {
 	uint8_t data[INQUIRY_SIZE];
-	int rc = pages_from_bytes(inquire(device, false, 0, data, sizeof(data)), out);
+	struct fw_span reply = inquire(device, false, 0, data, sizeof(data));
+
+	/* Padding is part of a SCSI identity, so none may be made up. */
+	if (reply.len && reply.len < INQUIRY_SIZE)
+		shortfall->why = "its reply to INQUIRY was cut short, so that is taken from sysfs";
+
+	int rc = pages_from_bytes(reply, out);
 	bool is_from_sysfs = !rc;
 
 	if (is_from_sysfs)
 		rc = take_attribute(device, "device/inquiry", out);
 	if (rc <= 0)
-		return rc;
+		return !rc && shortfall->why ? fw_fail(EIO, "its reply to INQUIRY was cut short")
+					     : rc;
 	rc = take_vpd(device, 0x80, out);
 	if (rc >= 0)
 		rc = take_vpd(device, 0x83, out);
 	if (rc >= 0 && is_translated_ata(out))
 		rc = ask_ata(device, out, shortfall);
-	else if (is_from_sysfs)
+	else if (is_from_sysfs && !shortfall->why)
 		shortfall->why = "without permission to send INQUIRY, it is taken from sysfs, "
 				 "which turns NULs into spaces";
 	return rc < 0 ? rc : 1;
@@ -201,7 +217,7 @@ static int ask_nvme(const struct device *device, const char *prefix, struct page
 
 int pages_from_device(const char *path, struct pages *out, struct shortfall *shortfall)
 {
-	struct device device;
+	struct device device = { .shortfall = shortfall };
 	struct stat status;
 
 	if (stat(path, &status) || !(S_ISBLK(status.st_mode) || S_ISCHR(status.st_mode)))

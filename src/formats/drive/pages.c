@@ -34,32 +34,30 @@ bool pages_have(const struct pages *pages, enum page first, enum page last)
 	return pages->of[first].len;
 }
 
-static bool differ(enum page page, struct fw_span a, struct fw_span b)
+bool pages_differ(enum page page, struct fw_span a, struct fw_span b)
 {
 	for (size_t i = kinds[page].from;
 	     a.len && b.len && i < FW_MIN(kinds[page].to, FW_MAX(a.len, b.len)); i++) {
 		uint64_t x = fw_le(a, i, 1), y = fw_le(b, i, 1);
 
-		/* sysfs turns the NULs of an INQUIRY into spaces. */
-		if (x != y && (page != PAGE_INQUIRY || (x | y) != ' '))
+		/* sysfs and nvme turn NULs into spaces. */
+		if (x != y && ((page != PAGE_INQUIRY && page != PAGE_CONTROLLER) || (x | y) != ' '))
 			return true;
 	}
 	return false;
 }
 
-const char *pages_conflict(const struct pages *a, const struct pages *b)
+const char *page_name(enum page page)
 {
-	for (enum page page = 0; page < PAGE_COUNT; page++)
-		if (differ(page, page_of(a, page), page_of(b, page)))
-			return kinds[page].name;
-	return NULL;
+	return kinds[page].name;
 }
 
 void pages_merge(struct pages *to, struct pages *from)
 {
 	for (size_t i = 0; i < PAGE_COUNT; i++) {
-		if (!to->of[i].len) {
+		if (!to->of[i].len || (to->is_rebuilt[i] && from->of[i].len)) {
 			fw_buf_free(&to->of[i]);
+			to->is_rebuilt[i] = from->is_rebuilt[i];
 			to->of[i] = from->of[i];
 			from->of[i] = (struct fw_buf){ 0 };
 		}
@@ -68,12 +66,18 @@ void pages_merge(struct pages *to, struct pages *from)
 
 static int keep(struct pages *out, enum page page, struct fw_span bytes)
 {
-	if (differ(page, page_of(out, page), bytes))
+	if (pages_differ(page, page_of(out, page), bytes))
 		return fw_fail(EINVAL, "it holds the %s of two drives; give each its own file",
 			       kinds[page].name);
 	if (!out->of[page].len)
 		fw_buf_add(&out->of[page], bytes);
 	return out->of[page].failed ? fw_no_memory() : 1;
+}
+
+int pages_keep_rebuilt(struct pages *out, enum page page, struct fw_span bytes)
+{
+	out->is_rebuilt[page] = true;
+	return keep(out, page, bytes);
 }
 
 /* Real drives have the odd stray byte. */
@@ -181,8 +185,25 @@ static int take_vpd(struct fw_span bytes, struct pages *out)
 static bool is_inquiry(struct fw_span bytes)
 {
 	return bytes.len >= INQUIRY_SIZE && bytes.len <= 512 && bytes.data[2] <= 0x0f &&
-	       (bytes.data[3] & 0x0f) <= 2 && is_textual(bytes, 8, INQUIRY_SIZE) &&
-	       (bytes.data[8] || bytes.data[16]);
+	       (bytes.data[3] & 0x0f) <= 2 && (bytes.data[8] || bytes.data[16]) &&
+	       (is_textual(bytes, 8, INQUIRY_SIZE) ||
+		(bytes.data[4] >= 31 && is_textual(bytes, 8, 16) &&
+		 is_textual(bytes, 32, INQUIRY_SIZE)));
+}
+
+/* If the model is blank or unprintable, the serial and the firmware or version must tell. */
+static bool is_controller(struct fw_span bytes)
+{
+	return bytes.len == NVME_IDENTIFY_SIZE &&
+	       ((is_textual(bytes, 4, 72) && is_textual(bytes, NVME_MODEL, NVME_FIRMWARE)) ||
+		(is_textual(bytes, NVME_SERIAL, NVME_MODEL) && fw_le(bytes, 82, 2) <= 2 &&
+		 (bytes.data[82] || is_textual(bytes, NVME_FIRMWARE, 72))));
+}
+
+static bool is_identify_without_model(struct fw_span bytes)
+{
+	return bytes.len == ATA_SECTOR && is_textual(bytes, 20, 40) && is_textual(bytes, 46, 54) &&
+	       !is_textual(bytes, 8, 16);
 }
 
 static bool is_cut_vpd(struct fw_span bytes)
@@ -200,12 +221,11 @@ int pages_from_bytes(struct fw_span bytes, struct pages *out)
 	    bytes.len == ATA_SECTOR)
 		return fw_fail(EMEDIUMTYPE, "it is an ATA log page with a big-endian header, as in "
 					    "the registry's appendix; no drive returns that");
-	if (bytes.len == NVME_IDENTIFY_SIZE && is_textual(bytes, 4, 72) &&
-	    is_textual(bytes, 24, 64))
+	if (is_controller(bytes))
 		return keep(out, PAGE_CONTROLLER, bytes);
 	if (is_vpd(bytes))
 		return take_vpd(bytes, out);
-	if (is_identify(bytes))
+	if (is_identify(bytes) || is_identify_without_model(bytes))
 		return take_identify(bytes, out);
 	if (is_cut_vpd(bytes))
 		return fw_fail(ENODATA, "truncated: VPD page %#x needs %ju bytes but has %zu",

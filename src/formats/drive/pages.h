@@ -27,6 +27,7 @@ enum page {
 /* Empty where a page is missing. */
 struct pages {
 	struct fw_buf of[PAGE_COUNT];
+	bool is_rebuilt[PAGE_COUNT]; /* from a report, so it has only the identity */
 };
 
 static inline struct fw_span page_of(const struct pages *pages, enum page page)
@@ -41,13 +42,18 @@ static inline bool is_translated_ata(const struct pages *pages)
 }
 
 void pages_free(struct pages *pages);
+#define AUTO_PAGES(name) struct pages name __attribute__((cleanup(pages_free))) = { 0 }
 bool pages_have(const struct pages *pages, enum page first, enum page last);
-/* The name of a page that both have, but with another identity in it; or NULL. */
-const char *pages_conflict(const struct pages *a, const struct pages *b);
+const char *page_name(enum page page);
+/* Whether two copies of a page have different identities. */
+bool pages_differ(enum page page, struct fw_span a, struct fw_span b);
 /* Moves over the pages that `to` lacks. */
 void pages_merge(struct pages *to, struct pages *from);
 
 /* Each returns 1 if it knows the contents, 0 if not, and an error if they are a damaged page. */
 int pages_from_bytes(struct fw_span bytes, struct pages *out);
+int pages_keep_rebuilt(struct pages *out, enum page page, struct fw_span bytes);
+/* What a dump in the form of xxd or od fails with if it holds no page. It may hold a table. */
+#define FOREIGN_DUMP EBADMSG
 /* text.c: bytes as they are, or as the usual tools print them. */
 int pages_from_file(struct fw_span contents, struct pages *out);

@@ -1,17 +1,20 @@
 /* Pages as hdparm, smartctl and sg3_utils print them, among titles, prompts and comments. */
 #include "formats/drive/pages.h"
 
+#include "formats/drive/reports.h"
 #include "util/hexdump.h"
 #include "util/parse.h"
 
 /* Fewer bytes than this are a word that happens to be hex. */
 #define SHORTEST_DUMP 6
+#define MAX_DUMP (64 * FW_KIB)
 
 struct reader {
 	struct pages *pages;
 	struct fw_buf run; /* the bytes of lines that belong together */
+	struct fw_dump_sink sink;
 	uint64_t next_offset;
-	bool is_known;
+	bool is_known, has_plain_dump;
 	size_t strange; /* the length of a run that is no page */
 };
 
@@ -65,6 +68,61 @@ static int take_line(struct reader *reader, struct fw_span line)
 	return rc < 0 ? rc : take_class(reader, line);
 }
 
+static int add_to_run(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t times)
+{
+	struct fw_buf *run = &FW_CONTAINER(sink, struct reader, sink)->run;
+
+	while (times-- && !run->failed)
+		fw_buf_add(run, bytes);
+	return fw_buf_status(run);
+}
+
+static int ignore(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t times)
+{
+	return 0;
+}
+
+/* As xxd, od and hexdump start one: with a long offset of 0, or with nothing but digits. */
+static bool starts_plain_dump(struct fw_span line)
+{
+	size_t digits = 0;
+
+	line = fw_trim(line);
+	while (digits < line.len && fw_hex_digit(line.data[digits]) >= 0)
+		digits++;
+	return digits == line.len
+		       ? digits >= 32 && digits % 2 == 0
+		       : digits >= 6 && fw_starts_with(line, "000000") &&
+				 line.data[digits - 1] == '0' && line.data[digits - 2] == '0';
+}
+
+/* Such a dump folds repeated lines, and ends in an offset that would pass for a class. */
+static int take_plain_dump(struct reader *reader, struct fw_span *rest)
+{
+	int rc = end_run(reader);
+
+	reader->sink = (struct fw_dump_sink){ add_to_run, MAX_DUMP };
+	reader->has_plain_dump = true;
+	fw_decode_hex_dump(rest, &reader->sink);
+	reader->next_offset = reader->run.len;
+	return rc < 0 ? rc : reader->sink.status;
+}
+
+static int take_lines(struct reader *reader, struct fw_span rest)
+{
+	int rc = 0;
+
+	for (struct fw_span after = rest, line; !rc && fw_next_line(&after, &line); rest = after) {
+		bool is_dump = starts_plain_dump(line) &&
+			       fw_decode_hex_dump(&(struct fw_span){ line.data, line.len },
+						  &(struct fw_dump_sink){ ignore, 1 });
+
+		rc = is_dump ? take_plain_dump(reader, &rest) : take_line(reader, line);
+		after = is_dump ? rest : after;
+	}
+	return rc < 0 ? rc : end_run(reader);
+}
+
 int pages_from_file(struct fw_span contents, struct pages *out)
 {
 	FW_AUTO_BUF(text);
@@ -73,16 +131,15 @@ int pages_from_file(struct fw_span contents, struct pages *out)
 
 	if (rc < 0 || !fw_is_text(fw_buf_span(&text)))
 		return rc < 0 ? rc : pages_from_bytes(contents, out);
-	for (struct fw_span rest = fw_buf_span(&text), line; !rc && fw_next_line(&rest, &line);)
-		rc = take_line(&reader, line);
-	if (!rc)
-		rc = end_run(&reader);
+	rc = take_lines(&reader, fw_buf_span(&text));
 	fw_buf_free(&reader.run);
+	if (!rc && !pages_have(out, 0, PAGE_CONTROLLER))
+		rc = pages_from_report(fw_buf_span(&text), out);
 	/* In acpidump's text, other tables are to be expected. */
 	if (!rc && reader.strange && !strstr(fw_buf_text(&text), " @ 0x"))
-		return fw_fail(EUCLEAN,
-			       "nothing recognised in its hex dump of %zu bytes, which is no iBFT "
-			       "and no page of a drive; are lines missing?",
+		return fw_fail(reader.has_plain_dump && !reader.is_known ? FOREIGN_DUMP : EUCLEAN,
+			       "nothing recognised in its hex dump of %zu bytes, which is no page "
+			       "of a drive; are lines missing?",
 			       reader.strange);
-	return rc < 0 ? rc : reader.is_known;
+	return rc ? rc : reader.is_known;
 }
