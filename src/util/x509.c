@@ -82,6 +82,9 @@ static int visit_pem(struct fw_span rest, struct visitor *visitor)
 
 		line = fw_trim(begin && !block.len ? fw_tail(line, (size_t)(begin - line.data))
 						   : line);
+		if (!begin && !block.len && memmem(line.data, line.len, END, strlen(END)))
+			return fw_fail(EINVAL,
+				       "a PEM block has an end, but its BEGIN line is missing");
 		if (!line.len || !(begin || block.len))
 			continue;
 		fw_buf_add(&block, line);
@@ -109,6 +112,9 @@ int fw_each_der(struct fw_span file,
 		rc = fw_decode_text(file, &text);
 	if (!rc)
 		rc = visit_pem(fw_buf_span(&text), &visitor);
+	if (!rc && visitor.count && !fw_is_text(fw_buf_span(&text)))
+		return fw_fail(EINVAL,
+			       "it mixes PEM text with binary data; give each form its own file");
 	return rc < 0 || visitor.count
 		       ? rc
 		       : fw_fail(EINVAL, "it is %s, and no certificate in PEM or DER form",

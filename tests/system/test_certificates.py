@@ -93,7 +93,7 @@ def test_files_as_people_save_them():
     for data in text.replace("\n", "\r\n").encode("utf-8-sig"), text.encode("utf-16"), f"A banner\n\n{text}".encode():
         Path("saved").write_bytes(data)
         assert "trusted" in verdict("--ca ca.pem saved A B", 0) and field("saved", "certificate/platform/serial") == "P1"
-    for data, words in (text + text[:300], "cut short"), (text * 1100, "limit"), ("", "empty"):
+    for data, words in (text + text[:300], "cut short"), (text + text.partition("\n")[2], "BEGIN line"), (text + "0\2\1\0", "binary"), (text * 1100, "limit"), ("", "empty"):
         Path("saved").write_text(data)
         assert words in verdict("--ca ca.pem saved A B", 2)
     assert "no platform certificate" in verdict("--delta ca.pem base A B", 2) and "no platform certificate" in complaint("fwfsctl", "ls", "ca.pem")

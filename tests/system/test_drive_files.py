@@ -59,7 +59,7 @@ def test_reports(report, page, encoding):
 
 
 @pytest.mark.parametrize("report, remedy", [
-    (SMARTCTL.partition("Form")[0], "Istdout"), (json.dumps({**NVME, "fguid": ""}), "id-ctrl -b"), ("Vendor: A\nProduct: B\n", "sg_inq"),
+    (SMARTCTL.partition("Form")[0], "Istdout"), (HDPARM[:-1], "Istdout"), (json.dumps({**NVME, "fguid": ""}), "id-ctrl -b"), ("Vendor: A\nProduct: B\n", "sg_inq"),
     ("Model Number: A\nSerial Number: B\nFirmware Version: 1\n", "id-ctrl -b")])
 def test_a_report_that_lacks_something_names_a_command(report, remedy):
     save(report=report)
@@ -76,6 +76,13 @@ def test_drives_side_by_side():
 def test_two_drives_in_one_directory(first, second):
     save(first=first, second=second)
     assert all(name in complaint("fwfsctl", "manifest", ".") for name in ("first", "second"))
+
+
+def test_two_drives_in_one_file():
+    save(page=identify(serial=b"OTHER"), report=SMARTCTL, inquiries=inquiry(b"ONE") + inquiry(b"TWO"))
+    sh("xxd page | cat report - >mixed; mkdir dir; cp page dir; head -c 300 page >dir/cut")
+    assert all("two drives" in complaint("fwfsctl", "manifest", it) for it in ("mixed", "inquiries"))
+    assert b"cut is passed over" in run("fwfsctl", "manifest", "dir").stderr
 
 
 @pytest.mark.parametrize("model", [bytes(40), b"\xff" * 40, b" " * 40], ids=["nul", "ff", "space"])

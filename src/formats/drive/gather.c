@@ -4,6 +4,7 @@
 #include "formats/drive/reports.h"
 #include "store/file.h"
 #include "store/special.h"
+#include "util/text.h"
 
 #include <dirent.h>
 #include <stdlib.h>
@@ -40,6 +41,13 @@ static bool is_named_as_a_page(const char *name)
 	       strcasestr(name, "ctrl");
 }
 
+/* Text is the user's notes, and what starts with a SEQUENCE is a certificate or a list for one. */
+static bool could_be_a_page(struct fw_span contents)
+{
+	return !fw_is_zero(contents.data, contents.len) && !fw_is_text(contents) &&
+	       !fw_starts_with(contents, "\x30") && !fw_starts_with(contents, "\xff\xfe");
+}
+
 static int add_pages(struct gathering *gathering, const char *name, struct pages *found)
 {
 	enum page clash = pages_conflict(gathering->pages, found);
@@ -54,10 +62,10 @@ static int add_pages(struct gathering *gathering, const char *name, struct pages
 			clash = page;
 	}
 	if (clash < PAGE_COUNT)
-		return fw_fail(
-			EINVAL,
-			"it is not of the drive whose %s is in %s; give each drive a directory",
-			page_name(clash), gathering->files[clash]);
+		return fw_fail(EINVAL,
+			       "it is not of the drive whose %s is in %s; give each drive a "
+			       "directory, or name the files one by one",
+			       page_name(clash), gathering->files[clash]);
 	for (enum page page = 0; page < PAGE_COUNT; page++)
 		if (found->of[page].len && !gathering->files[page])
 			gathering->files[page] = name;
@@ -86,6 +94,8 @@ static int add_directory_entry(struct gathering *gathering, const char *name)
 	if (!rc && !fw_is_zero(contents.data, contents.len) && is_named_as_a_page(name))
 		rc = fw_fail(is_sysfs_page(name) ? EUCLEAN : INCOMPLETE_REPORT,
 			     "it is not the page that its name says");
+	if (!rc && could_be_a_page(fw_buf_span(&contents)))
+		rc = fw_fail(INCOMPLETE_REPORT, "it is no whole page of a drive");
 	if (rc == -INCOMPLETE_REPORT) {
 		fw_buf_printf(gathering->notes, "%s is passed over: %s\n", name, fw_error());
 		return fw_buf_status(gathering->notes);

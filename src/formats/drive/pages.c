@@ -231,5 +231,9 @@ int pages_from_bytes(struct fw_span bytes, struct pages *out)
 		return fw_fail(ENODATA, "truncated: VPD page %#x needs %ju bytes but has %zu",
 			       bytes.data[1], (uintmax_t)(VPD_HEADER + fw_be(bytes, 2, 2)),
 			       bytes.len);
+	if (is_inquiry(bytes) && bytes.data[4] >= 31 &&
+	    is_inquiry(fw_tail(bytes, 5 + bytes.data[4])) && bytes.data[9 + bytes.data[4]] >= 31)
+		return fw_fail(EINVAL,
+			       "it holds the INQUIRY of two drives; give each its own file");
 	return is_inquiry(bytes) ? keep(out, PAGE_INQUIRY, bytes) : 0;
 }

@@ -56,7 +56,8 @@ static bool find(const struct report *report, const char *name, struct fw_span *
 		bool is_there = take_value(&rest, name, value);
 
 		*value = fw_tail(*value, fw_starts_with(*value, " "));
-		return is_there;
+		/* A last line without its end may have been cut. */
+		return is_there && value->data + value->len != report->text.data + report->text.len;
 	}
 	if (!json_object_object_get_ex(report->json, name, &member) || !member)
 		return false;

@@ -1,6 +1,7 @@
 /* Pages as hdparm, smartctl and sg3_utils print them, among titles, prompts and comments. */
 #include "formats/drive/pages.h"
 
+#include "formats/drive/kinship.h"
 #include "formats/drive/reports.h"
 #include "util/hexdump.h"
 #include "util/parse.h"
@@ -123,6 +124,22 @@ static int take_lines(struct reader *reader, struct fw_span rest)
 	return rc < 0 ? rc : end_run(reader);
 }
 
+/* Beside pages, a report need not be whole, but it must be of their drive. */
+static int take_report(struct fw_span text, struct pages *out)
+{
+	AUTO_PAGES(reported);
+	int rc = pages_from_report(text, &reported);
+
+	if (rc == -INCOMPLETE_REPORT && pages_have(out, 0, PAGE_CONTROLLER))
+		return 0;
+	if (pages_conflict(out, &reported) < PAGE_COUNT)
+		return fw_fail(
+			EINVAL,
+			"it holds a report and a dump of two drives; give each its own file");
+	pages_merge(out, &reported);
+	return rc;
+}
+
 int pages_from_file(struct fw_span contents, struct pages *out)
 {
 	FW_AUTO_BUF(text);
@@ -133,8 +150,8 @@ int pages_from_file(struct fw_span contents, struct pages *out)
 		return rc < 0 ? rc : pages_from_bytes(contents, out);
 	rc = take_lines(&reader, fw_buf_span(&text));
 	fw_buf_free(&reader.run);
-	if (!rc && !pages_have(out, 0, PAGE_CONTROLLER))
-		rc = pages_from_report(fw_buf_span(&text), out);
+	if (!rc)
+		rc = take_report(fw_buf_span(&text), out);
 	/* In acpidump's text, other tables are to be expected. */
 	if (!rc && reader.strange && !strstr(fw_buf_text(&text), " @ 0x"))
 		return fw_fail(reader.has_plain_dump && !reader.is_known ? FOREIGN_DUMP : EUCLEAN,
