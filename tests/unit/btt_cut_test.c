@@ -27,9 +27,9 @@ static const struct workload {
 	enum btt_dialect dialect;
 	uint32_t sector_size;
 	unsigned actions;
+	unsigned spare_flushes;
 	uint64_t arena_size; /* if there are to be two */
 	bool is_unwritten;
-	unsigned spare_flushes;
 	bool is_set; /* of two parts, with the data in one and the map and flog in the other */
 } workloads[] = {
 	{ "BTT: repeated sectors", BTT_LINUX, 512, REPEATS },
@@ -40,7 +40,8 @@ static const struct workload {
 	{ "BTT: discards by flag", BTT_LINUX, 4096, REPEATS | DISCARDS, .spare_flushes = 1 },
 	{ "BTT: discards by zeros", BTT_LINUX, 512, REPEATS | DISCARDS },
 	{ "BTT: full batches", BTT_LINUX, 512, LONG_RUNS },
-	{ "BTT: across arenas", BTT_LINUX, 512, REPEATS | SPLITS | LONG_RUNS, FW_MIB },
+	{ "BTT: across arenas", BTT_LINUX, 512, REPEATS | SPLITS | LONG_RUNS,
+	  .arena_size = FW_MIB },
 	{ "BTT: 520-byte blocks of a pool", BTT_PMDK, 520, REPEATS | SPLITS | DISCARDS },
 	{ "BTT: format, at a pool's first write", BTT_PMDK, 512, REPEATS, .is_unwritten = true },
 	{ "BTT: first writes", BTT_LINUX, 4096, FILLS | REFILLS | REPEATS },

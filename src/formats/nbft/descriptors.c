@@ -77,7 +77,7 @@ uint8_t *own_part(struct edit *edit, struct place place)
 /* A new list goes behind the one before it, as firmware has them. */
 static size_t end_of_list(struct fw_span table, enum list list)
 {
-	while (!list_count(table, list))
+	while (list > LIST_HEADER && !list_count(table, list))
 		list--;
 	return list_offset(table, list) + list_count(table, list) * list_stride(table, list);
 }

@@ -38,7 +38,7 @@ struct argument {
 /* The first form that fits a node shows it. Offsets count from the end of the node's header. */
 struct form {
 	const char *name;
-	uint8_t type, subtype, size;
+	uint16_t type, subtype, size;
 	struct argument arguments[7];
 	/* The bits that must be so, which no argument gives. */
 	struct {
