@@ -64,7 +64,7 @@ fuzz: fwfsctl
 dist_man_MANS = doc/fwfs.1 doc/fwfsctl.1 doc/fwfs.5
 dist_doc_DATA = README.md
 pagesdir = $(docdir)/doc
-dist_pages_DATA = doc/architecture.md doc/drive.md doc/files.md doc/guarantees.md doc/ibft.md doc/nbft.md doc/uefi.md \
+dist_pages_DATA = doc/architecture.md doc/drive.md doc/errors.md doc/files.md doc/guarantees.md doc/ibft.md doc/nbft.md doc/uefi.md \
 	doc/json.md doc/nvdimm.md doc/performance.md doc/recipes.md doc/sources.md doc/tables.md \
 	doc/tl.md
 completiondir = $(datadir)/bash-completion/completions

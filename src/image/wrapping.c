@@ -83,7 +83,7 @@ static int find_set(struct fw_store *store, struct fw_span start, const struct f
 
 int fw_find_wrapping(struct fw_store *store, const struct fw_wrapping **out)
 {
-	uint8_t first[SAMPLE], last[SAMPLE];
+	uint8_t first[SAMPLE] = { 0 }, last[SAMPLE] = { 0 };
 	size_t len = FW_MIN(store->size, SAMPLE);
 	struct fw_span start = fw_span(first, len), end = fw_span(last, len);
 	int rc = fw_store_read(store, 0, first, len);

@@ -51,7 +51,7 @@ def test_the_examples_of_tables(samples):
 
 @pytest.mark.parametrize("page, results", [
     ("uefi", ["Network", "BootNext: 0003", "BootOrder: 0003,0002,0001", "\n1\n"]), ("nbft", ["clean", "traddr=192.0.2.20", "-acpitable"]),
-    ("drive", ["Sample disk", "matches"]), ("ibft", ["192.0.2.7", "clean"])])
+    ("drive", ["Sample disk", "matches"]), ("ibft", ["192.0.2.7", "clean"]), ("nvdimm", ["db/mode:sector"]), ("tl", ["000-fdt"])])
 def test_the_examples_of_a_format(samples, page, results):
     need_tools("efibootmgr", "openssl")
     shown = sh("mkdir mnt\n" + "".join(blocks(f"doc/{page}.md", "sh")))

@@ -52,7 +52,7 @@ static int store_hashes(struct fw_node *node, struct fw_span text)
 	FW_AUTO_BUF(wanted);
 	FW_AUTO_BUF(added);
 	FW_AUTO_BUF(lists);
-	uint8_t bytes[FW_SHA256_SIZE];
+	uint8_t bytes[FW_SHA256_SIZE] = { 0 };
 	struct fw_span hash = fw_span(bytes, sizeof(bytes));
 
 	for (struct fw_span line; fw_next_line(&text, &line);) {
