@@ -39,7 +39,7 @@ def identity(issuer, serial):
 def authority(name, file=None, curve=False, parent=None):
     file = file or name
     run("openssl", "req", "-x509", "-nodes", "-days", "3650", "-subj", f"/CN={name}", "-keyout", f"{file}.key", "-out", f"{file}.pem", "-newkey",
-        *(["ec", "-pkeyopt", "ec_paramgen_curve:P-384"] if curve else ["rsa:2048"]), *(["-CA", f"{parent}.pem", "-CAkey", f"{parent}.key"] if parent else []))
+        *(["ec", "-pkeyopt", "ec_paramgen_curve:P-384"] if curve else ["rsa:1024"]), *(["-CA", f"{parent}.pem", "-CAkey", f"{parent}.key"] if parent else []))
 
 
 def drive(serial, status=None, revision="0001"):

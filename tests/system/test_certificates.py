@@ -33,7 +33,9 @@ def test_only_the_key_that_signed_will_do(digest):
     assert "trusted" in verdict("--ca ca.pem --ca twin.pem base A", 0) and "not checked" in verdict("base A", 0)
 
 
-def test_no_flipped_byte_passes():
+def test_no_flipped_byte_passes(monkeypatch):
+    # The search for leaks would take most of the time, and the fuzzer does it.
+    monkeypatch.setenv("ASAN_OPTIONS", "exitcode=99:detect_leaks=0")
     make("base.der", [drive("A")])
     whole = Path("base.der").read_bytes()
     verdict("--ca ca.pem base.der A", 0)

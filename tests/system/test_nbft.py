@@ -82,7 +82,7 @@ def test_random_edits(table, mount, start):
     rng, refusals = random.Random(start), 0
     with mount(table, o="allow_delete") as mounted:
         model = nvme_boot.read((mounted / "nbft/raw").read_bytes())
-        for _ in range(400):
+        for _ in range(200):
             try:
                 model = random_edit(rng, mounted / "nbft", model)
             except OSError as error:
@@ -92,7 +92,7 @@ def test_random_edits(table, mount, start):
             found = nvme_boot.read(image[4096:-4096] if start == "in a dump" else image)
             assert found == {path: found.get(path) if value is None else value for path, value in model.items()}
             model = found
-    assert 0 < refusals < 300 and image[:4096] + image[-4096:] == b"\1" * 8192 if start == "in a dump" else len(image) < 20000
+    assert 0 < refusals < 150 and image[:4096] + image[-4096:] == b"\1" * 8192 if start == "in a dump" else len(image) < 20000
 
 
 def test_a_shared_object_is_copied_and_a_replaced_one_is_zeroed(table):

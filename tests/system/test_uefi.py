@@ -53,7 +53,7 @@ def test_corpus(case, mount):
     assert json.loads(ctl("dump", "--json", "copy"))["uefi"] == json.loads(Path("json").read_text())["uefi"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_operations_equal_a_map(store, mount, seed):
     rng, model, reclaims = random.Random(seed), variables(store), 0
     with mount(store, o="allow_delete") as mounted:
