@@ -99,8 +99,8 @@ static int apply(struct fw_store *medium, struct fw_span record, bool forward)
 /* A record that outlives its update is harmless: the next open finds nothing to do. */
 static void discard(struct fw_journal *journal)
 {
-	if (journal)
-		journal->ops->remove(journal);
+	if (journal && !journal->ops->remove(journal))
+		journal->ops->flush_directory(journal);
 }
 
 static int save(struct fw_journal *journal, struct fw_span record)
@@ -116,6 +116,8 @@ static int save(struct fw_journal *journal, struct fw_span record)
 		rc = fw_store_write(store, 0, record.data, record.len);
 	if (!rc)
 		rc = fw_store_flush(store);
+	if (!rc)
+		rc = journal->ops->flush_directory(journal);
 	fw_store_unref(store);
 	if (rc < 0)
 		discard(journal);

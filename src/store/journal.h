@@ -13,10 +13,12 @@ struct fw_journal;
 struct fw_journal_ops {
 	/* Appends the nth candidate, if it exists. Returns an enum fw_candidate. */
 	int (*load)(struct fw_journal *journal, unsigned n, struct fw_buf *record);
-	/* An empty, resizable store, which load() will find after a power cut. */
+	/* An empty, resizable store. */
 	int (*create)(struct fw_journal *journal, struct fw_store **out);
 	/* Removes what was last loaded or created. */
 	int (*remove)(struct fw_journal *journal);
+	/* Makes the last of those two durable. */
+	int (*flush_directory)(struct fw_journal *journal);
 	void (*close)(struct fw_journal *journal);
 };
 

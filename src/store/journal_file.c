@@ -122,11 +122,13 @@ static int load(struct fw_journal *journal, unsigned n, struct fw_buf *record)
 	return file->other.path.failed ? fw_no_memory() : load_from(file, &file->other, record);
 }
 
-static int sync_directory(const struct journal_file *file)
+static int flush_directory(struct fw_journal *journal)
 {
+	struct journal_file *file = (struct journal_file *)journal;
+
 	/* EINVAL: this file system has nothing to flush for a directory. */
-	if (fsync(file->current->directory) && errno != EINVAL)
-		return fw_fail_errno("cannot flush the directory of %s", file->journal.name);
+	if (!journal->only_pretends && fsync(file->current->directory) && errno != EINVAL)
+		return fw_fail_errno("cannot flush the directory of %s", journal->name);
 	return 0;
 }
 
@@ -136,9 +138,7 @@ static int remove_current(struct fw_journal *journal)
 
 	if (journal->only_pretends)
 		return 0;
-	return unlinkat(file->current->directory, base_name(file->current), 0)
-		       ? -errno
-		       : sync_directory(file);
+	return unlinkat(file->current->directory, base_name(file->current), 0) ? -errno : 0;
 }
 
 /* Whether the nearest directory that exists would take what is missing. */
@@ -183,7 +183,7 @@ static int create(struct fw_journal *journal, struct fw_store **out)
 	int rc = !geteuid() && file->current == &file->beside &&
 				 fchown(fd, file->owner, (gid_t)-1) && errno == EIO
 			 ? fw_fail_errno("cannot set the owner of %s", journal->name)
-			 : sync_directory(file);
+			 : 0;
 
 	if (rc < 0)
 		close(fd);
@@ -251,7 +251,8 @@ static void name_in_state(struct journal_file *file, const struct stat *status, 
 static int journal_new(const char *real, const struct stat *status, uint64_t size,
 		       struct fw_journal **out)
 {
-	static const struct fw_journal_ops ops = { load, create, remove_current, close_file };
+	static const struct fw_journal_ops ops = { load, create, remove_current, flush_directory,
+						   close_file };
 	struct journal_file *file = malloc(sizeof(*file));
 
 	if (!file)

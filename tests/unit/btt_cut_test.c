@@ -244,7 +244,7 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 		judge_sectors(run, data, run->judged_as == NO_EVENT ? events : run->judged_as);
 
 	if (verdict || !check.errors || !run->cuts_recovery || run->judged_as != NO_EVENT ||
-	    random_below(4))
+	    random_below(campaign() ? 16 : 4))
 		return verdict;
 
 	struct cutter outer = *cutter;
@@ -277,7 +277,7 @@ static struct run *begin(const struct workload *workload)
 	};
 	struct btt_info info = { .external_lbasize = workload->sector_size };
 
-	run->cutter = (struct cutter){ judge, 30, NO_EVENT };
+	run->cutter = (struct cutter){ judge, campaign() ? 150 : 30, NO_EVENT };
 	run->workload = workload;
 	run->options = workload->dialect == BTT_PMDK ? "rw" : "label_size=0";
 	run->start = rig_new(1 + workload->is_set, size / (1 + workload->is_set));
@@ -321,11 +321,12 @@ START_TEST(a_cut_tears_no_sector)
 
 	ck_assert_msg(!verdict, "%s: %s", run->workload->name, verdict);
 	run->cuts_recovery = false;
+	if (!campaign()) {
+		unsigned spare = count_spare_flushes(&run->cutter, run->start, run->done, &flushes);
 
-	unsigned spare = count_spare_flushes(&run->cutter, run->start, run->done, &flushes);
-
-	ck_assert_msg(spare == run->workload->spare_flushes, "%s: %u flushes are not needed",
-		      run->workload->name, spare);
+		ck_assert_msg(spare == run->workload->spare_flushes,
+			      "%s: %u flushes are not needed", run->workload->name, spare);
+	}
 	report_cuts(run->workload->name, images, flushes);
 	report_cuts("recovery", run->recovery_images, 0);
 	end(run);

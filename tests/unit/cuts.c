@@ -8,7 +8,7 @@ struct replay {
 	struct cutter *cutter;
 	const struct rig *done;
 	struct rig *durable;
-	size_t flushed[MAX_MEDIA + 1]; /* the first event of each medium that is not durable */
+	size_t flushed[ALL_MEDIA]; /* the first event of each medium that is not durable */
 };
 
 static bool is_pending(const struct replay *replay, size_t index)

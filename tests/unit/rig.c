@@ -242,32 +242,54 @@ static struct rig *rig_of(struct fw_journal *journal)
 	return FW_CONTAINER(journal, struct rig, journal);
 }
 
-static int load_record(struct fw_journal *journal, unsigned n, struct fw_buf *out)
+static bool has_record(const struct rig *rig)
 {
-	struct fw_store *store = rig_store(rig_of(journal), JOURNAL);
-	int rc = n || !store->size ? FW_NO_MORE : fw_store_append_to(store, 0, store->size, out);
-
-	fw_store_unref(store);
-	return rc < 0 || !out->len ? rc : FW_OURS;
+	return page_at(&rig->media[DIRECTORY], 0)[0];
 }
 
-/* Nothing flushes a removal, so a cut may undo it until the next record is made. */
+static int load_record(struct fw_journal *journal, unsigned n, struct fw_buf *out)
+{
+	if (n || !has_record(rig_of(journal)))
+		return FW_NO_MORE;
+
+	struct fw_store *store = rig_store(rig_of(journal), JOURNAL);
+	int rc = fw_store_append_to(store, 0, store->size, out);
+
+	fw_store_unref(store);
+	return rc < 0 ? rc : FW_OURS;
+}
+
 static int remove_record(struct fw_journal *journal)
 {
-	record(&rig_of(journal)->media[JOURNAL], RESIZE, 0, NULL, 0);
+	record(&rig_of(journal)->media[DIRECTORY], WRITE, 0, "\0", 1);
 	return 0;
 }
 
 static int create_record(struct fw_journal *journal, struct fw_store **out)
 {
-	int rc = next_result(rig_of(journal), true);
+	struct rig *rig = rig_of(journal);
+	int rc = next_result(rig, true);
 
 	if (rc < 0)
 		return rc;
-	remove_record(journal);
-	record(&rig_of(journal)->media[JOURNAL], BARRIER, 0, NULL, 0);
-	*out = rig_store(rig_of(journal), JOURNAL);
+	/* It is a new file, so it never holds the bytes of the last. */
+	record(&rig->media[JOURNAL], RESIZE, 0, NULL, 0);
+	record(&rig->media[JOURNAL], BARRIER, 0, NULL, 0);
+	record(&rig->media[DIRECTORY], WRITE, 0, "\1", 1);
+	*out = rig_store(rig, JOURNAL);
 	return 0;
+}
+
+/* A record that comes back is harmless, so the flush of a removal is not one that must be missed.
+ */
+static int flush_directory(struct fw_journal *journal)
+{
+	struct rig *rig = rig_of(journal);
+	int rc = has_record(rig) ? next_result(rig, false) : 0;
+
+	if (!rc)
+		record(&rig->media[DIRECTORY], has_record(rig) ? FLUSH : BARRIER, 0, NULL, 0);
+	return rc;
 }
 
 static void close_journal(struct fw_journal *journal)
@@ -279,13 +301,14 @@ static void close_journal(struct fw_journal *journal)
 struct rig *rig_new(unsigned count, uint64_t size)
 {
 	static const struct fw_journal_ops ops = { load_record, create_record, remove_record,
-						   close_journal };
+						   flush_directory, close_journal };
 	struct rig *rig = __real_calloc(1, sizeof(*rig));
 
 	rig->count = count;
 	rig->journal = (struct fw_journal){ &ops, "the rig's" };
-	for (unsigned i = 0; i <= JOURNAL; i++)
+	for (unsigned i = 0; i < ALL_MEDIA; i++)
 		rig->media[i] = (struct medium){ rig, .size = i < count ? size : 0 };
+	rig->media[DIRECTORY].size = 1;
 	return rig;
 }
 
@@ -294,7 +317,7 @@ struct rig *rig_copy(const struct rig *rig)
 	struct rig *copy = rig_new(rig->count, 0);
 
 	copy->kind = rig->kind;
-	for (unsigned i = 0; i <= JOURNAL; i++)
+	for (unsigned i = 0; i < ALL_MEDIA; i++)
 		copy->media[i] = (struct medium){ copy, &rig->media[i], rig->media[i].size,
 						  rig->media[i].size };
 	return copy;
@@ -302,7 +325,7 @@ struct rig *rig_copy(const struct rig *rig)
 
 void rig_free(struct rig *rig)
 {
-	for (struct medium *medium = rig->media; medium <= &rig->media[JOURNAL]; medium++) {
+	for (struct medium *medium = rig->media; medium < rig->media + ALL_MEDIA; medium++) {
 		for (size_t i = 0; i < medium->page_count; i++)
 			if (medium->pages[i] && medium->pages[i] != zero_page)
 				free(medium->pages[i]);

@@ -1,6 +1,6 @@
 /*
- * A rig is a few media, and a journal, behind the store interface. It records
- * what is done to them, can make any one call fail, and can build the images
+ * A rig is a few media, a journal and its directory, behind the store interface. It
+ * records what is done to them, can make any one call fail, and can build the images
  * that a power cut could leave: of what was written to a medium since its last
  * flush, any subset of 8-byte words.
  */
@@ -10,6 +10,8 @@
 
 #define MAX_MEDIA 4
 #define JOURNAL MAX_MEDIA
+#define DIRECTORY (JOURNAL + 1) /* one byte: whether the journal has a name */
+#define ALL_MEDIA (DIRECTORY + 1)
 #define NO_EVENT SIZE_MAX
 
 struct event {
@@ -42,7 +44,7 @@ struct rig {
 		uint64_t size, visible;	    /* `below` counts only up to `visible` */
 		uint8_t **pages;
 		size_t page_count;
-	} media[MAX_MEDIA + 1];
+	} media[ALL_MEDIA];
 	struct fw_journal journal;
 
 	struct event *events;

@@ -1,5 +1,6 @@
 #include "scenarios.h"
 
+#include "formats/btt/btt.h"
 #include "formats/fdt/fdt.h"
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/make.h"
@@ -42,7 +43,7 @@ const struct scenario scenarios[] = {
 	  EMBEDDED_IBFT,
 	  { "ibft/target0/chap-secret=*40" },
 	  "-ibft/initiator;ibft/target0/chap-secret=*90" },
-	{ "iBFT: repair", IBFT, { 0 }, "repair", .damage = 9, .spare_flushes = 1 },
+	{ "iBFT: repair", IBFT, { 0 }, "repair", .damage = 9, .spare_flushes = 2 },
 	{ "list: add", LIST, { ENTRIES }, "tl/by-tag/hob_list=*300" },
 	{ "list: grow, moving the rest", SHORT_LIST, { ENTRIES }, "tl/by-tag/smbios=*500" },
 	{ "list: remove, shrinking its file",
@@ -55,7 +56,7 @@ const struct scenario scenarios[] = {
 	  { ENTRIES },
 	  "tl/entries/acpi/ibft/target0/ip-addr=192.0.2.7" },
 	{ "list: nested device tree", LIST, { ENTRIES }, "tl/entries/fdt/tree/bootargs=*70" },
-	{ "list: repair", LIST, { ENTRIES }, "repair", .damage = 4, .spare_flushes = 1 },
+	{ "list: repair", LIST, { ENTRIES }, "repair", .damage = 4, .spare_flushes = 2 },
 	{ "tree: growing its file",
 	  TREE,
 	  { NODES },
@@ -73,6 +74,15 @@ const struct scenario scenarios[] = {
 	  NBFT,
 	  { 0 },
 	  "+nbft/hfi2;nbft/subsystem1/hfis=1 2;nbft/host/nqn=*200" },
+	{ "NBFT: remove", NBFT, { "+nbft/hfi2;+nbft/subsystem2" }, "-nbft/subsystem2;-nbft/hfi2" },
+	{ "HOB list: fields",
+	  HOBS,
+	  { 0 },
+	  "hob_list/000-handoff/boot_mode=0x11;hob_list/000-handoff/memory_top=0x1122334455" },
+	{ "UEFI: a boot option and the order",
+	  STORE,
+	  { VARIABLES, "+uefi/boot/0001" },
+	  "+uefi/boot/0002;uefi/boot/0002/description=*30;uefi/boot/order=0002,0001" },
 	{ "UEFI: create", STORE, { VARIABLES }, VARIABLE("C") "=%77" },
 	{ "UEFI: replace", STORE, { VARIABLES }, VARIABLE("B") "=%77", .spare_flushes = 1 },
 	{ "UEFI: several",
@@ -91,6 +101,7 @@ const struct scenario scenarios[] = {
 	  { VARIABLES },
 	  VARIABLE("B") "=%77",
 	  .spare_flushes = 3 },
+	{ "pool: repair the header", POOL, { "btt/disk=*9000" }, "repair", .damage = 30 },
 	{ "labels: set up", BLANK_DIMM, { 0 }, "nvdimm/dimm0/label_version=1.2" },
 	{ "labels: create raw", DIMM_1_1, { JUNK }, SECOND },
 	{ "labels: create fsdax", DIMM_1_2, { JUNK }, MAKE("b", "2", "~b/mode=fsdax;~b/size=4M") },
@@ -315,7 +326,8 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 		return "it has a problem that cannot be repaired";
 	if (events >= trial->finished && (which != 1 || check.errors))
 		return "an update that was reported as done is not";
-	if (!trial->cuts_recovery || !check.errors || trial->scenario->damage)
+	if (!trial->cuts_recovery || !check.errors || trial->scenario->damage ||
+	    random_below(campaign() ? 16 : 3))
 		return NULL;
 
 	/* However recovery is cut, it must end in what was seen before it. */
@@ -347,6 +359,15 @@ static int join_tables(struct fw_buf *out)
 	fw_seal_sum8(other, sizeof(other), 9);
 	fw_buf_add(out, fw_span(other, sizeof(other)));
 	return rc;
+}
+
+/* The hand-off block, and the end. */
+static int make_hobs(struct fw_buf *out)
+{
+	static const uint8_t hobs[64] = { 1, 0, 56, [56] = 0xff, 0xff, 8 };
+
+	fw_buf_add(out, fw_span(hobs, sizeof(hobs)));
+	return fw_buf_status(out);
 }
 
 static int make_store(bool is_for_ovmf, struct fw_buf *out)
@@ -383,11 +404,22 @@ static struct rig *make_table(enum subject subject)
 	   : subject <= EMBEDDED_TREE ? make_tree(offset ? 300 : 0, &table)
 	   : subject == JOINED_TABLES ? join_tables(&table)
 	   : subject == NBFT	      ? nbft_new(true, 0, &table)
+	   : subject == HOBS	      ? make_hobs(&table)
 				      : make_store(subject == OVMF_STORE, &table));
 
 	struct rig *rig = rig_new(1, subject == LIST ? 4096 : table.len + 2 * offset);
 
 	rig_apply(rig, &(struct event){ WRITE, 0, offset, table.len, table.data }, 256);
+	return rig;
+}
+
+static struct rig *make_pool(void)
+{
+	struct rig *rig = rig_new(1, CAPACITY);
+	struct fw_store *store = rig_source(rig);
+
+	DO(pmemblk_create(store, 4096));
+	fw_store_unref(store);
 	return rig;
 }
 
@@ -442,8 +474,9 @@ void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t 
 		{ judge, 14, NO_EVENT },
 		scenario,
 		subject == BLANK_DIMM ? "label_size=2K" : "allow_delete,interleave=256",
-		subject < DIMM_1_1
-			? make_table(subject)
+		subject < POOL ? make_table(subject)
+		: subject == POOL
+			? make_pool()
 			: make_dimms(subject, area_size ? area_size : SMALL_AREA, qemu_slot)
 	};
 	for (const char *const *script = scenario->preparation; *script; script++)

@@ -12,9 +12,11 @@ enum subject {
 	EMBEDDED_TREE,
 	JOINED_TABLES,
 	NBFT,
+	HOBS,
 	STORE,
 	CUT_STORE,  /* whose firmware was cut in a reclaim */
 	OVMF_STORE, /* as large as OVMF wants it */
+	POOL,
 	DIMM_1_1,
 	DIMM_1_2,
 	BLANK_DIMM,

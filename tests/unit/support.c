@@ -14,9 +14,16 @@ void expect_refusal(int rc, int code, const char *words, int line)
 		      fw_error());
 }
 
+uint64_t campaign(void)
+{
+	const char *number = getenv("FWFS_CAMPAIGN");
+
+	return number ? strtoull(number, NULL, 10) : 0;
+}
+
 void seed_random(uint64_t seed)
 {
-	state = seed * UINT64_C(0x9e3779b97f4a7c15) | 1;
+	state = (seed + (campaign() << 20)) * UINT64_C(0x9e3779b97f4a7c15) | 1;
 }
 
 uint64_t random_below(uint64_t limit)

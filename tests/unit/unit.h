@@ -16,6 +16,8 @@ void expect_refusal(int rc, int code, const char *words, int line);
 #define MUST(condition, ...) ((condition) ? (void)0 : ck_abort_msg(__VA_ARGS__))
 #define DO(call) MUST((call) >= 0, "%s failed: %s", #call, fw_error())
 
+/* FWFS_CAMPAIGN, or 0. The long campaign sets it to get other random numbers, and more cuts. */
+uint64_t campaign(void);
 /* The same numbers on every machine. */
 void seed_random(uint64_t seed);
 uint64_t random_below(uint64_t limit);

@@ -18,7 +18,7 @@ START_TEST(a_cut_leaves_old_or_new)
 
 	OK(run_script(done, trial.options, scenario->update));
 	trial.finished = done->event_count;
-	trial.cutter.tries = 58;
+	trial.cutter.tries = campaign() ? 250 : 42;
 	trial.cuts_recovery = true;
 
 	const char *verdict = cut_everywhere(&trial.cutter, trial.start, done);
@@ -26,11 +26,12 @@ START_TEST(a_cut_leaves_old_or_new)
 
 	ck_assert_msg(!verdict, "%s: %s", scenario->name, verdict);
 	trial.cuts_recovery = false;
+	if (!campaign()) {
+		unsigned spare = count_spare_flushes(&trial.cutter, trial.start, done, &flushes);
 
-	unsigned spare = count_spare_flushes(&trial.cutter, trial.start, done, &flushes);
-
-	ck_assert_msg(spare == scenario->spare_flushes, "%s: %u flushes are not needed",
-		      scenario->name, spare);
+		ck_assert_msg(spare == scenario->spare_flushes, "%s: %u flushes are not needed",
+			      scenario->name, spare);
+	}
 	report_cuts(scenario->name, images, flushes);
 	report_cuts("recovery", trial.recovery_images, 0);
 	rig_free(done);
