@@ -1,10 +1,12 @@
 /*
  * libFuzzer targets; FWFS_FUZZ picks one. Checksums are mended first, or few
- * inputs would get past them. An image is read whole, then edited at random, and
- * one that was sound must still open, sound.
+ * inputs would get past them.
  */
+#include "exercise.h"
+
 #include "formats/acpi/acpi.h"
 #include "formats/btt/btt.h"
+#include "formats/btt/pool_header.h"
 #include "formats/certificate/certificate.h"
 #include "formats/formats.h"
 #include "formats/nvdimm/label.h"
@@ -21,6 +23,7 @@
 #include "store/memory.h"
 #include "store/outline.h"
 #include "store/set_file.h"
+#include "store/sparse.h"
 #include "tree/json.h"
 #include "util/checksum.h"
 #include "util/text.h"
@@ -30,129 +33,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#define MAX_NODES 600
-#define EDITS 3
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
-
-/* The end of the input, read backwards, chooses the edits. */
-static struct fw_span choices;
-
-static size_t choose(size_t count)
-{
-	size_t choice = fw_le(choices, choices.len - 2, 2);
-
-	choices.len -= FW_MIN(choices.len, 2);
-	return choice % count;
-}
-
-static void read_all(struct fw_node *node, struct fw_node **nodes, size_t *count)
-{
-	FW_AUTO_BUF(value);
-	uint8_t sector[5000];
-
-	if (*count == MAX_NODES)
-		return;
-	nodes[(*count)++] = node;
-	fw_node_mode(node);
-	if (node->row->kind == FW_BLOCK) {
-		fw_store_read(node->store, 0, sector, FW_MIN(sizeof(sector), node->store->size));
-	} else if (node->row->kind != FW_DIR) {
-		fw_node_read(node, &value);
-	} else if (!fw_node_fill(node)) {
-		for (struct fw_node *child = node->first_child; child; child = child->next)
-			read_all(child, nodes, count);
-	}
-}
-
-static void edit(struct fw_node *node)
-{
-	static const char *const names[] = { "target3",	   "ethernet1", "fdt",	"tpm_crb",
-					     "new",	   "0002",	"hfi2", "subsystem2",
-					     "discovery1", "security1" };
-	size_t len = choose(40);
-	struct fw_span value = fw_tail(choices, choices.len - FW_MIN(choices.len, len));
-
-	choices.len -= value.len;
-	if (!choose(4) && !node->absent)
-		fw_node_remove(node);
-	else if (node->row->kind == FW_DIR)
-		fw_node_mkdir(node, names[choose(FW_COUNT(names))]);
-	else if (node->row->kind != FW_BLOCK)
-		fw_node_write(node, value);
-	else if (!fw_node_check_writable(node))
-		(void)(fw_store_write(node->store, len * 100, value.data, value.len) ||
-		       fw_store_zero(node->store, 0, len * 300));
-}
-
-static void draw(struct fw_map *map, const char *title, uint64_t size,
-		 const struct fw_region *regions, size_t count)
-{
-	if (!count || regions[count - 1].offset + regions[count - 1].size != size)
-		abort();
-}
-
-static void exercise(struct fw_image *image)
-{
-	static struct fw_node *nodes[MAX_NODES];
-	struct fw_map map = { draw };
-	struct fw_node *root;
-
-	fw_for_each_structure(structure, &image->top)
-		if (structure->format->map)
-			structure->format->map(structure, &map);
-	for (int i = 0; i < EDITS && !fw_tree_root(&image->tree, &root); i++) {
-		size_t count = 0;
-
-		read_all(root, nodes, &count);
-		edit(nodes[choose(count)]);
-	}
-	if (!choose(4))
-		fw_image_repair(image);
-	fw_image_sync(image);
-}
-
-/* A payload is the user's bytes, damaged or not. */
-static bool has_damage(struct fw_span lines)
-{
-	for (struct fw_span line; fw_next_line(&lines, &line);)
-		if (!fw_starts_with(line, "tl/entries/") &&
-		    memmem(line.data, line.len, fw_restore, strlen(fw_restore)))
-			return true;
-	return false;
-}
-
-/* Returns 1 if it opens without damage that only a backup would mend. */
-static int visit(struct fw_store *store, const char *settings, bool with_edits)
-{
-	struct fw_check check = { .deep = true };
-	struct fw_options options;
-	struct fw_source *source;
-	struct fw_image *image;
-
-	fw_options_init(&options, fw_formats);
-	if (fw_options_parse(&options, settings, NULL) || fw_image_new(&options, &image))
-		abort();
-	image->tree.allow_delete = true;
-
-	bool opens = !fw_image_add(image, "input", store, &source) && !fw_image_probe(image) &&
-		     !fw_image_check(image, &check);
-	bool is_sound = opens && !has_damage(fw_buf_span(&check.lines));
-
-	if (opens && with_edits)
-		exercise(image);
-	fw_buf_free(&check.lines);
-	fw_image_close(image);
-	fw_options_free(&options);
-	return is_sound;
-}
-
-static void try_store(struct fw_store *store, const char *settings, bool must_stay_sound)
-{
-	if (visit(store, settings, true) && must_stay_sound && !visit(store, settings, false))
-		abort();
-	fw_store_unref(store);
-}
 
 static void try_bytes(const struct fw_buf *bytes, const char *settings)
 {
@@ -162,12 +43,11 @@ static void try_bytes(const struct fw_buf *bytes, const char *settings)
 		try_store(store, settings, strstr(settings, "at=0"));
 }
 
-/* A real file, for libblkid and for holes. */
-static struct fw_store *sparse_file(uint64_t size)
+static struct fw_store *sparse_store(uint64_t size)
 {
 	struct fw_store *store;
 
-	if (fw_file_adopt(memfd_create("input", 0), &store) || fw_store_resize(store, size))
+	if (fw_sparse_new(&store) || fw_store_resize(store, size))
 		abort();
 	return store;
 }
@@ -280,7 +160,7 @@ static void fuzz_device_path(struct fw_buf *input)
 /* The input is a 2K label area, and then the start of the data. */
 static void fuzz_labels(struct fw_buf *input)
 {
-	struct fw_store *store = sparse_file(FW_MIB + 2048);
+	struct fw_store *store = sparse_store(FW_MIB + 2048);
 
 	if (fw_buf_grow(input, 8192)) {
 		for (size_t at = 0; at < 2048; at += 256)
@@ -295,38 +175,87 @@ static void fuzz_labels(struct fw_buf *input)
 	try_store(store, choose(2) ? "type=nvdimm,interleave=256" : "label_size=2K", false);
 }
 
-/* The input is laid over a small BTT's info blocks, flog and map. */
-static void fuzz_btt(struct fw_buf *input)
-{
-	struct btt_plan plan = {
-		BTT_LINUX, 4096, 1, 1, choose(2) ? 512 : 520, .arena_size = FW_MIB / 2
-	};
-	struct fw_store *store = sparse_file(FW_MIB + 4096);
-	uint8_t block[BTT_INFO_SIZE], part[256];
-	struct btt_info info;
+#define TINY_BTT (13 * BTT_INFO_SIZE)
 
-	if (btt_format(store, &plan) || btt_info_read(store, 4096, &info, block) <= 0 ||
-	    !fw_buf_grow(input, 1024))
-		abort();
-	for (size_t i = INFO_FLAGS; i < 128; i++)
-		block[i] ^= input->data[i];
-	fw_seal_fletcher64(block, sizeof(block), INFO_CHECKSUM);
-	fw_store_write(store, 4096, block, sizeof(block));
-	fw_store_write(store, 4096 + info.infooff, block, input->data[0] ? 64 : sizeof(block));
-	fw_store_read(store, 4096 + info.flogoff, part, sizeof(part));
-	for (size_t i = 0; i < sizeof(part); i++)
-		part[i] ^= input->data[128 + i];
-	fw_store_write(store, 4096 + info.flogoff, part, sizeof(part));
-	fw_store_write(store, 4096 + info.mapoff, input->data + 384, 256);
-	try_store(store, "type=nvdimm", false);
+/* The smallest BTT that fwfs would make has 256 lanes, which take too long to read. */
+static struct btt_info tiny_btt(uint32_t sector_size)
+{
+	return (struct btt_info){ .major = 1,
+				  .minor = 1,
+				  .external_lbasize = sector_size,
+				  .external_nlba = 44,
+				  .internal_lbasize = sector_size > 512 ? 768 : 512,
+				  .internal_nlba = 48,
+				  .nfree = 4,
+				  .dataoff = BTT_INFO_SIZE,
+				  .mapoff = TINY_BTT - 3 * BTT_INFO_SIZE,
+				  .flogoff = TINY_BTT - 2 * BTT_INFO_SIZE,
+				  .infooff = TINY_BTT - BTT_INFO_SIZE };
 }
 
-/* Partition tables, pools, and the search for everything else. */
+static void overlay(uint8_t *to, struct fw_span input, size_t from, size_t len)
+{
+	for (size_t i = 0; i < len && from + i < input.len; i++)
+		to[i] ^= input.data[from + i];
+}
+
+/* The input is laid over the info blocks, the flog and the map. */
+static void lay_out_btt(struct fw_store *store, uint64_t at, const struct btt_info *info,
+			struct fw_span input)
+{
+	uint8_t block[BTT_INFO_SIZE], flog[4 * BTT_LANE_SIZE] = { 0 }, map[192] = { 0 };
+
+	btt_info_encode(info, block);
+	overlay(block + INFO_FLAGS, input, INFO_FLAGS, 128 - INFO_FLAGS);
+	fw_seal_fletcher64(block, sizeof(block), INFO_CHECKSUM);
+	for (size_t lane = 0; lane < info->nfree; lane++) {
+		uint64_t free_block = info->external_nlba + lane;
+
+		fw_put_le(flog + lane * BTT_LANE_SIZE, 8, free_block << 32 | lane);
+		fw_put_le(flog + lane * BTT_LANE_SIZE + 8, 8, UINT64_C(1) << 32 | free_block);
+	}
+	overlay(flog, input, 128, sizeof(flog));
+	overlay(map, input, 128 + sizeof(flog), sizeof(map));
+	fw_store_write(store, at, block, fw_le(input, 0, 1) == 1 ? 64 : sizeof(block));
+	fw_store_write(store, at + info->infooff, block,
+		       fw_le(input, 0, 1) == 2 ? 64 : sizeof(block));
+	fw_store_write(store, at + info->flogoff, flog, sizeof(flog));
+	fw_store_write(store, at + info->mapoff, map, sizeof(map));
+}
+
+static void fuzz_btt(struct fw_buf *input)
+{
+	struct btt_info info = tiny_btt(choose(2) ? 520 : 512);
+	struct fw_store *store = sparse_store(4096 + TINY_BTT);
+
+	lay_out_btt(store, 4096, &info, fw_buf_span(input));
+	try_store(store, "type=nvdimm,label_size=0", false);
+}
+
+/* The input is laid over a pool's header, and the rest of it over the pool's BTT. */
+static void fuzz_pool(struct fw_buf *input)
+{
+	struct fw_store *store = sparse_store(8192 + TINY_BTT);
+	struct btt_info info = tiny_btt(choose(2) ? 520 : 512);
+	struct pool_header header = { POOL_SIGNATURE, 4096, info.external_lbasize, choose(2) };
+
+	header.fields[sizeof(POOL_SIGNATURE)] = 1; /* the version */
+	overlay(header.fields, fw_buf_span(input), 0, 160);
+	if (choose(16) != 1)
+		fw_seal_fletcher64(header.fields, POOL_FIELDS, POOL_FIELDS - 8);
+	pool_header_write(store, &header);
+	if (choose(16) != 1)
+		lay_out_btt(store, 8192, &info, fw_tail(fw_buf_span(input), 160));
+	try_store(store, "type=pmemblk", false);
+}
+
+/* Partition tables, and the search for everything else. libblkid needs a real file. */
 static void fuzz_disk(struct fw_buf *input)
 {
-	struct fw_store *store = sparse_file(
-		fw_starts_with(fw_buf_span(input), "PMEMBLK") ? 17 * FW_MIB : 128 * FW_KIB);
+	struct fw_store *store;
 
+	if (fw_file_adopt(memfd_create("input", 0), &store) || fw_store_resize(store, 16 * FW_KIB))
+		abort();
 	fw_store_write(store, 0, input->data, FW_MIN(input->len, store->size));
 	try_store(store, "rw", false);
 }
@@ -381,7 +310,7 @@ static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
 {
 	struct files *files = (struct files *)making;
 
-	*out = files->stores[files->count++] = sparse_file(0);
+	*out = files->stores[files->count++] = sparse_store(0);
 	return fw_store_resize(*out, size);
 }
 
@@ -442,7 +371,7 @@ static int load_record(struct fw_journal *journal, unsigned n, struct fw_buf *ou
 	return n ? FW_NO_MORE : FW_OURS;
 }
 
-static int remove_record(struct fw_journal *journal)
+static int succeed(struct fw_journal *journal)
 {
 	return 0;
 }
@@ -450,9 +379,10 @@ static int remove_record(struct fw_journal *journal)
 /* The input is a record for a medium of 256 zeros. Its last byte says whether that is writable. */
 static void fuzz_journal(struct fw_buf *input)
 {
-	static const struct fw_journal_ops ops = { load_record, .remove = remove_record };
+	static const struct fw_journal_ops ops = { load_record, .remove = succeed,
+						   .flush_directory = succeed };
 	struct fw_journal journal = { &ops, "input" };
-	struct fw_store *medium = sparse_file(256);
+	struct fw_store *medium = sparse_store(256);
 	size_t len = input->len;
 	uint8_t bytes[256];
 
@@ -485,6 +415,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "device_path", fuzz_device_path },
 		{ "labels", fuzz_labels },
 		{ "btt", fuzz_btt },
+		{ "pool", fuzz_pool },
 		{ "disk", fuzz_disk },
 		{ "drive", fuzz_drive },
 		{ "certificate", fuzz_certificate },
@@ -496,8 +427,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 	const char *name = getenv("FWFS_FUZZ");
 	FW_AUTO_BUF(input);
 
-	choices = fw_span(data, len);
-	fw_buf_add(&input, choices);
+	choose_from(fw_span(data, len));
+	fw_buf_add(&input, fw_span(data, len));
 	for (size_t i = 0; name && i < FW_COUNT(targets); i++) {
 		if (!strcmp(name, targets[i].name)) {
 			targets[i].run(&input);

@@ -54,7 +54,7 @@ uint64_t acpi_length(struct fw_span bytes)
 		return fw_le(bytes, RSDP_REVISION, 1) < 2
 			       ? RSDP_FIRST_SIZE
 			       : FW_MAX(fw_le(bytes, RSDP_LENGTH, 4), RSDP_FIRST_SIZE);
-	return length >= (is_plain(bytes) ? PLAIN_HEADER : ACPI_HEADER) && acpi_has_signature(bytes)
+	return acpi_has_signature(bytes) && length >= (is_plain(bytes) ? PLAIN_HEADER : ACPI_HEADER)
 		       ? length
 		       : 0;
 }
@@ -99,7 +99,8 @@ static struct fw_span find_sound(struct acpi_walk *walk, size_t from, size_t to)
 {
 	for (size_t at = from; at < to && walk->summed < 4 * (uint64_t)walk->bytes.len; at++) {
 		struct fw_span rest = fw_tail(walk->bytes, at);
-		struct fw_span table = rest.data[0] ? acpi_table_at(rest) : fw_span(NULL, 0);
+		bool may_start = rest.data[0] == 'R' || acpi_has_signature(rest); /* "RSD PTR " */
+		struct fw_span table = may_start ? acpi_table_at(rest) : fw_span(NULL, 0);
 
 		if (!table.len || !acpi_is_believable(table))
 			continue;
