@@ -59,7 +59,10 @@ FUZZ = 600
 fuzz: fwfsctl
 	$(srcdir)/tests/fuzz/run $(abs_builddir) $(FUZZ)
 
-.PHONY: bench fuzz
+soak: $(bin_PROGRAMS) $(check_PROGRAMS)
+	$(srcdir)/tests/soak/run $(abs_builddir) $(SOAK)
+
+.PHONY: bench fuzz soak
 
 dist_man_MANS = doc/fwfs.1 doc/fwfsctl.1 doc/fwfs.5
 dist_doc_DATA = README.md
@@ -77,4 +80,5 @@ uninstall-hook:
 	rm -f $(DESTDIR)$(completiondir)/fwfs
 
 EXTRA_DIST = bench/run bootstrap debian/changelog debian/control debian/rules debian/source images \
-	tests/cross tests/fuzz tests/includes tests/linux-guest tests/package tests/run tests/system tests/uefi-guest
+	tests/bare-machine tests/cross tests/fuzz tests/includes tests/linux-guest tests/package tests/run \
+	tests/soak tests/system tests/uefi-guest
