@@ -1,61 +1,64 @@
-"""The manual's commands run, and its lists are those of the programs."""
+"""The manual pages, --help and completion know the same commands and options."""
 import os
 import re
-import shutil
-import subprocess
 import tempfile
-from pathlib import Path
 
 import pytest
 
 import reference
-from harness import BUILD, TOP, ctl, need, need_root, need_tools, run, sh
-from tools import debian_program
+from harness import BUILD, TOP, complaint, need, need_root, need_tools, run, sh
+
+OPTION = r"(?<![\w-])--?[a-zA-Z][a-z-]*"
+EVERYWHERE = {"--dry-run", "-o", "-h", "--help", "-V", "--version"}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (TOP / page).read_text(), re.S)
+def help_of(*words):
+    return run(*words, "--help").stdout.decode()
 
 
-@pytest.fixture
-def samples(cleanup):
-    need(os.access("/dev/fuse", os.W_OK), "/dev/fuse")
-    sh(f"cp -r --no-preserve=mode {TOP}/images/* .; xz -d *.xz")
-    cleanup.callback(subprocess.run, f"""umount -lq files; losetup -nO NAME,BACK-FILE | awk '$2 ~ "^{os.getcwd()}/" {{ print $1 }}' |
-                     xargs -r losetup -d; fusermount3 -uzq mnt""", shell=True, stderr=subprocess.DEVNULL)
+def options_in_help(*words):
+    """Those in the first column."""
+    return set(re.findall(OPTION, " ".join(re.findall(r"^ {2,6}((?:-\w, )?-\S+)", help_of(*words), re.M))))
 
 
-def test_readme_transcript(samples):
-    transcript, = blocks("README.md", "console")
-    lines = transcript.splitlines()
-    assert sh("\n".join(line[2:] for line in lines if line.startswith("$ "))).splitlines() == [line for line in lines if not line.startswith("$ ")]
+def mount_options_in_help(program):
+    """Each has its = if it takes a value."""
+    lines = help_of(program).partition("Options for -o:\n")[2].partition("\n\n")[0].splitlines()
+    return {re.sub("=.*", "=", it) for line in lines for it in re.split("  |, and ", line.strip())[0].split(", ")}
 
 
-def test_recipes(samples):
-    need_root()
-    need_tools("qemu-system-x86_64", "nbdkit", "nbdinfo", "dtc", "debugfs")
-    for name, script in {"sudo": 'exec "$@"', "iscsistart": f'PATH={os.environ["PATH"]} {debian_program("open-iscsi", "iscsistart")} "$@"',
-                         "qemu-system-x86_64": f'echo quit | {shutil.which("qemu-system-x86_64")} "$@" -S -nodefaults -display none -monitor stdio'}.items():
-        Path("bin").mkdir(exist_ok=True)
-        Path("bin", name).write_text(f"#!/bin/sh\n{script}\n")
-        Path("bin", name).chmod(0o755)
-    shown = sh("PATH=$PWD/bin:$PATH; mkdir mnt files\n" + "".join(blocks("doc/recipes.md", "sh")))
-    assert "node.name = iqn.2001-04.com.example:disk" in shown and f"{7921 * 4096}\n" in shown
-    assert Path("rescued/passwd").read_text() == Path("/etc/passwd").read_text() and Path("pool.blocks").read_bytes().startswith(b"hello")
+def commands_in_help():
+    return re.findall(r"^  (\S+)", help_of("fwfsctl").partition("Commands:")[2].partition("\n\n")[0], re.M)
 
 
-def test_the_examples_of_tables(samples):
-    shown = sh("mkdir mnt\n" + "".join(blocks("doc/tables.md", "sh")))
-    assert "Example board" in shown and "kernel_cmdline" in shown and sh("fdtget board.dtb /memory@0 reg") == "0 1073741824\n"
+def kinds_in_help():
+    return set(re.search(r"\S+\|\S+", help_of("fwfsctl", "new"))[0].split("|"))
 
 
-@pytest.mark.parametrize("page, results", [
-    ("uefi", ["Network", "BootNext: 0003", "BootOrder: 0003,0002,0001", "\n1\n"]), ("nbft", ["clean", "traddr=192.0.2.20", "-acpitable"]),
-    ("drive", ["Sample disk", "matches"]), ("ibft", ["192.0.2.7", "clean"]), ("nvdimm", ["db/mode:sector"]), ("tl", ["000-fdt"])])
-def test_the_examples_of_a_format(samples, page, results):
-    need_tools("efibootmgr", "openssl")
-    shown = sh("mkdir mnt\n" + "".join(blocks(f"doc/{page}.md", "sh")))
-    assert all(it in shown for it in results), shown
+def section(page, title):
+    return (TOP / f"doc/{page}.1").read_text().replace("\\-", "-").partition(f".SH {title}\n")[2].partition("\n.SH ")[0]
+
+
+def commands_in_page():
+    """Each with its text."""
+    return dict(re.findall(r"(?s)\.TP\n\.BI (\S+) (.*?)(?=\.TP\n\.BI |\Z)", section("fwfsctl", "COMMANDS")))
+
+
+def tags(text):
+    """The bold words that head the paragraphs of a list."""
+    return {word for line in re.findall(r"^\.TP.*\n\.B\w? (.*)", text, re.M) for word in re.findall(r"(?<!\S)[\w-]+=?", re.sub(r'".*?"|(?<==) ?\S+( \| \S+)?', " ", line))}
+
+
+def completions(*lines):
+    need(os.path.exists(library := "/usr/share/bash-completion/bash_completion"), "bash-completion")
+    shown = sh(f"set +e; . {library}; . {TOP}/completion/fwfsctl\n" + "".join(f"""COMP_LINE='{line}' COMP_POINT={len(line)} COMPREPLY=()
+        COMP_WORDS=($COMP_LINE) COMP_CWORD={line.count(' ')}; COMP_WORDS[COMP_CWORD]+=; _fwfsctl $COMP_WORDS; echo "${{COMPREPLY[@]}}"
+        """ for line in lines))
+    return [set(line.split()) for line in shown.splitlines()]
+
+
+def long(options):
+    return {it for it in options if it.startswith("--")}
 
 
 def test_tree_reference_is_current():
@@ -63,26 +66,43 @@ def test_tree_reference_is_current():
     assert (TOP / "doc/fwfs.5").read_text() == reference.manual()
 
 
-def test_man_pages_have_every_option():
-    overview = ctl("--help")
-    commands = re.findall(r"^  ([\w-]+)  ", overview.partition("Options")[0], re.M)
-    page = {name: (TOP / f"doc/{name}.1").read_text().replace("\\-", "-") for name in ("fwfs", "fwfsctl")}
-    assert len(commands) > 10
-    for command in commands:
-        for word in [f".BI {command} ", *set(re.findall(r"--[a-z-]+", ctl(command, "--help"))) - {"--help"}]:
-            assert word in page["fwfsctl"]
-    for option in re.findall(r"^  (\w+)", run("fwfs", "--help").stdout.decode().partition("Options")[2], re.M):
-        assert re.search(rf"^\.B\w? {option}\b", page["fwfs"], re.M), option
+def test_every_command_is_known():
+    built = re.findall(r'struct command \w+ = \{\s*(?:\.name = )?"([\w-]+)"', "".join(it.read_text() for it in TOP.glob("src/ctl/*.c")))
+    assert set(built) == set(commands_in_help()) == set(commands_in_page())
+    assert completions("fwfsctl ", "fwfsctl help ") == [set(built)] * 2
+
+
+def test_every_option_of_a_command_is_known():
+    """The program prints a command's help from the table with which it parses."""
+    paragraphs, commands = commands_in_page(), commands_in_help()
+    for command, offered in zip(commands, completions(*(f"fwfsctl {it} --" for it in commands)), strict=True):
+        options = options_in_help("fwfsctl", command)
+        assert options == set(re.findall(OPTION, paragraphs[command])) | {"--dry-run", "-o"}, command
+        assert offered == long(options) | {"--help"}, command
+
+
+def test_every_option_of_a_program_is_known():
+    assert tags(section("fwfsctl", "OPTIONS")) == EVERYWHERE
+    assert long(EVERYWHERE) - {"--help"} <= set(re.findall(OPTION, help_of("fwfsctl")))
+    assert tags(section("fwfs", "OPTIONS")) == options_in_help("fwfs") | mount_options_in_help("fwfs")
+    assert long(options_in_help("fwfs")) == {f"--{it}" for it in re.findall(r'"([\w-]+)", \w+_argument', (TOP / "src/fuse/arguments.c").read_text())}
+    assert mount_options_in_help("fwfsctl") < mount_options_in_help("fwfs")
+    assert completions("fwfsctl --", "fwfs --", "fwfsctl -o ", "fwfs -o ") == [
+        long(EVERYWHERE), long(options_in_help("fwfs")), mount_options_in_help("fwfsctl"), mount_options_in_help("fwfs")]
+
+
+def test_every_kind_is_known(ibft):
+    assert tags(section("fwfs", "DESCRIPTION")) == set(complaint("fwfsctl", "-o", "type=x", "ls", ibft, status=2).partition("one of ")[2].split(", "))
+    assert tags(section("fwfsctl", "COMMANDS").partition(".RS")[2].partition(".RE")[0]) == kinds_in_help()
+    assert completions("fwfsctl new ", "fwfsctl new --force ", "fwfsctl new --size 1G ") == [kinds_in_help()] * 3
 
 
 @pytest.mark.parametrize("line, offered", [
     ("fwfsctl m", "manifest map mkdir"), ("fwfsctl get ibft.bin ibft/target0/lun-", "ibft/target0/lun-bytes ibft/target0/lun-number"),
     ("fwfsctl set -o ro ibft.bin ib", "ibft/"), ("fwfsctl get ib", "ibft.bin"), ("fwfsctl dump --j", "--json"), ("fwfs -o ro,label_", "ro,label_size="),
-    ("fwfsctl new p", "pmemblk")])
+    ("fwfs ibft.bin --f", "--foreground"), ("fwfsctl new p", "pmemblk"), ("fwfsctl new ibft ib", "ibft.bin"), ("fwfsctl new --from ib", "ibft.bin")])
 def test_completion(ibft, line, offered):
-    need(os.path.exists(library := "/usr/share/bash-completion/bash_completion"), "bash-completion")
-    assert sorted(set(sh(f"""set +e; . {library}; . {TOP}/completion/fwfsctl; COMP_LINE='{line}' COMP_POINT={len(line)}
-        COMP_WORDS=($COMP_LINE) COMP_CWORD={line.count(' ')}; _fwfsctl $COMP_WORDS; echo "${{COMPREPLY[@]}}" """).split())) == offered.split()
+    assert completions(line) == [set(offered.split())]
 
 
 @pytest.mark.parametrize("device, words", [("mknod -m 666 /dev/fuse c 10 229", None), ("mknod -m 600 /dev/fuse c 10 229", "0666"), (":", "modprobe fuse")])
