@@ -170,6 +170,28 @@ static int store_value(struct fw_node *node, struct fw_span value)
 		      : fw_table_splice(node->table, fw_field_bytes(node), fw_buf_span(&bytes));
 }
 
+/* Where any text is a value, a blank line or a banner would become part of it unseen. */
+static int take_one_line(const struct fw_node *node, struct fw_span *value)
+{
+	const struct fw_row *row = node->row;
+
+	if (!fw_is_text_field(row) || row->flags & (FW_LINES | FW_WRAPS) ||
+	    row->type == &fw_bytes || node->is_restored || !fw_is_plain_text(*value) ||
+	    (!memchr(value->data, '\n', value->len) && !memchr(value->data, '\r', value->len)))
+		return 0;
+	*value = fw_trim_lines(*value);
+
+	size_t lines = fw_count_lines(*value);
+
+	return lines > 1 ? fw_fail(EINVAL, "it takes one line, and that has %zu", lines) : 0;
+}
+
+static bool is_shown(const struct fw_node *node, struct fw_span value, const struct fw_buf *shown)
+{
+	return !node->absent && fw_is_text_field(node->row) &&
+	       fw_equal(value, fw_chomp(fw_buf_span(shown)));
+}
+
 static int write_contents(struct fw_node *node, struct fw_span contents)
 {
 	FW_AUTO_BUF(before);
@@ -188,10 +210,12 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 		return rc;
 	/* Some fields show less than they hold, so writing back what was read must not be parsed.
 	 */
-	if (!node->absent &&
-	    (fw_equal(contents, fw_buf_span(&before)) ||
-	     (fw_is_text_field(node->row) && fw_equal(value, fw_chomp(fw_buf_span(&before))))))
+	if ((!node->absent && fw_equal(contents, fw_buf_span(&before))) ||
+	    is_shown(node, value, &before))
 		return 0;
+	rc = take_one_line(node, &value);
+	if (rc < 0 || is_shown(node, value, &before))
+		return rc;
 	if (node->secret && fw_is_text_field(node->row) && !node->is_restored &&
 	    fw_is_word(fw_trim(value), FW_MASKED))
 		return fw_fail(EINVAL, FW_MASKED

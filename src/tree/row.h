@@ -33,6 +33,7 @@ enum fw_row_flag {
 		1 << 11, /* a block file that changes only by writes to it or to one beside it */
 	FW_SET_BY_WRITE = 1 << 12, /* a blob that each write sets and commits, as in efivarfs */
 	FW_LINES = 1 << 13,	   /* a text field of any number of lines, which takes >> */
+	FW_WRAPS = 1 << 14, /* a list or a run of hex digits, which may go on in further lines */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

@@ -38,6 +38,28 @@ bool fw_next_line(struct fw_span *rest, struct fw_span *line)
 	return true;
 }
 
+struct fw_span fw_trim_lines(struct fw_span text)
+{
+	struct fw_span kept = fw_slice(text, 0, 0);
+
+	for (struct fw_span line; fw_next_line(&text, &line);) {
+		if (!fw_trim(line).len)
+			continue;
+		kept.data = kept.len ? kept.data : line.data;
+		kept.len = (size_t)(line.data - kept.data) + line.len;
+	}
+	return kept;
+}
+
+size_t fw_count_lines(struct fw_span text)
+{
+	size_t count = 0;
+
+	for (struct fw_span line; fw_next_line(&text, &line);)
+		count++;
+	return count;
+}
+
 bool fw_is_word(struct fw_span text, const char *word)
 {
 	return text.len == strlen(word) && !strncasecmp((const char *)text.data, word, text.len);

@@ -173,7 +173,9 @@ def test_dracuts_table_from_nothing(mount):
     ("ethernet0/subnet-mask", "255.255.0.0\n", "255.255.0.0"), ("ethernet0/pci-address", "3A:1F.7", "0000:3a:1f.7"),
     ("ethernet0/origin", "DHCP", "3"), ("target0/lun", "17", "011000000"), ("target0/lun", "05000000", "05000000"),
     ("target0/lun-number", "16383", "16383"), ("target0/lun-number", "0x0110000000000000", "0x0110000000000000"),
-    ("control/failover", "yes", "1"), ("ethernet0/hostname", " two  words \r\n", " two  words ")])
+    ("control/failover", "yes", "1"), ("ethernet0/hostname", " two  words \r\n", " two  words "),
+    ("target0/target-name", "\r\niqn.a\r\n \r\n", "iqn.a"), ("acpi_header/oem_id", "ACME\n\n", "ACME"),
+    ("target0/lun-bytes", "0002 0000\n0000 0000\n", "0002000000000000")])
 def test_values_as_typed(ibft, path, typed, shown):
     ctl("set", ibft, f"ibft/{path}={typed}")
     assert field(ibft, f"ibft/{path}") == shown
@@ -187,6 +189,7 @@ def test_bad_values_change_nothing(ibft, mount):
             ("ethernet0/ip-addr", "10.0.0.1/8", "EINVAL", "prefix-len"), ("ethernet0/mac", "52:54:00", "EINVAL", "MAC"),
             ("ethernet0/subnet-mask", "255.0.255.0", "EINVAL", "mask"), ("ethernet0/prefix-len", 129, "ERANGE", "128"),
             ("target0/target-name", "x" * 224, "ENAMETOOLONG", "223"), ("target0/lun", "110000000", "EINVAL", "different LUNs"),
+            ("target0/target-name", "$ cat name\niqn.a", "EINVAL", "one line"), ("acpi_header/oem_id", "A\nB", "EINVAL", "one line"),
             ("target1/index", 0, "EINVAL", "two target"), ("acpi_header/signature", "FACP", "EINVAL", "signature"),
             ("ethernet0/gatway", "10.0.0.1", "ENOENT", "gateway"), ("raw", b"iBFT junk", "EINVAL", "break the table")]:
         with mnt.refusal(code, words):

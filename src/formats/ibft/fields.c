@@ -141,7 +141,7 @@ static int show_slots(const struct fw_node *node, struct fw_buf *out)
 #define SECRET_BYTES(offset_)                                                                      \
 	HEAP(offset_, MAX_STRING, is_not_zero), .show = show_hex_string,                           \
 						.store = store_hex_string,                         \
-						.flags = FW_WRITABLE | FW_SECRET
+						.flags = FW_WRITABLE | FW_SECRET | FW_WRAPS
 
 const struct fw_row ibft_header_rows[] = {
 	{ "signature", "iBFT, IBFT or BIFT", FW_EDIT(fw_text, 0, 4) },

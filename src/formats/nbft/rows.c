@@ -156,6 +156,8 @@ static int count_hfis(const struct fw_node *node, struct fw_buf *out)
 	return fw_buf_status(&hfis);
 }
 
+#define HFIS_RULE "it takes different indexes from 1 to 255, like 1 2"
+
 /* libnvme drops a subsystem that has no list, so a lone interface is stored twice. */
 static int store_hfis(struct fw_node *node, struct fw_span text)
 {
@@ -166,14 +168,12 @@ static int store_hfis(struct fw_node *node, struct fw_span text)
 		uint64_t index;
 
 		if (fw_parse_number(word, UINT8_MAX, &index) < 0 ||
-		    (!index && !node->is_restored) || memchr(hfis, (int)index, count)) {
-			count = 0;
-			break;
-		}
+		    (!index && !node->is_restored) || memchr(hfis, (int)index, count))
+			return fw_fail(EINVAL, "at '%.*s': " HFIS_RULE, FW_QUOTE(word));
 		hfis[count++] = (uint8_t)index;
 	}
 	if (!count)
-		return fw_fail(EINVAL, "it takes different indexes from 1 to 255, like 1 2");
+		return fw_fail(EINVAL, HFIS_RULE);
 
 	struct edit edit = edit_of(node);
 
@@ -195,7 +195,13 @@ static int store_hfis(struct fw_node *node, struct fw_span text)
 #define OPTIONAL .present = has_object, .remove = remove_object
 #define LIST(name, help, ref, mask)                                                                \
 	{                                                                                          \
-		{ name, help, .offset = (ref), .show = show_list, .store = store_list, OPTIONAL }, \
+		{ name,                                                                            \
+		  help,                                                                            \
+		  .flags = FW_WRAPS,                                                               \
+		  .offset = (ref),                                                                 \
+		  .show = show_list,                                                               \
+		  .store = store_list,                                                             \
+		  OPTIONAL },                                                                      \
 			.flag = {                                                                  \
 				PART_OWN,                                                          \
 				SECURITY_FLAGS,                                                    \
@@ -318,7 +324,8 @@ static const struct field subsystem_fields[] = {
 	    .show = show_nid, .store = store_nid } },
 	{ { "security", "The index of its security profile", LINK(SUBSYSTEM_SECURITY) },
 	  .flag = { PART_OWN, SUBSYSTEM_FLAGS, 4 } },
-	{ { "hfis", "The indexes of the interfaces that reach it", .show = show_hfis, .store = store_hfis } },
+	{ { "hfis", "The indexes of the interfaces that reach it", .flags = FW_WRAPS,
+	    .show = show_hfis, .store = store_hfis } },
 	{ { "num_hfis", "How many those are", .show = count_hfis } },
 	{ { "subsys_nqn", "The subsystem's NVMe Qualified Name", STRING(SUBSYSTEM_NQN, MAX_NQN) } },
 	{ { "controller_id", "The controller's number", FIELD(fw_decimal, 8, 2) }, PART_EXTENDED },
