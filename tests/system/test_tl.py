@@ -128,13 +128,20 @@ def test_refusals(tl, dtb, mount):
     ("chosen/bootargs", b"console=ttyS0 root=/dev/vda\n", b"console=ttyS0 root=/dev/vda\0"), ("chosen/bootargs", b"\n", b"\0"),
     ("chosen/bootargs", "ro\r\n".encode("utf-16"), b"ro\0"), ("chosen/bootargs", b"\xef\xbb\xbfro\r\n", b"ro\0"),
     ("compatible", b"x\ny\n", b"x\0y\0"), ("compatible", b"x\0y\0", b"x\0y\0"), ("clock", b"0x100\n", b"\0\0\1\0"),
-    ("clock", b"\0A\0B", b"\0A\0B"), ("chosen/reg", b"<1 0x20>\n", b"\0\0\0\1\0\0\0\x20"), ("mac", b"[0a 0B]\n", b"\x0a\x0b"), ("flag", b"\n", b"")])
+    ("clock", b"\0A\0B", b"\0A\0B"), ("chosen/reg", b"<1 0x20>\n", b"\0\0\0\1\0\0\0\x20"), ("mac", b"[0a 0B]\n", b"\x0a\x0b"), ("flag", b"\n", b""),
+    ("clock", "<2>\r\n".encode("utf-16"), b"\0\0\0\2"), ("status", "okay\n".encode("utf-16-be"), b"okay\0"), ("pins", b"\0A\0\n", b"\0A\0\n"),
+    ("chosen/bootargs", "ro\n".encode("utf-16-le"), b"ro\0"), ("chosen/bootargs", b"\nro\n\n\n", b"ro\0"), ("clock-names", b"\na\n", b"\0a\0")])
 def test_properties(tl, mount, name, typed, stored):
     mnt = mount(tl)
     echo(mnt / "tl/entries/000-fdt/tree" / name, typed)
     node, _, leaf = name.rpartition("/")
     assert bytes(int(byte) for byte in sh(f"fdtget -t bu {mnt}/tl/by-tag/fdt /{node} {leaf}").split()) == stored
     assert (mnt / "tl/by-tag/0x000777").read_bytes() == b"last" and mnt.problems == ""
+
+
+@pytest.mark.parametrize("name, typed, words", [("chosen/bootargs", "ro", "one line"), ("reg", "<1 2>;", "stands before"), ("#size-cells", "1", "stands before")])
+def test_a_banner_does_not_become_a_string(tl, name, typed, words):
+    assert words in complaint("fwfsctl", "set", tl, f"tl/entries/fdt/tree/{name}=$ cat value\n{typed}")
 
 
 def test_device_tree_nodes(tl):

@@ -81,20 +81,53 @@ static bool is_between(struct fw_span text, char open, char close)
 	       text.data[text.len - 1] == (uint8_t)close;
 }
 
+static struct fw_span without_semicolon(struct fw_span word)
+{
+	return fw_span(word.data, word.len - (word.len && word.data[word.len - 1] == ';'));
+}
+
+static bool is_bracketed(struct fw_span word)
+{
+	return is_between(without_semicolon(word), '<', '>') ||
+	       is_between(without_semicolon(word), '[', ']');
+}
+
+/* What a name tells of a value. In a list of names, an empty one keeps the others in place. */
+enum strings {
+	UNKNOWN,
+	ONE_STRING,
+	FULL_STRINGS,
+	ANY_STRINGS
+};
+
+static enum strings strings_of(const struct fw_node *property)
+{
+	static const struct {
+		const char *pattern;
+		enum strings strings;
+	} names[] = {
+		{ "bootargs", ONE_STRING },    { "compatible", FULL_STRINGS },
+		{ "device_type", ONE_STRING }, { "label", ANY_STRINGS },
+		{ "method", ONE_STRING },      { "model", ONE_STRING },
+		{ "name", ONE_STRING },	       { "status", ONE_STRING },
+		{ "std*-path", ONE_STRING },   { "*-method", FULL_STRINGS },
+		{ "*-name", ANY_STRINGS },     { "*-names", ANY_STRINGS },
+		{ "*-path", FULL_STRINGS },
+	};
+
+	for (size_t i = 0; i < FW_COUNT(names); i++)
+		if (!fnmatch(names[i].pattern, property->name, 0))
+			return names[i].strings;
+	return UNKNOWN;
+}
+
 /* One or two cells can look like a short string by chance, and so can a zero byte. */
 static bool is_certainly_string(const struct fw_node *property)
 {
-	static const char *const names[] = { "bootargs", "compatible", "device_type", "label",
-					     "method",	 "model",      "name",	      "status",
-					     "*-method", "*-name",     "*-names",     "*-path" };
 	size_t len = property->bytes.len;
 
-	if (!is_string_property(property->bytes))
-		return false;
-	for (size_t i = 0; i < FW_COUNT(names); i++)
-		if (!fnmatch(names[i], property->name, 0))
-			return true;
-	return len > 8 || (len > 1 && len % 4);
+	return is_string_property(property->bytes) &&
+	       (strings_of(property) != UNKNOWN || len > 8 || (len > 1 && len % 4));
 }
 
 static bool is_one_cell(const char *name)
@@ -106,7 +139,7 @@ static bool is_one_cell(const char *name)
 /* Returns 1 if the text is neither <cells> nor [bytes]. */
 static int parse_bracketed(struct fw_span word, struct fw_buf *out)
 {
-	word.len -= word.len && word.data[word.len - 1] == ';';
+	word = without_semicolon(word);
 
 	struct fw_span inner = fw_slice(word, 1, word.len - 2);
 
@@ -115,9 +148,41 @@ static int parse_bracketed(struct fw_span word, struct fw_buf *out)
 	return is_between(word, '[', ']') ? fw_parse_hex(inner, out) : 1;
 }
 
+/* Below a banner, cells would pass for the second string of a new property. */
+static bool has_cells_below(const struct fw_node *property, struct fw_span text)
+{
+	for (struct fw_span line; fw_next_line(&text, &line) && (text = fw_trim(text)).len;)
+		if (is_one_cell(property->name) || is_bracketed(text))
+			return true;
+	return false;
+}
+
+static int add_strings(const struct fw_node *property, struct fw_span text, struct fw_buf *out)
+{
+	enum strings strings = strings_of(property);
+	bool drops_blanks = (strings == ONE_STRING || strings == FULL_STRINGS) && fw_trim(text).len;
+	struct fw_span lines = fw_trim_lines(text);
+
+	if (strings == ONE_STRING && fw_count_lines(lines) > 1)
+		return fw_fail(EINVAL, "it takes one line, and that has %zu",
+			       fw_count_lines(lines));
+	if (strings == UNKNOWN && !property->bytes.len && has_cells_below(property, lines))
+		return fw_fail(EINVAL, "a line of text stands before its cells or bytes");
+	if (is_string_property(property->bytes) && !fw_chomp(text).len)
+		fw_buf_grow(out, 1);
+	text = fw_chomp(text);
+	for (struct fw_span line; fw_next_line(&text, &line);) {
+		if (drops_blanks && !fw_trim(line).len)
+			continue;
+		fw_buf_add(out, line);
+		fw_buf_grow(out, 1);
+	}
+	return 0;
+}
+
 static int parse_typed(const struct fw_node *property, struct fw_span text, struct fw_buf *out)
 {
-	struct fw_span old = property->bytes, word = fw_trim(text), line;
+	struct fw_span old = property->bytes, word = fw_trim(text);
 	bool is_string = is_string_property(old);
 	int rc = is_certainly_string(property) ? 1 : parse_bracketed(word, out);
 
@@ -131,11 +196,7 @@ static int parse_typed(const struct fw_node *property, struct fw_span text, stru
 		return fw_fail(EINVAL, "the property is no string: write cells as <1 0x20>, bytes "
 				       "as [01 20], or the bytes themselves");
 	}
-	if (is_string && !fw_chomp(text).len)
-		fw_buf_grow(out, 1);
-	for (text = fw_chomp(text); fw_next_line(&text, &line); fw_buf_grow(out, 1))
-		fw_buf_add(out, line);
-	return 0;
+	return add_strings(property, text, out);
 }
 
 /* vim and nano end every file with a newline, even after a string's NUL or the last cell. */
@@ -161,22 +222,39 @@ static bool reads_as_text(const struct fw_node *property, struct fw_span bytes)
 	return fw_is_plain_text(bytes);
 }
 
+static bool is_ascii(struct fw_span text)
+{
+	for (size_t i = 0; i < text.len; i++)
+		if (!isascii(text.data[i]))
+			return false;
+	return true;
+}
+
+/* Cells can pass for UTF-16, so that takes whole lines and one more sign of text. */
+static bool is_saved_as_utf16(const struct fw_node *property, bool is_marked, struct fw_span text)
+{
+	struct fw_span word = fw_trim(text);
+
+	if (!fw_is_lines(text) || !word.len)
+		return false;
+	return strings_of(property) != UNKNOWN || is_certainly_string(property) ||
+	       (is_ascii(text) && (is_marked || is_bracketed(word)));
+}
+
 /* Appends the text that the bytes are, and returns 1; or returns 0 if they are no text. */
 static int decode(const struct fw_node *property, struct fw_span written, struct fw_buf *text)
 {
 	bool is_marked = fw_starts_with(written, "\xff\xfe") || fw_starts_with(written, "\xfe\xff");
 	bool replaces_string =
 		is_string_property(property->bytes) && !is_string_property(fw_chomp(written));
-
-	/* Cells can pass for UTF-16, so that is only expected of a string. */
-	if (!(replaces_string && (is_marked || is_certainly_string(property))) &&
-	    !reads_as_text(property, written))
-		return 0;
-
 	int rc = fw_decode_text(written, text);
 
 	if (rc < 0)
 		return rc == -ENOMEM ? rc : 0;
+	if (!(replaces_string && (is_marked || is_certainly_string(property))) &&
+	    !reads_as_text(property, written) &&
+	    !is_saved_as_utf16(property, is_marked, fw_buf_span(text)))
+		return 0;
 	if (property->intent == FW_COPIED)
 		return fw_is_lines(fw_buf_span(text)) && fw_trim(fw_buf_span(text)).len;
 	return reads_as_text(property, fw_buf_span(text));
