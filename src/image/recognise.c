@@ -2,6 +2,7 @@
 
 #include "image/image.h"
 #include "image/scan.h"
+#include "store/set_file.h"
 #include "util/text.h"
 
 #include <blkid.h>
@@ -42,8 +43,6 @@ static const struct signature others[] = {
 	{ MAGIC("PMEMOBJ"), 0, "a pmemobj pool", "only pmemblk pools hold a BTT" },
 	{ MAGIC("PMEMLOG"), 0, "a pmemlog pool", "only pmemblk pools hold a BTT" },
 	{ MAGIC("FWFSJRNL"), 0, "a journal of fwfs", "give the image that it lies beside" },
-	{ MAGIC("-----BEGIN "), 0, "a certificate or key in PEM form",
-	  "it is no platform certificate" },
 	{ MAGIC("BZh"), 0, "compressed with bzip2", UNPACK },
 
 	{ MAGIC(ELFMAG), 0, "an ELF program", "it holds no firmware table" },
@@ -84,21 +83,31 @@ int fw_doubt_archive(struct fw_source *source)
 	return 0;
 }
 
-static int refuse_text(struct fw_span text)
+static int refuse_text(const char *text)
 {
-	if (memmem(text.data, text.len, " @ 0x", 5))
+	if (strcasestr(text, " @ 0x"))
 		return fw_fail(EMEDIUMTYPE, "it looks like the text of acpidump, but has no "
 					    "table's bytes; run acpidump as root, without -s");
-	if (memmem(text.data, text.len, "/dts-v1/", 8))
+	if (strcasestr(text, "/dts-v1/"))
 		return fw_fail(
 			EMEDIUMTYPE,
 			"it is the source text of a device tree; compile it with 'dtc -O dtb'");
-	if (memmem(text.data, text.len, "PCRIndex:", 9))
+	if (strcasestr(text, "PCRIndex:"))
 		return fw_fail(EMEDIUMTYPE,
 			       "it is what tpm2_eventlog printed; give the binary log");
-	if (memmem(text.data, text.len, "\"dump_version\"", 14))
+	if (strcasestr(text, "\"dump_version\""))
 		return fw_fail(EMEDIUMTYPE, "it is a JSON dump; make an image of it with 'fwfsctl "
 					    "new KIND IMAGE --from FILE'");
+	if (strcasestr(text, "-----BEGIN "))
+		return fw_fail(
+			EMEDIUMTYPE,
+			"it is a certificate or key in PEM form; it is no platform certificate");
+	/* PMDK would not take such a file either. */
+	for (struct fw_span rest = fw_span_of(text), line; fw_next_line(&rest, &line);)
+		if (fw_is_word(fw_trim(line), FW_SET_SIGNATURE))
+			return fw_fail(EMEDIUMTYPE,
+				       "it looks like a PMDK pool set, but its very first line "
+				       "must be " FW_SET_SIGNATURE ", in capitals");
 	return 0;
 }
 
@@ -130,7 +139,7 @@ int fw_refuse_by_name(struct fw_source *source)
 	if (found || (found = match(archives, fw_buf_span(&start))))
 		return fw_fail(EMEDIUMTYPE, "it is %s; %s", found->what, found->remedy);
 	if (fw_source_text(source, &text) > 0)
-		return refuse_text(fw_buf_span(&text));
+		return refuse_text(fw_buf_text(&text));
 	if (source->store->size <= FW_MAX_AUTOMATIC_SCAN &&
 	    fw_store_is_blank(source->store, 0, source->store->size) > 0)
 		return fw_fail(EMEDIUMTYPE, "nothing recognised: it holds only zeros; if it is a "

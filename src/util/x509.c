@@ -85,6 +85,10 @@ static int visit_pem(struct fw_span rest, struct visitor *visitor)
 		if (!begin && !block.len && memmem(line.data, line.len, END, strlen(END)))
 			return fw_fail(EINVAL,
 				       "a PEM block has an end, but its BEGIN line is missing");
+		if (!begin && fw_is_word(fw_slice(line, 0, strlen(BEGIN)), BEGIN))
+			return fw_fail(
+				EINVAL,
+				"the letter case of a PEM block was changed, which destroys it");
 		if (!line.len || !(begin || block.len))
 			continue;
 		fw_buf_add(&block, line);

@@ -98,6 +98,10 @@ def test_files_as_people_save_them():
     for data, words in (text + text[:300], "cut short"), (text + text.partition("\n")[2], "BEGIN line"), (text + "0\2\1\0", "binary"), (text * 1100, "limit"), ("", "empty"):
         Path("saved").write_text(data)
         assert words in verdict("--ca ca.pem saved A B", 2)
+    Path("saved").write_text(text.lower())
+    assert "letter case" in verdict("saved A B", 2) and "letter case" in complaint("fwfsctl", "ls", "saved")
+    Path("saved").write_text("A banner\n" + Path("ca.pem").read_text(), "utf-16")
+    assert "no platform certificate" in complaint("fwfsctl", "ls", "saved")
     assert "no platform certificate" in verdict("--delta ca.pem base A B", 2) and "no platform certificate" in complaint("fwfsctl", "ls", "ca.pem")
 
 

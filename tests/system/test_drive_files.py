@@ -50,7 +50,8 @@ def test_pages_as_tools_print_them(tool):
 
 @pytest.mark.parametrize("report, page", [
     ("".join(f"{name:10}: {value if isinstance(value, str) else format(value, 'x' if name == 'ieee' else '#x')}\n" for name, value in NVME.items()), controller()),
-    (json.dumps(NVME, indent=2), controller()), (SMARTCTL, identify()), (HDPARM, identify())], ids=["nvme", "json", "smartctl", "hdparm"])
+    (json.dumps(NVME, indent=2), controller()), (SMARTCTL, identify()), (HDPARM, identify()),
+    (json.dumps({name.upper(): value for name, value in NVME.items()}), controller())], ids=["nvme", "json", "smartctl", "hdparm", "JSON"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_reports(report, page, encoding):
     save(report=f"# a banner\n{report}".replace("\n", "\r\n").encode(encoding), page=page, twice=report * 2)

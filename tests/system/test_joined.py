@@ -60,6 +60,12 @@ def test_set_files_that_are_refused(lines, words):
     assert words in complaint("fwfsctl", "ls", "set")
 
 
+@pytest.mark.parametrize("start", ["\nPMEMPOOLSET", "# mine\nPMEMPOOLSET", "pmempoolset"])
+def test_a_set_file_must_start_with_its_signature(start):
+    Path("set").write_text(f"{start}\n8M {os.getcwd()}/a\n")
+    assert "first line must be PMEMPOOLSET" in complaint("fwfsctl", "ls", "set")
+
+
 def test_labels_in_their_own_file(dimm, mount):
     sh("head -c 64M dimm.img >data; tail -c 128K dimm.img >labels; chmod 600 labels")
     with mount("data", o="labels=labels") as mounted:

@@ -31,7 +31,7 @@ static int read_candidate(struct fw_source *source, struct fw_buf *file)
 {
 	FW_AUTO_BUF(text);
 	int rc = fw_source_text(source, &text);
-	bool is_pem = rc > 0 && memmem(text.data, text.len, "-----BEGIN ", 11);
+	bool is_pem = rc > 0 && strcasestr(fw_buf_text(&text), "-----BEGIN ");
 
 	if (!rc)
 		rc = fw_source_head(source, SAMPLE, file);

@@ -49,7 +49,6 @@ static size_t count_lines(struct fw_span text, const char *name)
 static bool find(const struct report *report, const char *name, struct fw_span *value)
 {
 	struct fw_span rest = report->text;
-	struct json_object *member;
 
 	*value = fw_span(NULL, 0);
 	if (!report->json) {
@@ -59,10 +58,13 @@ static bool find(const struct report *report, const char *name, struct fw_span *
 		/* A last line without its end may have been cut. */
 		return is_there && value->data + value->len != report->text.data + report->text.len;
 	}
-	if (!json_object_object_get_ex(report->json, name, &member) || !member)
-		return false;
-	*value = fw_span_of(json_object_get_string(member));
-	return true;
+	json_object_object_foreach(report->json, key, member) {
+		if (member && fw_is_word(fw_span_of(key), name)) {
+			*value = fw_span_of(json_object_get_string(member));
+			return true;
+		}
+	}
+	return false;
 }
 
 static bool put_text(struct fw_span text, uint8_t *to, size_t size)
@@ -187,17 +189,25 @@ static int read_ata(const struct report *report, const struct ata_report *names,
 	return pages_keep_rebuilt(out, PAGE_IDENTIFY, fw_span(page, sizeof(page)));
 }
 
+/* A name in its quotes, in any letter case. */
+static bool mentions(struct fw_span text, const char *word)
+{
+	for (size_t at = 0, len = strlen(word); at < text.len; at++)
+		if (text.data[at] == (uint8_t)word[0] && fw_is_word(fw_slice(text, at, len), word))
+			return true;
+	return false;
+}
+
 static int read_json(struct fw_span text, struct pages *out)
 {
 	FW_AUTO_JSON struct json_object *json = NULL;
 	const uint8_t *start = memchr(text.data, '{', text.len);
 
-	if (memmem(text.data, text.len, "\"smartctl\"", 10))
+	if (mentions(text, "\"smartctl\""))
 		return incomplete("smartctl in JSON", "part of the identity",
 				  ATA_REMEDY ", or " NVME_REMEDY);
-	if (!start || !memmem(text.data, text.len, "\"ssvid\"", 7) ||
-	    memmem(text.data, text.len, "\"dump_version\"", 14) ||
-	    !memmem(text.data, text.len, "\"mn\"", 4))
+	if (!start || !mentions(text, "\"ssvid\"") || mentions(text, "\"dump_version\"") ||
+	    !mentions(text, "\"mn\""))
 		return 0;
 	if (fw_json_parse(fw_tail(text, (size_t)(start - text.data)), &json) < 0)
 		return incomplete("nvme id-ctrl", "the form of one JSON object", NVME_REMEDY);
