@@ -95,8 +95,8 @@ static int replace(struct fw_table *edited, struct fw_span bytes)
 	return table->base.source->image->batching ? 0 : fw_table_sync(&table->base);
 }
 
-int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
-		   uint64_t offset, size_t len, struct fw_stored_table **out)
+static int add_table(struct fw_source *source, const struct fw_format *format, size_t size,
+		     uint64_t offset, size_t len, struct fw_stored_table **out)
 {
 	struct fw_stored_table *table = calloc(1, size);
 	int rc = table ? fw_found(source, format, &table->base, offset) : fw_no_memory();
@@ -112,11 +112,35 @@ int fw_table_found(struct fw_source *source, const struct fw_format *format, siz
 	if (len > fw_unclaimed_end(source, offset) - offset)
 		table->base.frozen =
 			"another structure lies within it, which an edit could overwrite";
-	rc = fw_store_append_to(source->store, offset, len, &table->stored);
 	table->base.size = len;
-	table->table = (struct fw_table){ fw_buf_span(&table->stored), len, replace };
+	table->table = (struct fw_table){ .limit = len, replace };
 	*out = table;
+	return 0;
+}
+
+int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
+		   uint64_t offset, size_t len, struct fw_stored_table **out)
+{
+	int rc = add_table(source, format, size, offset, len, out);
+
+	if (rc < 0)
+		return rc;
+	rc = fw_store_append_to(source->store, offset, len, &(*out)->stored);
+	(*out)->table.bytes = fw_buf_span(&(*out)->stored);
 	return rc;
+}
+
+int fw_table_already_read(struct fw_source *source, const struct fw_format *format, size_t size,
+			  uint64_t offset, struct fw_buf *bytes, struct fw_stored_table **out)
+{
+	int rc = add_table(source, format, size, offset, bytes->len, out);
+
+	if (rc < 0)
+		return rc;
+	(*out)->stored = *bytes;
+	(*out)->table.bytes = fw_buf_span(bytes);
+	*bytes = (struct fw_buf){ 0 };
+	return 0;
 }
 
 int fw_table_decoded(struct fw_source *source, const struct fw_format *format, size_t size,

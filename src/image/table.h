@@ -21,6 +21,9 @@ struct fw_stored_table {
  */
 int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,
 		   uint64_t offset, size_t len, struct fw_stored_table **out);
+/* The same for a large table that the probe has read whole. It takes the buffer over. */
+int fw_table_already_read(struct fw_source *source, const struct fw_format *format, size_t size,
+			  uint64_t offset, struct fw_buf *bytes, struct fw_stored_table **out);
 /* The same for bytes that were decoded from the source, or gathered. `why` tells the user so. */
 int fw_table_decoded(struct fw_source *source, const struct fw_format *format, size_t size,
 		     struct fw_span bytes, const char *why, struct fw_stored_table **out);

@@ -84,9 +84,12 @@ int fw_store_read(struct fw_store *store, uint64_t offset, void *data, size_t le
 
 int fw_store_append_to(struct fw_store *store, uint64_t offset, size_t len, struct fw_buf *out)
 {
-	void *to = fw_buf_grow(out, len);
+	void *to = fw_buf_extend(out, len);
+	int rc = to ? fw_store_read(store, offset, to, len) : fw_no_memory();
 
-	return to ? fw_store_read(store, offset, to, len) : fw_no_memory();
+	if (rc < 0 && to)
+		memset(to, 0, len);
+	return rc;
 }
 
 int fw_store_write(struct fw_store *store, uint64_t offset, const void *data, size_t len)
@@ -191,16 +194,22 @@ int fw_store_expect(struct fw_store *store, uint64_t offset, struct fw_span byte
 	return 0;
 }
 
-/* Moves *offset to the first chunk before `end` that is not all zeros, and returns its length. */
-static int next_used_chunk(struct fw_store *store, uint64_t *offset, uint64_t end)
+/*
+ * Moves *offset to the first chunk before `end` that is not all zeros, and returns its length.
+ * *data_end starts at 0 and remembers where a run of data ends, since tmpfs walks it all to tell.
+ */
+static int next_used_chunk(struct fw_store *store, uint64_t *offset, uint64_t end,
+			   uint64_t *data_end)
 {
 	uint8_t chunk[CHUNK];
 
 	while (*offset < end) {
-		uint64_t len = end - *offset;
-		int rc = fw_store_is_hole(store, *offset, &len);
+		bool is_known = *offset < *data_end;
+		uint64_t len = (is_known ? *data_end : end) - *offset;
+		int rc = is_known ? 0 : fw_store_is_hole(store, *offset, &len);
 
 		if (!rc) {
+			*data_end = *offset + len;
 			len = FW_MIN(len, CHUNK);
 			rc = fw_store_read(store, *offset, chunk, len);
 			if (!rc && !fw_is_zero(chunk, len))
@@ -215,7 +224,8 @@ static int next_used_chunk(struct fw_store *store, uint64_t *offset, uint64_t en
 
 int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len)
 {
-	int used = next_used_chunk(store, &offset, offset + len);
+	uint64_t data_end = 0;
+	int used = next_used_chunk(store, &offset, offset + len, &data_end);
 
 	return used < 0 ? used : !used;
 }
@@ -223,10 +233,10 @@ int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len)
 int fw_store_write_zeros(struct fw_store *store, uint64_t offset, uint64_t len)
 {
 	static const uint8_t zeros[CHUNK];
-	uint64_t end = offset + len;
+	uint64_t end = offset + len, data_end = 0;
 	int used;
 
-	while ((used = next_used_chunk(store, &offset, end)) > 0) {
+	while ((used = next_used_chunk(store, &offset, end, &data_end)) > 0) {
 		int rc = fw_store_write(store, offset, zeros, (size_t)used);
 
 		if (rc < 0)

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-void *fw_buf_grow(struct fw_buf *buf, size_t len)
+void *fw_buf_extend(struct fw_buf *buf, size_t len)
 {
 	if (len > SIZE_MAX / 4 || buf->len > SIZE_MAX / 4)
 		buf->failed = true;
@@ -23,12 +23,20 @@ void *fw_buf_grow(struct fw_buf *buf, size_t len)
 		buf->capacity = capacity;
 	}
 	buf->len += len;
-	return memset(buf->data + buf->len - len, 0, len + 1);
+	buf->data[buf->len] = '\0';
+	return buf->data + buf->len - len;
+}
+
+void *fw_buf_grow(struct fw_buf *buf, size_t len)
+{
+	void *to = fw_buf_extend(buf, len);
+
+	return to ? memset(to, 0, len) : NULL;
 }
 
 void fw_buf_add(struct fw_buf *buf, struct fw_span bytes)
 {
-	void *to = fw_buf_grow(buf, bytes.len);
+	void *to = fw_buf_extend(buf, bytes.len);
 
 	if (to && bytes.len)
 		memcpy(to, bytes.data, bytes.len);
@@ -49,13 +57,16 @@ void fw_buf_add_le(struct fw_buf *buf, size_t size, uint64_t value)
 
 void fw_buf_vprintf(struct fw_buf *buf, const char *format, va_list args)
 {
+	char text[128];
 	va_list again;
 
 	va_copy(again, args);
-	size_t len = (size_t)vsnprintf(NULL, 0, format, args);
-	char *to = fw_buf_grow(buf, len);
+	size_t len = (size_t)vsnprintf(text, sizeof(text), format, args);
+	char *to = fw_buf_extend(buf, len);
 
-	if (to)
+	if (to && len < sizeof(text))
+		memcpy(to, text, len);
+	else if (to)
 		vsnprintf(to, len + 1, format, again);
 	va_end(again);
 }

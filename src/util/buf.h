@@ -17,6 +17,8 @@ struct fw_buf {
 
 /* Appends len zeros and returns them, or NULL. */
 void *fw_buf_grow(struct fw_buf *buf, size_t len);
+/* The same, but the caller must set every byte. */
+void *fw_buf_extend(struct fw_buf *buf, size_t len);
 void fw_buf_add(struct fw_buf *buf, struct fw_span bytes);
 void fw_buf_puts(struct fw_buf *buf, const char *text);
 void fw_buf_add_le(struct fw_buf *buf, size_t size, uint64_t value);

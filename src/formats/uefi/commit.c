@@ -4,6 +4,7 @@
 
 /* The mark and the state. Until they are there, the firmware sees none of what follows. */
 #define COMMIT_WORD 4
+#define STRIDE 1024 /* bytes that are compared at once */
 
 struct commit {
 	struct fw_stored_table *table; /* whose `stored` follows each step */
@@ -20,6 +21,10 @@ static int take_step(struct commit *commit)
 	const uint8_t *next = commit->next.data;
 	size_t from = 0, to = commit->next.len;
 
+	while (to - from >= STRIDE && !memcmp(stored + from, next + from, STRIDE))
+		from += STRIDE;
+	while (to - from >= STRIDE && !memcmp(stored + to - STRIDE, next + to - STRIDE, STRIDE))
+		to -= STRIDE;
 	while (from < to && stored[from] == next[from])
 		from++;
 	while (from < to && stored[to - 1] == next[to - 1])

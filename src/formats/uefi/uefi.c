@@ -43,8 +43,8 @@ static int add_volume(struct fw_source *source, uint64_t offset, uint64_t length
 			       (uintmax_t)offset, FW_SIZE(FW_MAX_VOLUME));
 	rc = store_parse(fw_buf_span(&bytes), &store);
 	if (!rc)
-		rc = fw_table_found(source, &uefi_format, sizeof(struct uefi), offset, bytes.len,
-				    &table);
+		rc = fw_table_already_read(source, &uefi_format, sizeof(struct uefi), offset,
+					   &bytes, &table);
 	if (rc < 0)
 		return rc;
 	table->write_back = uefi_write_back;
