@@ -75,13 +75,11 @@ static int compare_last_resorts(struct comparison *comparison, struct fw_node *c
 	return rc;
 }
 
-static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2])
+static int compare_children(struct comparison *comparison, struct fw_node *const dirs[2])
 {
 	size_t before = comparison->differences;
 	int rc = 0;
 
-	for (int i = 0; !rc && i < 2; i++)
-		rc = dirs[i] ? fw_node_fill(dirs[i]) : 0;
 	for (int i = 0; !rc && i < 2; i++) {
 		if (!dirs[i])
 			continue;
@@ -101,6 +99,20 @@ static int compare_directories(struct comparison *comparison, struct fw_node *co
 	return rc < 0 || !dirs[0] || !dirs[1] || comparison->differences > before
 		       ? rc
 		       : compare_last_resorts(comparison, dirs);
+}
+
+static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2])
+{
+	struct fw_visit visits[2];
+	int rc = 0, entered = 0;
+
+	for (int i = 0; !rc && i < 2; i++)
+		rc = dirs[i] ? fw_enter(dirs[i], &visits[entered++]) : 0;
+	if (!rc)
+		rc = compare_children(comparison, dirs);
+	while (entered)
+		fw_leave(&visits[--entered]);
+	return rc;
 }
 
 int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets)

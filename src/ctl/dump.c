@@ -8,6 +8,7 @@
 
 static int print_node(const struct call *call, struct fw_node *node, struct fw_buf *path)
 {
+	struct fw_visit visit;
 	size_t len = path->len;
 	int rc = fw_node_as_dumped(&node);
 
@@ -17,7 +18,7 @@ static int print_node(const struct call *call, struct fw_node *node, struct fw_b
 		print_bytes(fw_buf_span(path));
 		return print_value(node, option_of(call, "show-secrets"));
 	}
-	rc = fw_node_fill(node);
+	rc = fw_enter(node, &visit);
 	fw_for_each_child(child, node) {
 		if (rc < 0 || child->row->flags & FW_UNDUMPED)
 			continue;
@@ -26,6 +27,7 @@ static int print_node(const struct call *call, struct fw_node *node, struct fw_b
 		rc = print_node(call, child, path);
 		fw_buf_truncate(path, len);
 	}
+	fw_leave(&visit);
 	return rc < 0 ? rc : fw_buf_status(path);
 }
 
@@ -44,21 +46,20 @@ static int print_text(const struct call *call, struct fw_node *top, struct fw_sp
 
 static int print_json(const struct call *call, struct fw_node *top, struct fw_span problems)
 {
-	FW_AUTO_BUF(text);
-	FW_AUTO_JSON struct json_object *dump = json_object_new_object();
-	FW_AUTO_JSON struct json_object *lines = json_object_new_array();
-	int rc = fw_json_add(dump, "dump_version", json_object_new_int(FW_DUMP_VERSION));
+	printf("{\n  \"dump_version\": %d,\n  \"problems\": [", FW_DUMP_VERSION);
 
-	if (!rc)
-		rc = fw_json_add(dump, "problems", json_object_get(lines));
-	for (struct fw_span line; !rc && fw_next_line(&problems, &line);)
-		rc = fw_json_add(lines, NULL, fw_json_string(line));
-	if (!rc)
-		rc = fw_dump_json(top, option_of(call, "show-secrets"), dump);
-	if (!rc)
-		rc = fw_json_print(dump, &text);
-	if (!rc)
-		print_bytes(fw_buf_span(&text));
+	const char *separator = "";
+
+	for (struct fw_span line; fw_next_line(&problems, &line); separator = ",") {
+		printf("%s\n    ", separator);
+		fw_json_put_string(line, stdout);
+	}
+	printf("\n  ]");
+
+	int rc = fw_dump_json(top, option_of(call, "show-secrets"), stdout);
+
+	/* A dump that failed must not parse. */
+	printf(rc < 0 ? "\n" : "\n}\n");
 	return rc;
 }
 

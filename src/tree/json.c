@@ -4,6 +4,8 @@
 
 #include <inttypes.h>
 
+#define HEX_PIECE (64 * FW_KIB)
+
 /* Strings with a NUL after each, as a device tree has them. */
 static bool reads_as_text(struct fw_span bytes)
 {
@@ -15,89 +17,132 @@ static bool reads_as_text(struct fw_span bytes)
 	return true;
 }
 
-static int add_wrapped(struct json_object *object, const char *name, const char *kind,
-		       struct json_object *value)
-{
-	FW_AUTO_JSON struct json_object *wrapper = json_object_new_object();
-	int rc = fw_json_add(wrapper, kind, value);
+struct printer {
+	FILE *out;
+	bool show_secrets;
+	int depth;
+	bool is_first; /* the object that is open has no member yet */
+};
 
-	return rc < 0 ? rc : fw_json_add(object, name, json_object_get(wrapper));
+static void begin_member(struct printer *printer, const char *name)
+{
+	fprintf(printer->out, "%s\n%*s", printer->is_first ? "" : ",", 2 * printer->depth, "");
+	fw_json_put_string(fw_span_of(name), printer->out);
+	fputs(": ", printer->out);
+	printer->is_first = false;
 }
 
-static int add_file(const struct fw_node *node, struct json_object *object)
+static void begin_object(struct printer *printer, const char *name)
+{
+	begin_member(printer, name);
+	fputc('{', printer->out);
+	printer->depth++;
+	printer->is_first = true;
+}
+
+static void end_object(struct printer *printer)
+{
+	fprintf(printer->out, "\n%*s}", 2 * --printer->depth, "");
+	printer->is_first = false;
+}
+
+static int print_hex(struct printer *printer, struct fw_span bytes)
+{
+	FW_AUTO_BUF(hex);
+
+	begin_member(printer, "hex");
+	fputc('"', printer->out);
+	for (; bytes.len && !hex.failed; bytes = fw_tail(bytes, FW_MIN(bytes.len, HEX_PIECE))) {
+		fw_buf_truncate(&hex, 0);
+		fw_buf_add_hex(&hex, fw_slice(bytes, 0, FW_MIN(bytes.len, HEX_PIECE)));
+		fputs(fw_buf_text(&hex), printer->out);
+	}
+	fputc('"', printer->out);
+	return fw_buf_status(&hex);
+}
+
+static int print_file(struct printer *printer, const struct fw_node *node)
 {
 	FW_AUTO_BUF(value);
-	FW_AUTO_BUF(hex);
 	int rc = fw_node_value(node, &value);
 	struct fw_span bytes = fw_buf_span(&value);
 
 	if (rc < 0)
 		return rc;
 	if (node->row->kind == FW_FIELD &&
-	    (node->row->flags & FW_VERBATIM ? reads_as_text(bytes) : fw_is_utf8(bytes)))
-		return fw_json_add(object, node->name, fw_json_string(bytes));
-	fw_buf_add_hex(&hex, bytes);
-	return hex.failed
-		       ? fw_no_memory()
-		       : add_wrapped(object, node->name, "hex", fw_json_string(fw_buf_span(&hex)));
+	    (node->row->flags & FW_VERBATIM ? reads_as_text(bytes) : fw_is_utf8(bytes))) {
+		begin_member(printer, node->name);
+		fw_json_put_string(bytes, printer->out);
+		return 0;
+	}
+	begin_object(printer, node->name);
+	rc = print_hex(printer, bytes);
+	end_object(printer);
+	return rc;
 }
 
-static int add_children(struct fw_node *dir, bool show_secrets, struct json_object *object);
+static int print_children(struct printer *printer, struct fw_node *dir);
 
-static int add_node(struct fw_node *node, bool show_secrets, struct json_object *object)
+static int print_node(struct printer *printer, struct fw_node *node)
 {
 	int rc = fw_node_as_dumped(&node);
 
 	if (rc < 0)
 		return rc;
-	if (node->row->kind == FW_LINK)
-		return add_wrapped(object, node->name, "link",
-				   json_object_new_string(node->target));
-	if (node->row->kind == FW_BLOCK)
-		return add_wrapped(object, node->name, "block",
-				   json_object_new_string(
-					   fw_node_printf(node, "%" PRIu64, node->store->size)));
-	if (node->row->kind != FW_DIR)
-		return node->secret && !show_secrets ? add_wrapped(object, node->name, "masked",
-								   json_object_new_boolean(true))
-						     : add_file(node, object);
 
-	struct json_object *children = json_object_new_object();
+	enum fw_kind kind = node->row->kind;
 
-	rc = fw_json_add(object, node->name, children);
-	return rc < 0 ? rc : add_children(node, show_secrets, children);
-}
-
-static int add_children(struct fw_node *dir, bool show_secrets, struct json_object *object)
-{
-	int rc = fw_node_fill(dir);
-
-	fw_for_each_child(child, dir)
-		if (!rc && !(child->row->flags & FW_UNDUMPED))
-			rc = add_node(child, show_secrets, object);
+	if ((kind == FW_FIELD || kind == FW_BLOB) && (!node->secret || printer->show_secrets))
+		return print_file(printer, node);
+	begin_object(printer, node->name);
+	if (kind == FW_DIR) {
+		rc = print_children(printer, node);
+	} else if (kind == FW_LINK) {
+		begin_member(printer, "link");
+		fw_json_put_string(fw_span_of(node->target), printer->out);
+	} else if (kind == FW_BLOCK) {
+		begin_member(printer, "block");
+		fprintf(printer->out, "\"%" PRIu64 "\"", node->store->size);
+	} else {
+		begin_member(printer, "masked");
+		fputs("true", printer->out);
+	}
+	end_object(printer);
 	return rc;
 }
 
-/* Makes the objects from the root down to `dir`, and moves *object to the last. */
-static int add_path(const struct fw_node *dir, struct json_object **object)
+static int print_children(struct printer *printer, struct fw_node *dir)
 {
-	int rc = dir->parent ? add_path(dir->parent, object) : 0;
+	struct fw_visit visit;
+	int rc = fw_enter(dir, &visit);
 
-	if (rc < 0 || !dir->parent)
-		return rc;
-
-	struct json_object *parent = *object;
-
-	*object = json_object_new_object();
-	return fw_json_add(parent, dir->name, *object);
+	fw_for_each_child(child, dir)
+		if (!rc && !(child->row->flags & FW_UNDUMPED))
+			rc = print_node(printer, child);
+	fw_leave(&visit);
+	return rc;
 }
 
-int fw_dump_json(struct fw_node *node, bool show_secrets, struct json_object *object)
+/* Opens the objects from the root down to `dir`. */
+static void begin_path(struct printer *printer, const struct fw_node *dir)
 {
+	if (!dir->parent)
+		return;
+	begin_path(printer, dir->parent);
+	begin_object(printer, dir->name);
+}
+
+int fw_dump_json(struct fw_node *node, bool show_secrets, FILE *out)
+{
+	struct printer printer = { out, show_secrets, 1 };
+
 	if (!node->parent)
-		return add_children(node, show_secrets, object);
+		return print_children(&printer, node);
+	begin_path(&printer, node->parent);
 
-	int rc = add_path(node->parent, &object);
+	int rc = print_node(&printer, node);
 
-	return rc < 0 ? rc : add_node(node, show_secrets, object);
+	while (printer.depth > 1)
+		end_object(&printer);
+	return rc;
 }

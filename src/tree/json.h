@@ -8,8 +8,11 @@
 #include "tree/access.h"
 #include "util/json.h"
 
-/* Adds the node to the object that stands for the root, under the names that lead to it. */
-int fw_dump_json(struct fw_node *node, bool show_secrets, struct json_object *object);
+/*
+ * Prints the node under the names that lead to it, as further members of the root's object, which
+ * the caller opens and closes. json-c would need several times the output's size in memory.
+ */
+int fw_dump_json(struct fw_node *node, bool show_secrets, FILE *out);
 /* restore.c: writes and makes what the object lists in the directory at `path`. */
 int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object);
 /* Appends the value of a file. */

@@ -37,14 +37,19 @@ static void *allocate(struct fw_tree *tree, size_t size)
 	return memset(chunk->data + chunk->used - size, 0, size);
 }
 
-void fw_tree_free(struct fw_tree *tree)
+static void free_chunks_after(struct fw_tree *tree, const struct fw_chunk *kept)
 {
-	while (tree->chunks) {
+	while (tree->chunks != kept) {
 		struct fw_chunk *next = tree->chunks->next;
 
 		free(tree->chunks);
 		tree->chunks = next;
 	}
+}
+
+void fw_tree_free(struct fw_tree *tree)
+{
+	free_chunks_after(tree, NULL);
 	tree->root = NULL;
 	tree->stale = tree->out_of_memory = tree->follows_blocks = false;
 }
@@ -213,6 +218,22 @@ int fw_node_fill(struct fw_node *dir)
 	sort_children(dir);
 	dir->filled = true;
 	return dir->tree->out_of_memory ? fw_no_memory() : 0;
+}
+
+int fw_enter(struct fw_node *dir, struct fw_visit *visit)
+{
+	*visit = (struct fw_visit){ dir, *dir, dir->tree->chunks, dir->tree->chunks->used };
+	return fw_node_fill(dir);
+}
+
+void fw_leave(struct fw_visit *visit)
+{
+	if (visit->before.filled)
+		return;
+	free_chunks_after(visit->dir->tree, visit->chunk);
+	visit->chunk->used = visit->used;
+	/* Filling may have pointed any of its members at what is now freed. */
+	*visit->dir = visit->before;
 }
 
 struct fw_node *fw_next_listed(struct fw_node *node)

@@ -94,6 +94,18 @@ const char *fw_node_printf(struct fw_node *node, const char *format, ...) FW_PRI
 
 /* Fills a directory, after which its children can be walked. */
 int fw_node_fill(struct fw_node *dir);
+/*
+ * For a walk over a whole tree, which would otherwise hold every node at once. Leaving frees the
+ * nodes below a directory, unless it was filled before. Only nodes below it may be used meanwhile.
+ */
+struct fw_visit {
+	struct fw_node *dir, before;
+	struct fw_chunk *chunk;
+	size_t used;
+};
+/* Fills the directory. It must be left even if that fails. */
+int fw_enter(struct fw_node *dir, struct fw_visit *visit);
+void fw_leave(struct fw_visit *visit);
 struct fw_node *fw_next_listed(struct fw_node *node);
 #define fw_for_each_child(child, dir)                                                              \
 	for (struct fw_node *child = fw_next_listed((dir)->first_child); child;                    \

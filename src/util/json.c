@@ -55,6 +55,26 @@ int fw_json_print(struct json_object *object, struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
+void fw_json_put_string(struct fw_span text, FILE *out)
+{
+	static const char named[] = "\"\\\b\f\n\r\t", names[] = "\"\\bfnrt";
+
+	putc_unlocked('"', out);
+	for (size_t at = 0; at < text.len; at++) {
+		bool is_c1 = text.data[at] == 0xc2 && at + 1 < text.len && text.data[at + 1] < 0xa0;
+		uint8_t byte = text.data[at += is_c1];
+		const char *name = memchr(named, byte, sizeof(named) - 1);
+
+		if (name)
+			fprintf(out, "\\%c", names[name - named]);
+		else if (byte < ' ' || byte == 0x7f || is_c1)
+			fprintf(out, "\\u%04x", byte);
+		else
+			putc_unlocked(byte, out);
+	}
+	putc_unlocked('"', out);
+}
+
 static unsigned line_of(struct fw_span text, size_t at)
 {
 	unsigned line = 1;
