@@ -61,13 +61,19 @@ static int search(struct fw_source *source, const struct fw_scan *scan, uint64_t
 	int rc = 0;
 
 	end = FW_MIN(end, source->store->size);
-	for (uint64_t offset = start, len; !rc && offset < end; offset += len) {
-		len = end - offset;
-		if (fw_store_is_hole(source->store, offset, &len) > 0 && len >= CHUNK) {
-			len = fw_round_down(len, CHUNK);
-			continue;
+	for (uint64_t offset = start, data_end = start, len; !rc && offset < end; offset += len) {
+		/* Ask once for each run of data, since tmpfs walks all of it to answer. */
+		if (offset == data_end) {
+			len = end - offset;
+
+			bool is_hole = fw_store_is_hole(source->store, offset, &len) > 0;
+
+			data_end += len;
+			/* No signature starts with a zero, so even a short hole is skipped. */
+			if (is_hole)
+				continue;
 		}
-		len = FW_MIN(end - offset, CHUNK);
+		len = FW_MIN(data_end - offset, CHUNK);
 
 		struct fw_span chunk =
 			fw_span(bytes, FW_MIN(len + SIGNATURE - 1, source->store->size - offset));
@@ -104,6 +110,11 @@ int fw_scan(struct fw_source *source, const struct fw_scan *scan)
 		       : search(source, scan, scan->always_from, scan->always_to);
 }
 
+uint64_t fw_source_room(const struct fw_source *source)
+{
+	return fw_unclaimed_end(source, fw_source_start(source)) - fw_source_start(source);
+}
+
 int fw_source_head(struct fw_source *source, size_t limit, struct fw_buf *out)
 {
 	uint64_t start = fw_source_start(source);
@@ -111,8 +122,7 @@ int fw_source_head(struct fw_source *source, size_t limit, struct fw_buf *out)
 	fw_buf_truncate(out, 0);
 	if (is_claimed(source, start))
 		return 0;
-	return fw_store_append_to(source->store, start,
-				  FW_MIN(limit, fw_unclaimed_end(source, start) - start), out);
+	return fw_store_append_to(source->store, start, FW_MIN(limit, fw_source_room(source)), out);
 }
 
 static int decode(struct fw_store *store, size_t len, struct fw_buf *text)

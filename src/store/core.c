@@ -5,6 +5,8 @@
 #include <elf.h>
 #include <stdlib.h>
 
+#define SHORT_SEGMENT (64 * FW_KIB)
+
 struct segment {
 	uint64_t address, size, offset;
 };
@@ -75,7 +77,10 @@ static int core_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 	const struct core *core = (const struct core *)store;
 	const struct segment *it = locate(core, offset, len);
 
-	return it ? fw_store_is_hole(core->file, it->offset + offset - it->address, len) : 1;
+	/* A short segment is cheaper to read than to ask about. */
+	if (!it || it->size < SHORT_SEGMENT)
+		return !it;
+	return fw_store_is_hole(core->file, it->offset + offset - it->address, len);
 }
 
 static void core_close(struct fw_store *store)
