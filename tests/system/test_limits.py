@@ -1,11 +1,15 @@
 """Past a stated limit, fwfs refuses and names it."""
 import struct
+import uuid
 from pathlib import Path
 
 import pytest
 
 import labels
-from harness import M, complaint, ctl, field, need_tools, sh, write_at
+from certificates import authority, save_drive
+from harness import M, complaint, ctl, field, need_tools, sh, unchanged, write_at
+from tables import acpi, hob, sha1_event
+from varstore import SECURITY
 
 
 def transfer_list(body, used=None):
@@ -56,3 +60,64 @@ def test_arenas():
         for offset, data in [(0, block := labels.sealed(info.ljust(4096, b"\0"), 0xff8)), (73728, block), (69632, struct.pack("<4I", 0, 100, 100, 1))]:
             write_at("img", 4096 + i * M + offset, data)
     assert "limit of 256 arenas" in ctl("check", "-o", "label_size=0", "img", status=4)
+
+
+def sparse(size, *pieces):
+    with open("file", "wb") as file:
+        file.truncate(size)
+    for offset, data in pieces:
+        write_at("file", offset, data)
+    return "file"
+
+
+def long_table(length):
+    return struct.pack("<4sI", b"SSDT", length) + acpi(b"SSDT")[8:]
+
+
+def long_event(length):
+    return sha1_event(0, b"long")[:28] + struct.pack("<I", length - 32)
+
+
+LAST = sha1_event(1, b"last")
+
+
+@pytest.mark.parametrize("pieces", [
+    [(0, long_table(64 * M + 1))],
+    [(0, acpi(b"SSDT") + long_table(64 * M + 1))],
+    [(0, long_table(64 * M)), (64 * M, acpi(b"SSDT"))],
+    [(0, LAST + long_event(65 * M))],
+    [(0, LAST + long_event(64 * M - len(LAST))), (64 * M, LAST)],
+    [(0, hob(1, bytes(48))), *((56 + at, hob(4, bytes(32760))[:8]) for at in range(0, 64 * M, 32768)), (56 + 64 * M, hob(0xffff))]],
+    ids=["table", "second table", "tables", "event", "events", "HOBs"])
+def test_what_goes_on_past_the_limit_is_not_taken_for_cut_or_whole(pieces):
+    assert "limit of 64M" in complaint("fwfsctl", "ls", sparse(66 * M, *pieces))
+
+
+def test_files_beside_tables():
+    Path("tables").mkdir()
+    Path("tables/SSDT").write_bytes(acpi(b"SSDT"))
+    for it in range(4095):
+        Path(f"tables/.{it}").touch()
+    assert ctl("ls", "tables", "acpi") == "SSDT\n"
+    Path("tables/.more").touch()
+    assert "limit of 4096 files" in complaint("fwfsctl", "ls", "tables")
+
+
+def test_a_long_file_of_a_drive_is_named():
+    save_drive("drive")
+    sh("truncate -s 257K drive/vpd_pg80")
+    assert "vpd_pg80 is passed over: it passes the limit of 256K" in ctl("check", "drive")
+
+
+def test_no_key_is_enrolled_that_would_not_be_shown():
+    need_tools("openssl")
+    authority("key")
+    ctl("new", "uefi", "vars")
+    x509 = uuid.UUID("a5c059a1-94e4-4aa7-87b5-ab155c2bf072").bytes_le
+    entries = b"".join(struct.pack("<16xI", it) for it in range(1024))
+    Path("db").write_bytes(struct.pack("<I16sIII", 0x27, x509, 28 + len(entries), 0, 20) + entries)
+    ctl("set", "vars", f"uefi/efivars/db-{SECURITY}=@db")
+    with unchanged("vars"):
+        assert "limit of 1024 certificates" in complaint("fwfsctl", "set", "vars", "uefi/secure-boot/db/new=@key.pem")
+    ctl("-o", "allow_delete", "rm", "vars", "uefi/secure-boot/db/00.pem")
+    ctl("set", "vars", "uefi/secure-boot/db/new=@key.pem")

@@ -11,6 +11,9 @@
 
 #include <stdio.h>
 
+#define REVISION 8
+#define OEM_ID 10
+
 struct acpi {
 	struct fw_stored_table stored;
 	struct gathering gathering;
@@ -86,6 +89,18 @@ static bool starts_with_table(struct fw_span bytes)
 	       (table.len && (table.len == bytes.len || acpi_checksum_holds(table)));
 }
 
+/* Text can start with such a signature and length too, but has no low revision and maker's name. */
+static bool is_too_long(struct fw_span bytes, uint64_t room)
+{
+	return acpi_length(bytes) > FW_MAX_TABLE && acpi_length(bytes) <= room &&
+	       fw_le(bytes, REVISION, 1) < ' ' && fw_is_printable(fw_slice(bytes, OEM_ID, 2));
+}
+
+static int refuse_length(void)
+{
+	return fw_fail(EFBIG, "an ACPI table passes the limit of %s bytes", FW_SIZE(FW_MAX_TABLE));
+}
+
 static int probe_bytes(struct fw_source *source)
 {
 	FW_AUTO_BUF(bytes);
@@ -93,16 +108,19 @@ static int probe_bytes(struct fw_source *source)
 	size_t ibfts = 0;
 	int rc = fw_source_head(source, ACPI_HEADER, &bytes);
 
+	if (!rc && is_too_long(fw_buf_span(&bytes), fw_source_room(source)))
+		return refuse_length();
 	if (rc < 0 || !acpi_length(fw_buf_span(&bytes)) ||
 	    acpi_length(fw_buf_span(&bytes)) > FW_MAX_TABLE)
 		return rc;
-	rc = fw_source_head(source, FW_MAX_TABLE, &bytes);
+	rc = fw_source_head(source, FW_PAST_TABLE, &bytes);
 	if (rc < 0 || !starts_with_table(fw_buf_span(&bytes)))
 		return rc;
 
 	/* What follows the tables in a dump or on a device is not theirs, and no damage. */
-	bool is_alone = bytes.len == source->store->size && !source->parent &&
-			!S_ISBLK(source->medium.status.st_mode) && source->medium.kind != FW_MEMORY;
+	bool is_alone = bytes.len == source->store->size && bytes.len <= FW_MAX_TABLE &&
+			!source->parent && !S_ISBLK(source->medium.status.st_mode) &&
+			source->medium.kind != FW_MEMORY;
 	struct acpi_walk walk = { fw_buf_span(&bytes), is_alone };
 
 	while (acpi_next(&walk))
@@ -111,6 +129,8 @@ static int probe_bytes(struct fw_source *source)
 	bool is_cut = acpi_is_believable(walk.gap);
 	size_t end = acpi_offset(&walk, walk.gap);
 
+	if (is_too_long(walk.gap, fw_source_room(source) - end))
+		return refuse_length();
 	ibfts += is_cut && ibft_is_signature(walk.gap);
 	/* A lone NBFT is left to its own format too. */
 	if (nbft_table.is_signature(walk.bytes) && walk.count + is_cut == 1)

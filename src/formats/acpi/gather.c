@@ -163,7 +163,8 @@ int gather_directory(const char *path, struct gathering *out)
 	int count = scandir(path, &entries, NULL, versionsort);
 	int rc = count < 0 ? fw_fail_errno("cannot list it") : 0;
 
-	if (count > 4 * FW_MAX_ACPI_TABLES)
+	/* The count includes . and .. */
+	if (count > 4 * FW_MAX_ACPI_TABLES + 2)
 		rc = fw_fail(E2BIG, "it passes the limit of %d files", 4 * FW_MAX_ACPI_TABLES);
 	for (int i = 0; i < count; i++) {
 		if (!rc)

@@ -81,9 +81,14 @@ static int add_directory_entry(struct gathering *gathering, const char *name)
 	struct stat status;
 
 	fw_buf_printf(&path, "%s/%s", gathering->dir, name);
-	if (path.failed || stat(fw_buf_text(&path), &status) || !S_ISREG(status.st_mode) ||
-	    (uint64_t)status.st_size > MAX_PAGE_FILE)
+	if (path.failed || stat(fw_buf_text(&path), &status) || !S_ISREG(status.st_mode))
 		return fw_buf_status(&path);
+	if ((uint64_t)status.st_size > MAX_PAGE_FILE) {
+		fw_buf_printf(gathering->notes,
+			      "%s is passed over: it passes the limit of %s bytes\n", name,
+			      FW_SIZE(MAX_PAGE_FILE));
+		return fw_buf_status(gathering->notes);
+	}
 
 	int rc = fw_read_file(fw_buf_text(&path), MAX_PAGE_FILE, &contents);
 

@@ -46,10 +46,12 @@ static int add_damaged(struct fw_source *source, uint64_t offset)
 static bool may_search(struct fw_source *source, uint64_t size)
 {
 	if (source->image->structure_count >= FW_MAX_TREES)
-		source->unsearched = "it holds more device trees than are shown";
+		source->unsearched =
+			"it holds more device trees than the limit of 128 that are shown";
 	else if (size > FW_MAX_TABLE ||
 		 source->image->table_bytes + source->rejected_bytes + size > FW_MAX_ALL_TABLES)
-		source->unsearched = "what may be device trees in it passes the limit on size";
+		source->unsearched = "what may be device trees in it passes the limit of 64M bytes "
+				     "for one, or of 256M for all tables";
 	else
 		return true;
 	return false;

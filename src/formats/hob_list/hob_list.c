@@ -45,7 +45,7 @@ static int probe(struct fw_source *source)
 	if (rc < 0 || bytes.len < HANDOFF_SIZE ||
 	    fw_le(fw_buf_span(&bytes), 0, HOB_HEADER) != (HOB_HANDOFF | HANDOFF_SIZE << 16))
 		return rc;
-	rc = fw_source_head(source, FW_MAX_TABLE, &bytes);
+	rc = fw_source_head(source, FW_PAST_TABLE, &bytes);
 	if (rc < 0)
 		return rc;
 

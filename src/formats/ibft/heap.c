@@ -241,7 +241,10 @@ static int grow_control(struct heap *heap, unsigned slot)
 {
 	size_t start = heap->control_end, end = HEADER_SIZE + slot + 2;
 
-	if (slot >= CONTROL_EXTENSIONS + 2 * FW_MAX_IBFT_SLOTS || end > heap->limit)
+	if (slot >= CONTROL_EXTENSIONS + 2 * FW_MAX_IBFT_SLOTS)
+		return fw_fail(ENOSPC, "the control structure is at the limit of %d slots",
+			       FW_MAX_IBFT_SLOTS);
+	if (end > heap->limit)
 		return fw_fail(ENOSPC, "the control structure has no room for another slot");
 	for (struct piece *piece = heap->pieces; piece < heap->pieces + heap->count; piece++)
 		if (piece->offset < end && piece->offset + piece->size > start)

@@ -56,6 +56,7 @@ bool log_event(const struct event_log *log, size_t offset, struct event *event)
 
 	uint64_t size = fw_le(rest, at, 4);
 
+	event->stated_len = at ? at + 4 + size : 0;
 	event->bytes = fw_slice(rest, 0, at + 4 + size);
 	event->data = fw_slice(rest, at + 4, size);
 	return at && !fw_is_zero(event->bytes.data, event->bytes.len);

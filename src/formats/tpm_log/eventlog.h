@@ -24,6 +24,7 @@ struct event_log {
 struct event {
 	struct fw_span bytes, data;
 	struct fw_span digests[MAX_BANKS]; /* by bank; empty where it has none */
+	uint64_t stated_len;		   /* even if the log ends before that */
 };
 
 struct pcr {

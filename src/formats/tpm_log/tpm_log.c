@@ -78,6 +78,18 @@ static bool is_padding(struct fw_span rest, size_t source_len)
 	       (rest.len > EVENT_TYPE || source_len % 8 == 0);
 }
 
+/* Whether the event after the log is whole in the source, though not in what was read of it. */
+static bool goes_on(const struct fw_source *source, struct fw_span head, struct event_log log)
+{
+	size_t end = log.bytes.len;
+	struct event next;
+
+	log.bytes = head;
+	log_event(&log, end, &next);
+	return starts_like_event(fw_tail(head, end)) && end + next.stated_len > head.len &&
+	       end + next.stated_len <= fw_source_room(source);
+}
+
 static int probe(struct fw_source *source)
 {
 	FW_AUTO_BUF(bytes);
@@ -87,19 +99,20 @@ static int probe(struct fw_source *source)
 
 	if (rc < 0 || !starts_like_event(fw_buf_span(&bytes)) || fw_is_zero(bytes.data, bytes.len))
 		return rc;
-	rc = fw_source_head(source, FW_MAX_TABLE, &bytes);
+	rc = fw_source_head(source, FW_PAST_TABLE, &bytes);
 	log_open(fw_buf_span(&bytes), &log);
 	if (rc < 0 || !is_believable(&log, bytes.len))
 		return rc;
 
 	size_t count = count_events(&log);
 	struct fw_span rest = fw_tail(fw_buf_span(&bytes), log.bytes.len);
+	size_t len = goes_on(source, fw_buf_span(&bytes), log) ? bytes.len : log.bytes.len;
 
 	if (count > FW_MAX_ENTRIES)
 		return fw_fail(E2BIG, "the event log passes the limit of %d events",
 			       FW_MAX_ENTRIES);
 	rc = fw_table_found(source, &tpm_log_format, sizeof(struct log), fw_source_start(source),
-			    log.bytes.len, &table);
+			    len, &table);
 	if (!rc) {
 		((struct log *)table)->event_count = count;
 		((struct log *)table)->unread = is_padding(rest, bytes.len) ? 0 : rest.len;

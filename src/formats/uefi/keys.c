@@ -1,5 +1,7 @@
 #include "formats/uefi/keys.h"
 
+#include "util/limits.h"
+
 #define KEY_ATTRIBUTES (NON_VOLATILE | BOOT_SERVICE | RUNTIME | TIME_AUTHENTICATED)
 
 static const uint8_t security_guid[] = GUID(0xd719b2cb, 0x3d3a, 0x4596, 0xa3bc, 0xdad00e67656f);
@@ -18,6 +20,15 @@ struct fw_span keys_of(const struct store *store, size_t set)
 	return record ? record->data : fw_span(NULL, 0);
 }
 
+static size_t count_certificates(struct fw_span lists)
+{
+	size_t count = 0;
+
+	for (struct signature it = { lists }; next_signature(&it);)
+		count += is_guid(it.list, 0, x509_type);
+	return count;
+}
+
 int check_keys(const struct fw_node *node, const struct fw_buf *lists)
 {
 	const struct key_set *set = &key_sets[node->index];
@@ -29,6 +40,11 @@ int check_keys(const struct fw_node *node, const struct fw_buf *lists)
 		count++;
 	if (node->index == PLATFORM_KEY && count > 1)
 		return fw_fail(EEXIST, "PK holds one key; remove the one that is there first");
+	/* A set that came with too many may still lose some. */
+	if (count_certificates(fw_buf_span(lists)) >
+	    FW_MAX(count_certificates(node->bytes), FW_MAX_CERTIFICATES))
+		return fw_fail(ENOSPC, "%s would pass the limit of %d certificates", set->name,
+			       FW_MAX_CERTIFICATES);
 	return check_room_for_known(node, set->name, set->guid, lists->len);
 }
 
