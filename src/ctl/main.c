@@ -30,7 +30,8 @@ static void print_overview(void)
 	printf("\nOptions for -o:\n");
 	fw_options_print_help(fw_formats);
 	printf("\n--dry-run changes nothing, and prints the fields that the command would change.\n"
-	       "'fwfsctl help COMMAND' tells more; --version shows the version.\n");
+	       "'fwfsctl help COMMAND' tells more, as does -h. -V or --version shows the "
+	       "version.\n");
 }
 
 static void print_help(const struct command *command)
