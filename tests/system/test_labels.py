@@ -138,6 +138,17 @@ def test_damaged_newer_index_falls_back_read_only(tmp_path):
         assert "newer index block is damaged" in complaint("fwfsctl", "set", image, NS + "a/name=d")
 
 
+@pytest.mark.parametrize("recovery", ["mount", "repair"])
+def test_an_update_cut_before_its_last_word_is_cleared(dimm, mount, recovery):
+    ctl("set", dimm, "nvdimm/namespaces/db/name=new")
+    newer = int(field(dimm, "nvdimm/dimm0/current/myoff"), 0)
+    write_at(dimm, 64 * M + newer + 20, bytes(4))
+    with unchanged(dimm):
+        assert "interrupted update" in ctl("check", dimm, status=4)
+    mount(dimm).unmount() if recovery == "mount" else ctl("check", "--repair", dimm, status=1)
+    assert ctl("check", dimm) == "clean\n" and ctl("ls", dimm, "nvdimm/namespaces").split() == ["db", "scratch"]
+
+
 def test_both_indexes_damaged_still_shows_the_slots(tmp_path):
     image = make_dimm(tmp_path / "d", 2 * M, TWO)
     for index in 0, 256:

@@ -87,7 +87,12 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 			   "neither index block is valid (index0: %s; index1: %s)",
 			   dimm->index_faults[0], dimm->index_faults[1]);
 	} else if (dimm_has_labels(dimm)) {
-		if (dimm->index_faults[!dimm->current])
+		if (dimm_is_staged(dimm))
+			fw_problem(check, place, fw_run_repair,
+				   "an interrupted update left index%d unfinished, so the labels "
+				   "are as before it",
+				   !dimm->current);
+		else if (dimm->index_faults[!dimm->current])
 			fw_problem(check, place, fw_run_repair,
 				   "index%d is not valid, so index%d is used%s: %s", !dimm->current,
 				   dimm->current,

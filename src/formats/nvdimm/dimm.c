@@ -311,6 +311,20 @@ int dimm_activate(struct dimm *dimm)
 	return rc;
 }
 
+bool dimm_is_staged(const struct dimm *dimm)
+{
+	FW_AUTO_BUF(block);
+
+	if (!dimm_has_labels(dimm) || index_seq(dimm_index(dimm, !dimm->current)))
+		return false;
+	fw_buf_add(&block, dimm_index(dimm, !dimm->current));
+	if (block.failed)
+		return false;
+	fw_put_le(block.data + INDEX_SEQ, 4,
+		  seq_after(index_seq(dimm_index(dimm, dimm->current == 1))));
+	return fw_fletcher64_holds(fw_buf_span(&block), INDEX_CHECKSUM);
+}
+
 int dimm_commit(struct dimm *dimm, const struct label_change *change)
 {
 	int rc = dimm_stage(dimm, change);

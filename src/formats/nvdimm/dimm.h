@@ -73,6 +73,8 @@ int dimm_check_change(const struct dimm *dimm, const struct label_change *change
 /* Writes all of a change but the word that makes it count, and gives the new labels their slots. */
 int dimm_stage(struct dimm *dimm, const struct label_change *change);
 int dimm_activate(struct dimm *dimm);
+/* Whether an update was cut between those two steps, so that it never counted. */
+bool dimm_is_staged(const struct dimm *dimm);
 /* Both steps. An empty change rewrites the other index block. */
 int dimm_commit(struct dimm *dimm, const struct label_change *change);
 /* Writes the index blocks of an area without labels. */

@@ -46,6 +46,13 @@ int nvdimm_recover(struct nvdimm *nvdimm)
 				       .drop = ns->labels, .drop_count = ns->label_count });
 		changed = true;
 	}
+	/* Otherwise the DIMM would lack its second index block until a label next changes. */
+	for_each_dimm(dimm, nvdimm) {
+		const struct label_change none = { 0 };
+
+		if (!rc && dimm_is_staged(dimm) && !dimm_check_change(dimm, &none))
+			rc = dimm_commit(dimm, &none);
+	}
 	if (rc < 0 || !changed)
 		return rc;
 	nvdimm_seat_dimms(nvdimm);
