@@ -1,6 +1,7 @@
 /* What the commands share. */
 #include "ctl/ctl.h"
 
+#include "ctl/warnings.h"
 #include "util/parse.h"
 
 #include <inttypes.h>
@@ -44,6 +45,8 @@ int open_sources(struct call *call, size_t count, bool writable)
 			fprintf(stderr, "fwfsctl: %s\n", fw_error());
 		}
 	}
+	if (!rc && call->command->warnings == WARNS_OF_NEW_FINDINGS)
+		remember_findings(call->image, &call->findings);
 	return rc;
 }
 

@@ -2,6 +2,9 @@
 
 #include <stdio.h>
 
+#define MIN_WORD 4
+#define MAX_QUOTE 1024
+
 struct comparison {
 	bool show_secrets;
 	size_t differences;
@@ -19,6 +22,38 @@ static int value_of(const struct fw_node *node, struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
+/* The printable characters at the start, of one byte each or of two. */
+static size_t word_length(struct fw_span bytes, size_t width)
+{
+	size_t len = 0;
+
+	while (fw_le(bytes, len * width, width) >= ' ' && fw_le(bytes, len * width, width) <= '~')
+		len++;
+	return len;
+}
+
+/* The size, as for any blob, and then what strings(1) would find. */
+static int print_words(struct fw_span bytes)
+{
+	FW_AUTO_BUF(words);
+	struct fw_span rest = bytes;
+
+	while (rest.len && words.len < MAX_QUOTE) {
+		size_t width = word_length(rest, 2) >= MIN_WORD ? 2 : 1,
+		       len = word_length(rest, width);
+
+		if (len >= MIN_WORD) {
+			fw_buf_puts(&words, " ");
+			for (size_t i = 0; i < len; i++)
+				fw_buf_add(&words, fw_slice(rest, i * width, 1));
+		}
+		rest = fw_tail(rest, len >= MIN_WORD ? len * width : 1);
+	}
+	printf("=(%zu bytes)%.*s%s\n", bytes.len, MAX_QUOTE, fw_buf_text(&words),
+	       words.len >= MAX_QUOTE ? " ..." : "");
+	return fw_buf_status(&words);
+}
+
 static int compare_files(struct comparison *comparison, struct fw_node *const sides[2])
 {
 	FW_AUTO_BUF(a);
@@ -34,7 +69,9 @@ static int compare_files(struct comparison *comparison, struct fw_node *const si
 		if (!sides[i])
 			continue;
 		printf("%c%s", "-+"[i], fw_buf_text(&comparison->path));
-		rc = print_value(sides[i], comparison->show_secrets);
+		rc = sides[i]->row->flags & FW_HAS_WORDS
+			     ? print_words(sides[i]->bytes)
+			     : print_value(sides[i], comparison->show_secrets);
 	}
 	return rc;
 }
@@ -63,15 +100,26 @@ static int compare_nodes(struct comparison *comparison, struct fw_node *sides[2]
 	return rc < 0 ? rc : fw_buf_status(&comparison->path);
 }
 
-static int compare_last_resorts(struct comparison *comparison, struct fw_node *const dirs[2])
+static bool tails_differ(const struct fw_node *a, const struct fw_node *b)
+{
+	return a->row->offset && b &&
+	       !fw_equal(fw_tail(a->bytes, a->row->offset), fw_tail(b->bytes, a->row->offset));
+}
+
+static int compare_last_resorts(struct comparison *comparison, struct fw_node *const dirs[2],
+				bool fields_differ)
 {
 	int rc = 0;
 
-	fw_for_each_child(child, dirs[0])
-		if (!rc && child->row->flags & FW_LAST_RESORT)
-			rc = compare_nodes(comparison,
-					   (struct fw_node *[]){
-						   child, fw_listed_child(dirs[1], child->name) });
+	fw_for_each_child(child, dirs[0]) {
+		if (rc < 0 || !(child->row->flags & FW_LAST_RESORT))
+			continue;
+
+		struct fw_node *sides[] = { child, fw_listed_child(dirs[1], child->name) };
+
+		if (!fields_differ || tails_differ(sides[0], sides[1]))
+			rc = compare_nodes(comparison, sides);
+	}
 	return rc;
 }
 
@@ -96,9 +144,9 @@ static int compare_children(struct comparison *comparison, struct fw_node *const
 				rc = compare_nodes(comparison, sides);
 		}
 	}
-	return rc < 0 || !dirs[0] || !dirs[1] || comparison->differences > before
+	return rc < 0 || !dirs[0] || !dirs[1]
 		       ? rc
-		       : compare_last_resorts(comparison, dirs);
+		       : compare_last_resorts(comparison, dirs, comparison->differences > before);
 }
 
 static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2])

@@ -34,6 +34,7 @@ struct call {
 	const char *values[MAX_COMMAND_OPTIONS];
 	struct fw_buf given;	/* a struct given_option for each, in order */
 	struct fw_image *image; /* closed when the command returns */
+	struct fw_buf findings; /* before an edit */
 };
 
 struct command {
@@ -43,6 +44,11 @@ struct command {
 	int (*run)(struct call *call);
 	struct command_option options[MAX_COMMAND_OPTIONS];
 	int trouble; /* the exit status for an error, where 1 means something else */
+	enum {
+		WARNS_OF_NOTHING,
+		WARNS_OF_DAMAGE,
+		WARNS_OF_NEW_FINDINGS
+	} warnings; /* if it succeeds */
 	/* Optional: returns the command with what only the list of formats can tell. */
 	const struct command *(*complete)(void);
 };

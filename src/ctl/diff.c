@@ -1,4 +1,5 @@
 #include "ctl/compare.h"
+#include "ctl/warnings.h"
 
 static int run_diff(struct call *call)
 {
@@ -9,6 +10,10 @@ static int run_diff(struct call *call)
 		rc = fw_image_open(&call->options, call->operands + 1, 1, &other);
 	if (!rc)
 		rc = compare_images(call->image, other, option_of(call, "show-secrets"));
+	if (rc >= 0) {
+		warn_of_damage(call->image);
+		warn_of_damage(other);
+	}
 	fw_image_close(other);
 	return rc;
 }

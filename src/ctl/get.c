@@ -33,5 +33,5 @@ static int run_get(struct call *call)
 	return fw_node_blame(rc, node);
 }
 
-const struct command get_command = { "get", "SOURCE... PATH", "Print a file of the tree", 2,
-				     .run = run_get };
+const struct command get_command = { "get", "SOURCE... PATH", "Print a file of the tree",
+				     2,	    .run = run_get,   .warnings = WARNS_OF_DAMAGE };

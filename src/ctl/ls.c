@@ -64,6 +64,7 @@ const struct command ls_command = {
 	"List a directory of the tree",
 	1,
 	.run = run_ls,
+	.warnings = WARNS_OF_DAMAGE,
 	.options = { { "long", 'l', NULL, "add modes, sizes and a line of help for each file" },
 		     { "classify", 'F', NULL, "put / after directories" } },
 };

@@ -1,4 +1,5 @@
 #include "ctl/compare.h"
+#include "ctl/warnings.h"
 #include "formats/formats.h"
 #include "util/process.h"
 #include "util/text.h"
@@ -159,6 +160,10 @@ static int run(struct call *call)
 
 	int status = call->command->run(call);
 
+	if (!status && call->command->warnings == WARNS_OF_DAMAGE)
+		warn_of_damage(call->image);
+	if (!status && call->command->warnings == WARNS_OF_NEW_FINDINGS)
+		warn_of_new_findings(call->image, fw_buf_span(&call->findings));
 	if (status < 0 || !call->is_dry_run || !call->image || !call->image->sources->original)
 		return status;
 
@@ -197,5 +202,6 @@ int main(int argc, char **argv)
 	close_sources(&call);
 	fw_options_free(&call.options);
 	fw_buf_free(&call.given);
+	fw_buf_free(&call.findings);
 	return rc;
 }

@@ -22,5 +22,7 @@ static int run_mkdir(struct call *call)
 	return fw_node_mkdir(dir, basename(path));
 }
 
-const struct command mkdir_command = { "mkdir", "SOURCE... PATH", "Add a structure", 2,
-				       .run = run_mkdir };
+const struct command mkdir_command = {
+	"mkdir", "SOURCE... PATH", "Add a structure",
+	2,	 .run = run_mkdir, .warnings = WARNS_OF_NEW_FINDINGS
+};

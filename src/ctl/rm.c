@@ -11,6 +11,7 @@ static int run_rm(struct call *call)
 	return rc < 0 ? rc : fw_node_remove(node);
 }
 
-const struct command rm_command = { "rm", "SOURCE... PATH",
-				    "Remove a field, entry, structure or namespace", 2,
-				    .run = run_rm };
+const struct command rm_command = {
+	"rm", "SOURCE... PATH", "Remove a field, entry, structure or namespace",
+	2,    .run = run_rm,	.warnings = WARNS_OF_NEW_FINDINGS
+};

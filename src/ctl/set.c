@@ -201,6 +201,10 @@ static int run_set(struct call *call)
 }
 
 const struct command set_command = {
-	"set", "SOURCE... PATH=VALUE...",
-	"Write files of the tree; PATH=@FILE takes the value from a file", 2, .run = run_set
+	"set",
+	"SOURCE... PATH=VALUE...",
+	"Write files of the tree; PATH=@FILE takes the value from a file",
+	2,
+	.run = run_set,
+	.warnings = WARNS_OF_NEW_FINDINGS
 };

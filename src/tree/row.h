@@ -28,12 +28,15 @@ enum fw_row_flag {
 	FW_DRAFTS = 1 << 7,	/* mkdir here touches only memory, so `set` may do it unasked */
 	FW_ANY_NAME = 1 << 8,	/* writing creates a file of nearly any name here */
 	FW_FOLLOWED = 1 << 9,	/* a link that dumps show as the directory that it leads to */
-	FW_LAST_RESORT = 1 << 10, /* undumped, but `diff` names it if no field beside it differs */
+	/* Undumped, but `diff` names it if no field beside it differs, or if it does past `offset`.
+	 */
+	FW_LAST_RESORT = 1 << 10,
 	FW_CACHEABLE =
 		1 << 11, /* a block file that changes only by writes to it or to one beside it */
 	FW_SET_BY_WRITE = 1 << 12, /* a blob that each write sets and commits, as in efivarfs */
 	FW_LINES = 1 << 13,	   /* a text field of any number of lines, which takes >> */
 	FW_WRAPS = 1 << 14, /* a list or a run of hex digits, which may go on in further lines */
+	FW_HAS_WORDS = 1 << 15, /* a blob with text in it, which `diff` quotes */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

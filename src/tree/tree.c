@@ -3,6 +3,7 @@
 
 #include "util/text.h"
 
+#include <ctype.h>
 #include <stdalign.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -243,11 +244,24 @@ struct fw_node *fw_next_listed(struct fw_node *node)
 	return node;
 }
 
+static bool is_spelt_alike(const char *a, const char *b)
+{
+	for (; *a && *b; a++, b++)
+		if (tolower((uint8_t)*a) != tolower((uint8_t)*b) &&
+		    !(strchr("-_", *a) && strchr("-_", *b)))
+			return false;
+	return *a == *b;
+}
+
 int fw_no_such_child(struct fw_node *dir, const char *name)
 {
 	FW_AUTO_BUF(names);
 	struct fw_node *child = dir->first_child;
 
+	for (const struct fw_node *it = child; it; it = it->next)
+		if (!it->unlisted && strcmp(it->name, name) != 0 && is_spelt_alike(it->name, name))
+			return fw_fail(ENOENT, "there is no '%s' in %s/; did you mean '%s'?", name,
+				       dir->name, it->name);
 	for (; child && names.len < MAX_SUGGESTIONS; child = child->next)
 		if (!child->unlisted)
 			fw_buf_printf(&names, " %s", child->name);

@@ -153,3 +153,10 @@ def test_diff_sees_what_a_checksum_hides():
     Path("a").write_bytes(acpi(b"DSDT", b"ab"))
     Path("b").write_bytes(acpi(b"DSDT", b"ba"))
     assert "acpi/DSDT/data" in ctl("diff", "a", "b", status=1)
+
+
+@pytest.mark.parametrize("body", [b"ab", b"ba"])
+def test_diff_tells_a_changed_body_from_a_changed_header(body):
+    Path("a").write_bytes(acpi(b"DSDT", b"ab"))
+    Path("b").write_bytes(acpi(b"DSDT", body, oem=b"OTHERS"))
+    assert ("acpi/DSDT/data" in ctl("diff", "a", "b", status=1)) == (body != b"ab")

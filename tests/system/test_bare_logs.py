@@ -46,6 +46,21 @@ def test_diff_names_the_event_and_the_register():
     assert lines[-1].endswith(hashlib.sha1(bytes(20) + hashlib.sha1(b"other").digest()).hexdigest())
 
 
+def test_diff_quotes_the_text_of_an_event():
+    Path("a").write_bytes(b"".join([*EVENTS, sha1_event(8, b"quiet splash\0")]))
+    Path("b").write_bytes(b"".join([*EVENTS, sha1_event(8, b"\1ab\2" + "SecureBoot".encode("utf-16-le") + b"\x1b[2J")]))
+    assert [line for line in ctl("diff", "a", "b", status=1).splitlines() if "/data" in line] == [
+        "-tpm_log/events/004/data=(13 bytes) quiet splash", "+tpm_log/events/004/data=(28 bytes) SecureBoot"]
+
+
+@pytest.mark.parametrize("words", ["get LOG tpm_log/pcrs/sha1/0", "ls LOG tpm_log/events", "diff whole LOG", "diff LOG whole"])
+def test_an_answer_from_a_cut_log_comes_with_a_warning(words):
+    Path("whole").write_bytes(b"".join(EVENTS))
+    Path("cut").write_bytes(b"".join(EVENTS) + EVENTS[0][:20])
+    assert run("fwfsctl", *words.replace("LOG", "whole").split()).stderr == b""
+    assert b"warning: cut has a problem" in run("fwfsctl", *words.replace("LOG", "cut").split()).stderr
+
+
 def test_each_cut_of_a_log_is_a_problem():
     for size in range(1, len(EVENTS[3])):
         Path("log").write_bytes(b"".join(EVENTS[:3]) + EVENTS[3][:size])

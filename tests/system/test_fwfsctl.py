@@ -73,3 +73,13 @@ def test_quotes_keep_an_option_whole(ibft):
     assert "mount point missing" in complaint("fwfs", "-o", 'context="system_u:object_r:tmp_t:s0:c127,c456",ro', ibft, "missing")
     ctl("new", "nvdimm", "a,b", "--size", "16M", "--ways", "2")
     assert "dimm1" in ctl("-o", 'nfit="a,b.nfit",ro', "ls", "a,b.0", "a,b.1", "nvdimm")
+
+
+def test_an_edit_tells_of_the_problems_that_it_causes_and_of_no_others(ibft):
+    assert b"after this change, ibft/target0: CHAP is asked for" in run("fwfsctl", "set", ibft, "ibft/target0/chap-type=1").stderr
+    assert run("fwfsctl", "set", ibft, "ibft/target0/port=860").stderr == b""
+    assert b"there is no initiator" in run("fwfsctl", "rm", "-o", "allow_delete", ibft, "ibft/initiator").stderr
+
+
+def test_a_name_that_is_nearly_right(ibft):
+    assert complaint("fwfsctl", "get", ibft, "ibft/target0/IP_addr").endswith("did you mean 'ip-addr'?")

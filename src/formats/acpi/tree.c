@@ -97,7 +97,7 @@ static int fill_table(struct fw_node *dir)
 		{ "signature", "The kind of table", FW_AT(fw_text, 0, 4) },
 		{ "length", "The table's length in bytes", FW_AT(fw_decimal, ACPI_LENGTH, 4) },
 		{ "data", "The table's bytes; writing it replaces the table", .kind = FW_BLOB,
-		  .flags = FW_WRITABLE | FW_UNDUMPED | FW_LAST_RESORT },
+		  .flags = FW_WRITABLE | FW_UNDUMPED | FW_LAST_RESORT, .offset = ACPI_HEADER },
 		{ 0 },
 	};
 	static const struct fw_row rsdp_rows[] = {

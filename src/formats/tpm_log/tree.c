@@ -22,7 +22,8 @@ static int fill_event(struct fw_node *dir)
 {
 	static const struct fw_row digest = { "ALGORITHM", "The digest that was extended",
 					      .show = show_digest };
-	static const struct fw_row data = { "data", "What the event says", .kind = FW_BLOB };
+	static const struct fw_row data = { "data", "What the event says", .kind = FW_BLOB,
+					    .flags = FW_HAS_WORDS };
 	struct event event;
 
 	log_event(dir->owner, dir->index, &event);
