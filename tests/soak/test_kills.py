@@ -17,7 +17,6 @@ from pathlib import Path
 import pytest
 
 from editors import COPIERS, Blob, Directory, Editor, Field, Number, Property, Sectors
-from conftest import cleanup, mount  # noqa: F401
 from harness import TOP, ctl, field, run, sh, write_at
 from ledger import SEED
 

@@ -12,7 +12,6 @@ import pytest
 
 import certificates
 import tables
-from conftest import cleanup, mount  # noqa: F401
 from harness import TOP, cat, ctl, get, need_tools, run, sh, unchanged
 from test_drive_files import HDPARM, NVME, SMARTCTL, controller, identify, inquiry
 

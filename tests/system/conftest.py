@@ -1,1 +1,1 @@
-from fixtures import *  # noqa: F401, F403
+from common_fixtures import *  # noqa: F401, F403
