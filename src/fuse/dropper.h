@@ -1,6 +1,7 @@
 /*
- * A thread that has the kernel drop cached pages. That call can wait for our reply to a request,
- * so the thread that replies must not make it. This one touches nothing else.
+ * A child process that has the kernel drop cached pages. That call can wait for our reply to a
+ * request, so the daemon must not make it. Nor may a thread: a killed daemon would wait for that
+ * thread for ever, and hang the mount.
  */
 #pragma once
 

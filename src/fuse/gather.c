@@ -65,6 +65,11 @@ static bool map_file(struct daemon *daemon, int fd)
 
 	void *data = mmap(NULL, (size_t)size, PROT_READ, MAP_SHARED, fd, 0);
 
+	/* In a child, the mapping would keep the file locked. */
+	if (data != MAP_FAILED && madvise(data, (size_t)size, MADV_DONTFORK)) {
+		munmap(data, (size_t)size);
+		return false;
+	}
 	if (data != MAP_FAILED)
 		*mapping = (struct mapping){ data,	     (size_t)size,   fd,
 					     mapping->reads, count_faults(), mapping->used_at };

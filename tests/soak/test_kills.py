@@ -168,12 +168,10 @@ class Campaign:
         mounted.process.kill()
         self.counts["daemons killed"] += 1
         try:
-            mounted.process.wait(5)
-        except subprocess.TimeoutExpired:
-            # doc/files.md tells of this: it was dropping cached pages.
-            self.counts["daemons that ended only after umount -f"] += 1
-            run("umount", "-f", mounted.point, status=None)
             mounted.process.wait(30)
+        except subprocess.TimeoutExpired:
+            run("umount", "-f", mounted.point, status=None)
+            raise
 
     def check(self):
         """An interrupted update must read the same before its recovery as after it, whichever program recovers it."""

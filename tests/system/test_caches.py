@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import K, M, cat, ctl, echo, get, ls, need_tools, run, write_at
+from harness import K, M, cat, ctl, echo, get, ls, need_tools, read_at, run, wait_until, write_at
 
 ALIASES = [("raw", "raw", "disk"), ("raw", "disk", "raw"), ("raw", "disk", "disk"), ("sector", "disk", "btt/disk"), ("sector", "btt/disk", "disk"),
            ("fsdax", "disk", "raw")]
@@ -209,3 +209,22 @@ def test_a_rename_shows_right_after_a_listing(mount, dimm):
         listed(mounted)
         echo(mounted / "nvdimm/namespaces/db/name", "other")
         assert not os.path.lexists(mounted / "nvdimm/namespaces/db") and cat(mounted / "nvdimm/namespaces/other/name") == "other"
+
+
+def test_a_daemon_that_is_killed_while_pages_are_dropped_leaves_nothing_hanging(mount):
+    """A write beside a mapping has its pages written back first, and the kill comes among those."""
+    ctl("new", "nvdimm", "dimm", "--size", "64M")
+    ctl("set", "dimm", "nvdimm/namespaces/a/mode=raw", "nvdimm/namespaces/a/size=max")
+    mounted = mount("dimm")
+    with subprocess.Popen([sys.executable, "-c", """import mmap, os
+mapping = mmap.mmap(os.open("disk", os.O_RDWR), 8 << 20)
+mapping.write(b"x" * len(mapping))
+os.write(os.open("raw", os.O_WRONLY), b"y")"""], cwd=mounted / "nvdimm/namespaces/a", stderr=subprocess.DEVNULL) as writer:
+        try:
+            wait_until(lambda: read_at("dimm", 64 * K, 1) == b"x", "the first pages")
+            mounted.process.kill()
+            assert mounted.process.wait(10) == -9 and writer.wait(10) == 1
+        finally:
+            subprocess.run(["umount", "-f", mounted.point], stderr=subprocess.DEVNULL)
+            subprocess.run(["fusermount3", "-uzq", mounted.point])
+    assert ctl("set", "dimm", "nvdimm/namespaces/a/name=b") == ""
