@@ -188,10 +188,8 @@ def ibft_targets(count):
                    | {f"target{it}": {"target-name": f"iqn.2001-04.com.example:{it}"} for it in range(count)})
 
 
-def nbft_lists(count):
-    kinds = {"hfi": {}, "subsystem": {}, "discovery": {"uri": "nvme+tcp://192.0.2.9:8009/", "nqn": "nqn.2014-08.org.example:d"},
-             "security": {}}
-    return rebuilt("nbft", {f"{kind}{it + 1}": fields for kind, fields in kinds.items() for it in range(count)})
+def nbft_lists(count, kinds=("hfi", "subsystem")):
+    return rebuilt("nbft", {"hfi1": {}} | {f"{kind}{it + 1}": {} for kind in kinds for it in range(count)})
 
 
 def nbft_bytes(size):

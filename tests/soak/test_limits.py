@@ -1,5 +1,6 @@
 """At each stated limit fwfs works, within the caps. Just past it, fwfs says so at once, and changes nothing."""
 import contextlib
+import functools
 import os
 import re
 import signal
@@ -12,7 +13,6 @@ import pytest
 
 import sized
 from caps import cap, capped, printed, succeeds
-from conftest import cleanup, dimm, dtb, ibft, mount, tl  # noqa: F401
 from harness import G, K, M, cat, ctl, echo, field, get, ls, need_tools, read_at, unchanged, wait_until
 
 QUICK = 5  # seconds of CPU; the slowest refusal has read 256 MiB of tables
@@ -167,14 +167,16 @@ def test_zeros_after_labels():
     assert printed("get", "-o", "scan", "image", f"{NS}/n0/size") == b"4096\n"
 
 
-@pytest.mark.parametrize("most, more, words", [
-    ([1] * 1024, [1] * 1025, "limit of 1024 certificates"), ([4096] * 16, [4096] * 16 + [1], "65536 components")],
-    ids=["certificates", "components"])
-def test_a_check_of_certificates(most, more, words):
-    assert capped("verify", *sized.chain(most)).status == (most[0] > 1)
+@pytest.mark.parametrize("most, words", [([1] * 1024, "limit of 1024 certificates"), ([4096] * 16, "65536 components")],
+                         ids=["certificates", "components"])
+def test_a_check_of_certificates(most, words):
+    operands = sized.chain([*most, 1])
+    refuses(words, "verify", *operands, status=2)
+    operands.remove(f"--delta=delta{len(most)}")
+    missing = most[0] - 1
+    assert capped("verify", *operands).status == (1 if missing else 0)
     verdicts = cat(Path("output"))
-    assert "matches" in verdicts and verdicts.count("missing") == most[0] - 1 and f"with {len(most) - 1} delta" in verdicts
-    refuses(words, "verify", *sized.chain(more), status=2)
+    assert "matches" in verdicts and verdicts.count("missing") == missing and f"with {len(most) - 1} delta" in verdicts
 
 
 @pytest.mark.parametrize("kind, option, most, more, others, words", [
@@ -218,8 +220,9 @@ EDITS = {
                    ["mkdir", f"{DEEP[:-1]}m/m"], "limit of 64 levels"),
     "slots of an iBFT": Edit(lambda: sized.ibft_slots(1023), ["mkdir", "ibft/ethernet1"], "ibft/ethernet1/index=1",
                              ["mkdir", "ibft/ethernet2"], "limit of 1024 slots"),
-    "a list of an NBFT": Edit(lambda: sized.nbft_lists(254), ["mkdir", "nbft/subsystem255"], "subsystem255/index=255",
-                              ["mkdir", "nbft/subsystem256"], "limit with 255"),
+    **{f"an NBFT's {kind} list": Edit(functools.partial(sized.nbft_lists, 254, [kind]), ["mkdir", f"nbft/{kind}255"],
+                                      f"{kind}255/index=255", ["mkdir", f"nbft/{kind}256"], words)
+       for kind, words in [("subsystem", "limit with 255"), ("hfi", "to 255"), ("discovery", "to 255"), ("security", "to 255")]},
     "UEFI variables": Edit(lambda: sized.variables(65535), setting(f"uefi/efivars/A-{OWN}", "@value"), f"A-{OWN}=(5 bytes)",
                            setting(f"uefi/efivars/B-{OWN}", "@value"), "limit of 65536 variables"),
     "certificates in a key set": Edit(lambda: sized.keys(1023), setting("uefi/secure-boot/db/a", "@a.pem"), "db/1023.pem=",
@@ -287,7 +290,8 @@ def test_drafts(dimm, capped_mount):
 
 
 @pytest.mark.parametrize("sizes, excess, words", [
-    ([1] * 64, None, "64 scratch files, which is the limit"), ([64 * M], 0, "at most 64M"), ([64 * M] * 4 + [0], 4, "together 256M")],
+    ([1] * 64, None, "64 scratch files, which is the limit"), ([64 * M], 0, "at most 64M"),
+    ([64 * M] * 4 + [0], 4, "together 256M")],
     ids=["files", "bytes of one", "bytes of all"])
 def test_scratch_files(tl, capped_mount, sizes, excess, words):
     mounted = capped_mount(tl)
@@ -302,7 +306,8 @@ def test_scratch_files(tl, capped_mount, sizes, excess, words):
 
 
 @pytest.mark.parametrize("make, directory", [
-    (sized.list_entries, "tl/entries"), (sized.events, "tpm_log/events"), (sized.hobs, "hob_list"), (sized.variables, "uefi/efivars")],
+    (sized.list_entries, "tl/entries"), (sized.events, "tpm_log/events"), (sized.hobs, "hob_list"),
+    (sized.variables, "uefi/efivars")],
     ids=["entries", "events", "HOBs", "variables"])
 def test_a_mount_lists_the_longest_directory(capped_mount, make, directory):
     assert len(ls(capped_mount(*make(65536)) / directory)) == 65536
@@ -311,8 +316,9 @@ def test_a_mount_lists_the_longest_directory(capped_mount, make, directory):
 def test_the_greeting_of_a_server(ibft):
     """This limit is of the clock. The 30 seconds of later silence are in tests/system/test_containers.py."""
     need_tools("qemu-nbd")
-    uri = f"nbd+unix:///?socket={os.path.abspath('socket')}"
-    with subprocess.Popen(["qemu-nbd", "--persistent", "--read-only", "-f", "raw", "-k", os.path.abspath("socket"), ibft]) as server:
+    socket = os.path.abspath("socket")
+    uri = f"nbd+unix:///?socket={socket}"
+    with subprocess.Popen(["qemu-nbd", "--persistent", "--read-only", "-f", "raw", "-k", socket, ibft]) as server:
         try:
             wait_until(lambda: not capped("ls", uri).status, "the server")
             server.send_signal(signal.SIGSTOP)

@@ -6,7 +6,6 @@ import pytest
 
 import sized
 from caps import succeeds
-from conftest import cleanup  # noqa: F401
 from harness import K, M
 
 MOST = 12
