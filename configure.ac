@@ -49,7 +49,13 @@ AC_ARG_ENABLE([sanitizers],
 	[AS_HELP_STRING([--enable-sanitizers@<:@=LIST@:>@], [build with -fsanitize=LIST (address,undefined)])])
 AS_IF([test "$enable_sanitizers" = yes], [enable_sanitizers=address,undefined])
 AS_IF([test "${enable_sanitizers:-no}" != no],
-	[AC_SUBST([SANITIZE], ["-fsanitize=$enable_sanitizers -fno-sanitize-recover=all -fno-omit-frame-pointer"])])
+	[AC_SUBST([SANITIZE], ["-fsanitize=$enable_sanitizers -fno-sanitize-recover=all -fno-omit-frame-pointer"])
+	dnl The tests start thousands of programs, and each starts sooner with GCC's runtimes linked in.
+	plain_LDFLAGS=$LDFLAGS
+	LDFLAGS="$LDFLAGS $SANITIZE -static-libasan -static-libubsan"
+	AC_LINK_IFELSE([AC_LANG_PROGRAM()], [AS_IF([test "$enable_sanitizers" = address,undefined],
+		[SANITIZE="$SANITIZE -static-libasan -static-libubsan"])])
+	LDFLAGS=$plain_LDFLAGS])
 
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

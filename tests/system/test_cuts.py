@@ -51,7 +51,7 @@ def test_linux_reads_labels_as_fwfs_does(samples):
 
 
 def test_ovmf_recovers_a_store_as_fwfs_does(samples):
-    assert len(stores := samples("store-*")) >= 4
+    assert len(stores := samples("store-*")) >= 2
     seen = set()
     for path in stores:
         ours = sorted(f"{name}\t{sha(get(path, f'uefi/efivars/{name}'))}" for name in ctl("ls", path, "uefi/efivars").split())

@@ -125,7 +125,7 @@ void save_label_samples(const char *directory)
 	}
 }
 
-/* Cuts from each quarter of an update. */
+/* Cuts from each quarter of an update. Outside the campaign, from two: the firmware is slow. */
 void save_store_samples(const char *directory)
 {
 	const struct scenario *scenario = scenarios;
@@ -141,7 +141,7 @@ void save_store_samples(const char *directory)
 
 	DO(run_script(done, trial.options, scenario->update));
 	cut_everywhere(&sampler.cutter, trial.start, done);
-	for (size_t total = sampler.cutter.images, i = 0; i < 4; i++) {
+	for (size_t total = sampler.cutter.images, i = 0; i < 4; i += campaign() ? 1 : 2) {
 		sampler.wanted = sampler.cutter.images + total * i / 4 + 4;
 		snprintf(sampler.path, sizeof(sampler.path), "%s/store-%zu", directory, i);
 		cut_everywhere(&sampler.cutter, trial.start, done);
