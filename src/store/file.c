@@ -94,13 +94,17 @@ static int file_zero(struct fw_store *store, uint64_t offset, uint64_t len)
 static int file_verify(struct fw_store *store)
 {
 	const struct file *file = (const struct file *)store;
-	struct stat named, ours;
+	struct statx named, ours;
 
-	if (file->directory < 0 || fstat(file->fd, &ours))
+	/* Once somebody has asked for its times, Linux has each write log new ones, which is slow.
+	 */
+	if (file->directory < 0 || statx(file->fd, "", AT_EMPTY_PATH, STATX_INO, &ours))
 		return 0;
-	if (fstatat(file->directory, file->name, &named, 0)
+	if (statx(file->directory, file->name, 0, STATX_INO, &named)
 		    ? errno != ENOENT
-		    : named.st_dev == ours.st_dev && named.st_ino == ours.st_ino)
+		    : named.stx_dev_major == ours.stx_dev_major &&
+			      named.stx_dev_minor == ours.stx_dev_minor &&
+			      named.stx_ino == ours.stx_ino)
 		return 0;
 	return fw_store_distrust(store,
 				 "the source was replaced, renamed or deleted while it was open");
