@@ -114,8 +114,9 @@ static int add_lines(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t t
 			       : fw_expansion_skip(&dump->expansion, bytes.len * times);
 	if (bytes.len * times > FW_MAX_EXPANDED_DATA)
 		return refuse_size();
-	while (!rc && times--) {
-		fw_buf_add(&dump->waiting, bytes);
+	for (uint64_t part; !rc && bytes.len && times; times -= part) {
+		part = FW_MIN(times, CHUNK / bytes.len + 1);
+		fw_buf_repeat(&dump->waiting, bytes, part);
 		rc = dump->waiting.len >= CHUNK || dump->waiting.failed ? drain(dump) : 0;
 	}
 	return rc;

@@ -42,6 +42,19 @@ void fw_buf_add(struct fw_buf *buf, struct fw_span bytes)
 		memcpy(to, bytes.data, bytes.len);
 }
 
+void fw_buf_repeat(struct fw_buf *buf, struct fw_span bytes, uint64_t times)
+{
+	size_t len =
+		bytes.len && times > SIZE_MAX / bytes.len ? SIZE_MAX : bytes.len * (size_t)times;
+	uint8_t *to = fw_buf_extend(buf, len);
+
+	if (!to || !len)
+		return;
+	memcpy(to, bytes.data, bytes.len);
+	for (size_t done = bytes.len; done < len; done *= 2)
+		memcpy(to + done, to, FW_MIN(done, len - done));
+}
+
 void fw_buf_puts(struct fw_buf *buf, const char *text)
 {
 	fw_buf_add(buf, fw_span_of(text));

@@ -20,6 +20,7 @@ void *fw_buf_grow(struct fw_buf *buf, size_t len);
 /* The same, but the caller must set every byte. */
 void *fw_buf_extend(struct fw_buf *buf, size_t len);
 void fw_buf_add(struct fw_buf *buf, struct fw_span bytes);
+void fw_buf_repeat(struct fw_buf *buf, struct fw_span bytes, uint64_t times);
 void fw_buf_puts(struct fw_buf *buf, const char *text);
 void fw_buf_add_le(struct fw_buf *buf, size_t size, uint64_t value);
 void fw_buf_printf(struct fw_buf *buf, const char *format, ...) FW_PRINTF(2, 3);

@@ -213,8 +213,7 @@ static int add_to_buffer(struct fw_dump_sink *sink, struct fw_span bytes, uint64
 {
 	struct fw_buf *out = ((struct buffer_sink *)sink)->out;
 
-	while (times-- && !out->failed)
-		fw_buf_add(out, bytes);
+	fw_buf_repeat(out, bytes, times);
 	return fw_buf_status(out);
 }
 

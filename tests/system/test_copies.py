@@ -91,3 +91,11 @@ def test_a_cut_core_is_a_problem(ibft):
 def test_the_core_of_a_process(ibft):
     Path("core").write_bytes(core([(0, ibft.read_bytes()), (0, b"stack")]))
     assert "process" in complaint("fwfsctl", "ls", "core")
+
+
+def test_a_long_fold_of_a_hex_dump_gives_its_bytes():
+    ctl("new", "nvdimm", "dimm", "--size", "4M")
+    Path("data").write_bytes(data := b"0123456789abcdef" * (3 * M // 16 + 1))
+    ctl("set", "dimm", f"{NS}/a/mode=raw", f"{NS}/a/size=max", f"{NS}/a/disk=@data")
+    sh("hexdump -C dimm >posted")
+    assert Path("posted").stat().st_size < 100 * K and get("posted", f"{NS}/a/disk") == data.ljust(4 * M, b"\0")

@@ -73,8 +73,7 @@ static int add_to_run(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t 
 {
 	struct fw_buf *run = &FW_CONTAINER(sink, struct reader, sink)->run;
 
-	while (times-- && !run->failed)
-		fw_buf_add(run, bytes);
+	fw_buf_repeat(run, bytes, times);
 	return fw_buf_status(run);
 }
 
