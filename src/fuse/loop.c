@@ -132,6 +132,8 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 		is_busy = may_spin && fw_monotonic_us() - idle_since < 2 * SPIN_US;
 		if (size > 0)
 			fuse_session_process_buf(session, &request);
+		else if (size == -ECONNABORTED) /* The unmount came in the middle of the read. */
+			fuse_session_exit(session);
 		else if (size < 0 && size != -EINTR)
 			rc = fw_fail(-size, "cannot read from /dev/fuse: %s", strerror(-size));
 	}
