@@ -33,6 +33,11 @@ int number_option(const struct call *call, const char *name, uint64_t max, uint6
 	return rc < 0 ? fw_fail(WRONG_USAGE, "--%s: %s", name, fw_error()) : 0;
 }
 
+static void print_notice(void)
+{
+	fprintf(stderr, "fwfsctl: %s\n", fw_error());
+}
+
 int open_sources(struct call *call, size_t count, bool writable)
 {
 	call->options.read_only |= !writable;
@@ -42,9 +47,11 @@ int open_sources(struct call *call, size_t count, bool writable)
 	for (const struct fw_source *it = rc < 0 ? NULL : call->image->sources; it; it = it->next) {
 		if (it->medium.is_shared) {
 			fw_set_error("%s: %s", it->name, fw_is_shared);
-			fprintf(stderr, "fwfsctl: %s\n", fw_error());
+			print_notice();
 		}
 	}
+	if (!rc)
+		call->image->notify = print_notice;
 	if (!rc && call->command->warnings == WARNS_OF_NEW_FINDINGS)
 		remember_findings(call->image, &call->findings);
 	return rc;

@@ -94,6 +94,7 @@ static int run_mounted(struct daemon *daemon, struct fuse_session *session,
 		       const struct arguments *arguments)
 {
 	report_problems(daemon->image, arguments->mountpoint);
+	daemon->image->notify = log_error;
 	if (catch_signals() || fuse_daemonize(arguments->foreground))
 		return fw_fail(EIO, "cannot start the daemon");
 	if (!arguments->foreground)

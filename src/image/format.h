@@ -72,7 +72,8 @@ struct fw_structure {
 	uint64_t offset;
 	uint64_t size;	    /* of the bytes that it owns, if it shares its source */
 	const char *frozen; /* why its place forbids edits */
-	char path[48];	    /* of its directory, as in "part1/ibft.1" */
+	bool was_edited;
+	char path[48]; /* of its directory, as in "part1/ibft.1" */
 };
 
 /* A directory of structures: the top of the tree, or a partition. */

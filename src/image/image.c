@@ -153,7 +153,7 @@ static int add_twin(struct fw_image *twin, const struct fw_source *source, enum 
 					     : fw_store_frozen(store));
 }
 
-int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)
+int fw_image_copy_sources(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)
 {
 	struct fw_image *twin;
 	int rc = fw_image_new(image->options, &twin);
@@ -166,6 +166,18 @@ int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_ima
 	twin->options = &twin->own_options;
 	for (const struct fw_source *source = image->sources; !rc && source; source = source->next)
 		rc = source->parent ? 0 : add_twin(twin, source, kind);
+	if (rc < 0)
+		fw_image_close(twin);
+	else
+		*out = twin;
+	return rc;
+}
+
+int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)
+{
+	struct fw_image *twin = NULL;
+	int rc = fw_image_copy_sources(image, kind, &twin);
+
 	if (!rc)
 		rc = fw_image_probe(twin);
 	if (rc < 0)

@@ -14,6 +14,8 @@ struct fw_image {
 	/* While set, edits wait for fw_image_sync(), so that several become one update. */
 	bool batching;
 	gid_t group; /* that the tree's files belong to */
+	/* Optional: shows fw_error(), which is a notice about an edit that succeeded. */
+	void (*notify)(void);
 	char last_error[FW_ERROR_MAX];
 	struct fw_check losses;
 };
@@ -41,6 +43,8 @@ enum fw_twin {
 };
 /* Probes the image's sources afresh, as a second image. The first must outlast it. */
 int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out);
+/* The same, before the probing. */
+int fw_image_copy_sources(const struct fw_image *image, enum fw_twin kind, struct fw_image **out);
 
 int fw_image_sync(struct fw_image *image);
 int fw_image_check(struct fw_image *image, struct fw_check *check);

@@ -3,7 +3,7 @@
 #include "image/partitions.h"
 #include "image/recognise.h"
 #include "image/scan.h"
-#include "image/table.h"
+#include "image/surroundings.h"
 #include "store/expansion.h"
 #include "store/file.h"
 
@@ -91,52 +91,6 @@ static int refuse_unrecognised(struct fw_source *source)
 						   : "");
 }
 
-static void freeze_within(struct fw_source *source, const struct fw_structure *holder)
-{
-	size_t sealed = fw_table_bytes(holder).len;
-
-	fw_for_each_structure(it, source->root)
-		if (it->source == source && it->offset > holder->offset &&
-		    it->offset - holder->offset < sealed)
-			it->frozen =
-				"it lies in another structure, whose checksum an edit would break; "
-				"leave out -o type= and at=, and edit it there";
-}
-
-/* -o type= and at= can pick a table from inside a structure that they hide. */
-static int mind_holders(struct fw_source *source, const struct fw_format *format)
-{
-	struct fw_options options;
-	struct fw_image *image = NULL;
-	struct fw_source *copy;
-
-	fw_options_init(&options, source->image->options->formats);
-
-	int rc = fw_image_new(&options, &image);
-
-	if (!rc)
-		rc = fw_image_add(image, source->name, source->store, &copy);
-	if (!rc)
-		rc = format->probe(copy);
-	if (!rc)
-		fw_for_each_structure(holder, &image->top)
-			freeze_within(source, holder);
-	fw_image_close(image);
-	return rc == -ENOMEM || rc == -EIO ? rc : 0;
-}
-
-static bool may_hide_a_holder(const struct fw_source *source)
-{
-	const struct fw_options *options = source->image->options;
-
-	if ((!options->type && options->at == FW_UNSET) || fw_store_frozen(source->store))
-		return false;
-	fw_for_each_structure(it, source->root)
-		if (it->source == source && it->offset && it->size)
-			return true;
-	return false;
-}
-
 static int probe_formats(struct fw_source *source)
 {
 	const struct fw_options *options = source->image->options;
@@ -149,9 +103,6 @@ static int probe_formats(struct fw_source *source)
 		if ((!source->owner || (*format)->is_about_the_device) &&
 		    is_wanted(source, *format))
 			rc = (*format)->probe(source);
-	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
-		if ((*format)->seals_contents && may_hide_a_holder(source))
-			rc = mind_holders(source, *format);
 	return fw_blame(rc, source->name);
 }
 
@@ -222,7 +173,7 @@ static void name_structure(const struct fw_root *root, struct fw_structure *stru
 		 root->name[0] ? "/" : "", structure->format->name, suffix);
 }
 
-int fw_image_probe(struct fw_image *image)
+static int find_structures(struct fw_image *image)
 {
 	int rc = 0;
 
@@ -237,4 +188,45 @@ int fw_image_probe(struct fw_image *image)
 		}
 	}
 	return rc;
+}
+
+static bool may_hide_a_holder(const struct fw_image *image)
+{
+	if (!image->options->type && image->options->at == FW_UNSET)
+		return false;
+	for (const struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(it, root)
+			if (it->offset && !fw_store_frozen(it->source->store))
+				return true;
+	return false;
+}
+
+/* -o type= and at= can pick a structure from inside another, which only a full search shows. */
+static int mind_surroundings(struct fw_image *image)
+{
+	struct fw_image *whole = NULL;
+
+	if (!may_hide_a_holder(image))
+		return fw_mind_surroundings(image, image);
+
+	int rc = fw_image_copy_sources(image, FW_AS_OPENED, &whole);
+
+	if (!rc) {
+		whole->own_options.type = NULL;
+		whole->own_options.at = FW_UNSET;
+		for (struct fw_source *source = whole->sources;
+		     source && rc != -ENOMEM && rc != -EIO; source = source->next)
+			rc = source->parent ? 0 : probe_source(source);
+		if (rc != -ENOMEM && rc != -EIO)
+			rc = fw_mind_surroundings(image, whole);
+	}
+	fw_image_close(whole);
+	return rc;
+}
+
+int fw_image_probe(struct fw_image *image)
+{
+	int rc = find_structures(image);
+
+	return rc < 0 ? rc : mind_surroundings(image);
 }

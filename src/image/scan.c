@@ -7,16 +7,28 @@
 #define SIGNATURE 4
 #define TEXT_SAMPLE 512
 
-static bool is_claimed(const struct fw_source *source, uint64_t offset)
+static uint64_t end_of_claim(const struct fw_source *source, uint64_t offset)
 {
 	fw_for_each_structure(structure, source->root)
 		if (structure->source == source && offset - structure->offset < structure->size)
-			return true;
+			return structure->offset + structure->size;
 	for (const struct fw_source *part = source; source->is_partitioned && part;
 	     part = part->next)
 		if (part->parent == source && offset - part->start < part->store->size)
-			return true;
-	return false;
+			return part->start + part->store->size;
+	return 0;
+}
+
+static bool is_claimed(const struct fw_source *source, uint64_t offset)
+{
+	return end_of_claim(source, offset);
+}
+
+uint64_t fw_next_unclaimed(const struct fw_source *source, uint64_t offset)
+{
+	for (uint64_t end; (end = end_of_claim(source, offset));)
+		offset = end;
+	return offset;
 }
 
 uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset)

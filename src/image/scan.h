@@ -19,6 +19,8 @@ struct fw_scan {
 bool fw_is_all_searched(const struct fw_source *source);
 /* Tries each aligned signature that lies in no structure found so far. */
 int fw_scan(struct fw_source *source, const struct fw_scan *scan);
+/* The first place from offset on that lies in no structure or partition. */
+uint64_t fw_next_unclaimed(const struct fw_source *source, uint64_t offset);
 /* Where the next structure after offset starts, or the source ends. */
 uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset);
 

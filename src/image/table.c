@@ -2,6 +2,7 @@
 
 #include "image/image.h"
 #include "image/scan.h"
+#include "image/surroundings.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -67,6 +68,9 @@ int fw_table_sync(struct fw_structure *structure)
 
 		table->stored = table->edited;
 		table->edited = old;
+		/* A file that grows with its table holds nothing else. */
+		if (!table->is_decoded && !table->size_after)
+			fw_note_surroundings(structure);
 	}
 	fw_buf_free(&table->edited);
 	table->is_edited = false;

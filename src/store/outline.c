@@ -5,6 +5,7 @@
 
 #define SECTOR 512
 #define END (256 * FW_KIB) /* at each end: a GPT and its backup */
+#define VOLUME_END (2 * FW_MIB)
 #define MBR_ENTRIES 446
 #define MBR_ENTRY 16
 #define MBR_SIGNATURE 510
@@ -32,21 +33,31 @@ static uint64_t extended_in(struct fw_span record)
 	return 0;
 }
 
-static int copy_tables(struct fw_store *disk, struct fw_store *file)
+/* Makes the file, and leaves the disk's first bytes in `bytes`. */
+static int copy_ends(struct fw_store *disk, size_t len, struct fw_buf *bytes, struct fw_store **out)
+{
+	struct fw_expansion expansion;
+	int rc = fw_expansion_begin(&expansion);
+
+	len = FW_MIN(disk->size, len);
+	expansion.size = disk->size;
+	rc = fw_expansion_end(&expansion, rc, NULL, out);
+	if (!rc)
+		rc = copy(disk, *out, disk->size - len, len, bytes);
+	return rc < 0 ? rc : copy(disk, *out, 0, len, bytes);
+}
+
+static int copy_tables(struct fw_store *disk, struct fw_store **out)
 {
 	FW_AUTO_BUF(bytes);
-	size_t len = FW_MIN(disk->size, END);
-	int rc = copy(disk, file, disk->size - len, len, &bytes);
-
-	if (!rc)
-		rc = copy(disk, file, 0, len, &bytes);
+	int rc = copy_ends(disk, END, &bytes, out);
 
 	/* Each logical partition has a record of its own, which points to the next. */
 	uint64_t first = extended_in(fw_buf_span(&bytes)), next = 0;
 
 	for (int count = 0; !rc && first && count <= FW_MAX_STRUCTURES && (!count || next);
 	     count++) {
-		rc = copy(disk, file, first + next, SECTOR, &bytes);
+		rc = copy(disk, *out, first + next, SECTOR, &bytes);
 		next = extended_in(fw_buf_span(&bytes));
 	}
 	return rc;
@@ -55,7 +66,6 @@ static int copy_tables(struct fw_store *disk, struct fw_store *file)
 int fw_outline_disk(struct fw_store *disk, struct fw_store **out)
 {
 	uint8_t signature[2] = { 0 };
-	struct fw_expansion expansion;
 	int rc = disk->size < SECTOR
 			 ? 0
 			 : fw_store_read(disk, MBR_SIGNATURE, signature, sizeof(signature));
@@ -63,8 +73,12 @@ int fw_outline_disk(struct fw_store *disk, struct fw_store **out)
 	*out = NULL;
 	if (rc < 0 || signature[0] != 0x55 || signature[1] != 0xaa)
 		return rc;
-	rc = fw_expansion_begin(&expansion);
-	expansion.size = disk->size;
-	rc = fw_expansion_end(&expansion, rc, NULL, out);
-	return rc < 0 ? rc : copy_tables(disk, *out);
+	return copy_tables(disk, out);
+}
+
+int fw_outline_volume(struct fw_store *volume, struct fw_store **out)
+{
+	FW_AUTO_BUF(bytes);
+
+	return copy_ends(volume, VOLUME_END, &bytes, out);
 }

@@ -7,3 +7,5 @@
  * disk's size with just the places where a partition table lies. *out is NULL if it can have none.
  */
 int fw_outline_disk(struct fw_store *disk, struct fw_store **out);
+/* The same, with the places where a file system has its superblock. */
+int fw_outline_volume(struct fw_store *volume, struct fw_store **out);

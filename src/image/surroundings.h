@@ -1,0 +1,12 @@
+/* What lies around a structure, and could be broken by an edit of it. */
+#pragma once
+
+#include "image/image.h"
+
+/*
+ * Makes read-only what lies in a file system, or in a structure that -o type= or at= hides.
+ * `whole` is the same sources, searched without those options.
+ */
+int fw_mind_surroundings(struct fw_image *image, const struct fw_image *whole);
+/* After an edit: tells the user, once, if bytes of no known format lie close by. */
+void fw_note_surroundings(struct fw_structure *structure);
