@@ -210,7 +210,8 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 		return rc;
 	/* Some fields show less than they hold, so writing back what was read must not be parsed.
 	 */
-	if ((!node->absent && fw_equal(contents, fw_buf_span(&before))) ||
+	if ((!node->absent && !(node->row->flags & FW_RESEALS) &&
+	     fw_equal(contents, fw_buf_span(&before))) ||
 	    is_shown(node, value, &before))
 		return 0;
 	rc = take_one_line(node, &value);

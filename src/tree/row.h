@@ -37,6 +37,7 @@ enum fw_row_flag {
 	FW_LINES = 1 << 13,	   /* a text field of any number of lines, which takes >> */
 	FW_WRAPS = 1 << 14, /* a list or a run of hex digits, which may go on in further lines */
 	FW_HAS_WORDS = 1 << 15, /* a blob with text in it, which `diff` quotes */
+	FW_RESEALS = 1 << 20,	/* a blob whose own bytes, written back, mend its checksum */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

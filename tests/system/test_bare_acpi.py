@@ -92,8 +92,19 @@ def test_a_wrong_checksum_names_its_table(form):
     damaged = TABLES | {"SSDT.1": TABLES["SSDT.1"][:-1] + b"y"}
     assert tables_in(save(form, damaged.values())) == damaged
     assert "SSDT.1" in ctl("check", "source", status=4)
-    ctl("check", "--repair", "source", status=4)
-    assert tables_in("source") == damaged
+    is_writable = form in ("packed", "padded")
+    ctl("check", "--repair", "source", status=1 if is_writable else 4)
+    assert tables_in("source") == (damaged | {"SSDT.1": acpi(b"SSDT", b"x" * 69999 + b"y")} if is_writable else damaged)
+
+
+def test_writing_data_back_mends_only_its_checksum(mount):
+    save("packed", [TABLES["SSDT"][:-1] + b"x", rsdp()[:9] + b"OTHERS" + rsdp()[15:]])
+    with mount("source") as mounted:
+        echo(mounted / "acpi/SSDT/data", (mounted / "acpi/SSDT/data").read_bytes())
+        assert "SSDT" not in mounted.problems and "RSDP" in mounted.problems
+    ctl("check", "--repair", "source", status=1)
+    tables = tables_in("source")
+    assert tables["SSDT"] == acpi(b"SSDT", b"odx") and sum(tables["RSDP"]) % 256 == sum(tables["RSDP"][:20]) % 256 == 0
 
 
 def test_some_tables_have_no_checksum():

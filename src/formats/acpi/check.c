@@ -1,7 +1,6 @@
 #include "formats/acpi/check.h"
 
 #include "formats/acpi/nested.h"
-#include "util/checksum.h"
 
 #include <stdio.h>
 
@@ -11,7 +10,9 @@ static void report_checksum(struct fw_span table, const char *name,
 			    struct fw_check *check)
 {
 	if (holder->is_source)
-		fw_problem(check, place, "the firmware made it so, or this copy is damaged",
+		fw_problem(check, place,
+			   holder->is_gathered ? "the firmware made it so, or this copy is damaged"
+					       : fw_run_reseal,
 			   "the checksum of %s is wrong", name);
 	else if (acpi_has_header(table))
 		fw_problem(check, place, FW_WARNING, "the checksum of its %.4s table is wrong",
@@ -91,10 +92,9 @@ int acpi_repair(uint8_t *tables, size_t len, const struct acpi_holder *holder)
 	for (struct acpi_nested nested = { 0 }; rc >= 0 && acpi_next(&walk);) {
 		rc = acpi_is_nested(walk.table, &nested)
 			     ? boot_table_needs_only_checksum(nested.kind, walk.table)
-			     : 0;
+			     : holder->is_source && !acpi_checksum_holds(walk.table);
 		if (rc > 0)
-			fw_seal_sum8(tables + acpi_offset(&walk, walk.table), walk.table.len,
-				     ACPI_CHECKSUM);
+			acpi_seal(tables + acpi_offset(&walk, walk.table), walk.table.len);
 	}
 	return FW_MIN(rc, 0);
 }

@@ -6,5 +6,5 @@
 
 int acpi_check(struct fw_span tables, const struct acpi_holder *holder, const char *place,
 	       struct fw_check *check);
-/* Mends the checksums of iBFTs. Nothing shows that any other table is otherwise sound. */
+/* Makes the checksums fit, but not that of a boot table with other damage. */
 int acpi_repair(uint8_t *tables, size_t len, const struct acpi_holder *holder);

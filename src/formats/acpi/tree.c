@@ -33,8 +33,10 @@ static int replace_member(struct fw_table *table, struct fw_span bytes)
 	if (bytes.len != place.len && aggregate->pinned)
 		return refuse_to_move(aggregate, place.len);
 	fw_buf_add(&sealed, bytes);
-	if (!sealed.failed && acpi_has_header(bytes))
-		fw_seal_sum8(sealed.data, sealed.len, ACPI_CHECKSUM);
+	if (!sealed.failed)
+		acpi_seal(sealed.data, sealed.len);
+	if (fw_equal(fw_buf_span(&sealed), place))
+		return 0;
 	/* Later tables move by a multiple of their alignment. */
 	if (bytes.len != place.len && !aggregate->is_packed && acpi_next(&walk)) {
 		place.len += walk.gap.len;
@@ -97,7 +99,8 @@ static int fill_table(struct fw_node *dir)
 		{ "signature", "The kind of table", FW_AT(fw_text, 0, 4) },
 		{ "length", "The table's length in bytes", FW_AT(fw_decimal, ACPI_LENGTH, 4) },
 		{ "data", "The table's bytes; writing it replaces the table", .kind = FW_BLOB,
-		  .flags = FW_WRITABLE | FW_UNDUMPED | FW_LAST_RESORT, .offset = ACPI_HEADER },
+		  .flags = FW_WRITABLE | FW_UNDUMPED | FW_LAST_RESORT | FW_RESEALS,
+		  .offset = ACPI_HEADER },
 		{ 0 },
 	};
 	static const struct fw_row rsdp_rows[] = {

@@ -10,7 +10,9 @@
 #define OEM_ID_SIZE 6
 #define PLAIN_HEADER 8
 #define FACS_SIZE 64
+#define RSDP_FIRST_CHECKSUM 8
 #define RSDP_LENGTH 20
+#define RSDP_CHECKSUM 32
 #define RSDP_FIRST_SIZE 20
 
 /* These have only a signature and a length. */
@@ -30,6 +32,17 @@ bool acpi_checksum_holds(struct fw_span table)
 	if (acpi_is_rsdp(table) && fw_sum8(fw_slice(table, 0, RSDP_FIRST_SIZE)))
 		return false;
 	return is_plain(table) || !fw_sum8(table);
+}
+
+void acpi_seal(uint8_t *table, size_t len)
+{
+	if (acpi_has_header(fw_span(table, len)))
+		fw_seal_sum8(table, len, ACPI_CHECKSUM);
+	if (!acpi_is_rsdp(fw_span(table, len)))
+		return;
+	fw_seal_sum8(table, RSDP_FIRST_SIZE, RSDP_FIRST_CHECKSUM);
+	if (len > RSDP_CHECKSUM)
+		fw_seal_sum8(table, len, RSDP_CHECKSUM);
 }
 
 const char *acpi_signature(struct fw_span table)

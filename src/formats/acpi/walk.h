@@ -18,6 +18,7 @@ static inline bool acpi_is_rsdp(struct fw_span bytes)
 /* Whether it has the usual header, with a checksum. */
 bool acpi_has_header(struct fw_span table);
 bool acpi_checksum_holds(struct fw_span table);
+void acpi_seal(uint8_t *table, size_t len);
 /* Its 4 letters, without a NUL. */
 const char *acpi_signature(struct fw_span table);
 bool acpi_has_signature(struct fw_span bytes);
