@@ -1,4 +1,5 @@
 #include "ctl/ctl.h"
+#include "ctl/namesakes.h"
 
 #include <libgen.h>
 #include <stdlib.h>
@@ -10,6 +11,8 @@ static int run_mkdir(struct call *call)
 	struct fw_node *dir;
 	int rc = copy ? open_sources(call, call->count - 1, true) : fw_no_memory();
 
+	if (!rc)
+		rc = refuse_unreached_namesakes(call->image, &path, 1);
 	if (!rc)
 		rc = fw_tree_resolve(&call->image->tree, dirname(copy), 0, &dir);
 	if (rc < 0)

@@ -1,4 +1,5 @@
 #include "ctl/ctl.h"
+#include "ctl/namesakes.h"
 
 static int run_rm(struct call *call)
 {
@@ -8,6 +9,8 @@ static int run_rm(struct call *call)
 
 	int rc = open_path(call, true, FW_NO_FOLLOW, &node);
 
+	if (!rc)
+		rc = refuse_unreached_namesakes(call->image, &call->operands[call->count - 1], 1);
 	return rc < 0 ? rc : fw_node_remove(node);
 }
 

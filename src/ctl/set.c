@@ -1,4 +1,5 @@
 #include "ctl/ctl.h"
+#include "ctl/namesakes.h"
 
 #include "store/file.h"
 #include "store/nbd.h"
@@ -191,6 +192,9 @@ static int run_set(struct call *call)
 		rc = parse_assignment(call->operands[i], &assignments[i - sources]);
 	if (!rc)
 		rc = open_sources(call, sources, true);
+	if (!rc)
+		rc = refuse_unreached_namesakes(call->image, call->operands + sources,
+						call->count - sources);
 	if (!rc && call->count - sources > 1)
 		rc = rehearse(call->image, assignments);
 	if (!rc)
