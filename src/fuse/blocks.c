@@ -17,7 +17,7 @@
 
 static bool keeps_writes_back(const struct fw_store *store)
 {
-	return store->ops->flush_whole_sectors;
+	return store->ops->flush_whole_sectors || store->server_caches;
 }
 
 static uint64_t clamp(const struct handle *handle, uint64_t offset, uint64_t len)
@@ -42,6 +42,9 @@ static int make_durable(struct handle *handle, bool spares_parts)
 	int rc = spares_parts ? fw_store_flush_whole_sectors(handle->store)
 			      : fw_store_flush(handle->store);
 
+	/* A BTT leaves its map unflushed, and a container would lack it. */
+	for (struct fw_source *it = handle->daemon->image->sources; !rc && it; it = it->next)
+		rc = fw_store_drain_server(it->store);
 	pages_outdate_beside(handle);
 	return rc;
 }

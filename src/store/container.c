@@ -114,8 +114,12 @@ static int describe_image(struct fw_store *file, const struct fw_container_reque
 
 	if ((follows && !real) || fstat(fw_file_descriptor(file), &status))
 		return fw_fail_errno("cannot find its path");
-	fw_buf_printf(out, "json:{\"driver\":\"%s\",%s\"file\":{\"driver\":\"%s\",%s\"filename\":",
-		      fw_container_names[request->container], follows ? "" : "\"backing\":null,",
+	fw_buf_printf(out, "json:{\"driver\":\"%s\",", fw_container_names[request->container]);
+	/* With lazy refcounts, a flush would leave a file that needs repair. */
+	if (request->container == FW_QCOW2)
+		fw_buf_puts(out, "\"lazy-refcounts\":false,");
+	fw_buf_printf(out, "%s\"file\":{\"driver\":\"%s\",%s\"filename\":",
+		      follows ? "" : "\"backing\":null,",
 		      S_ISBLK(status.st_mode) ? "host_device" : "file",
 		      request->is_shared ? "\"locking\":\"off\"," : "");
 	if (follows)

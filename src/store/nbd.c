@@ -387,6 +387,7 @@ static int connect_to(const char *uri, int socket, struct remote **out)
 	if (!remote)
 		return rc;
 	fw_store_init(&remote->store, &ops, 0);
+	remote->store.server_caches = true;
 	if (!rc && !(rc = await_greeting(remote)))
 		rc = describe(remote);
 	if (rc < 0)

@@ -145,6 +145,11 @@ int fw_store_flush_idle(struct fw_store *store)
 	return store->ops->flush_idle ? store->ops->flush_idle(store) : fw_store_flush(store);
 }
 
+int fw_store_drain_server(struct fw_store *store)
+{
+	return store->server_caches && !fw_store_frozen(store) ? fw_store_flush(store) : 0;
+}
+
 void fw_store_start_flush(struct fw_store *store, enum fw_hint hint)
 {
 	if (store->ops->start_flush)

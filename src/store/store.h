@@ -60,6 +60,7 @@ struct fw_store {
 	unsigned references;
 	struct fw_store *within; /* it is a member of that one, which counts its references */
 	bool settled, dirty;
+	bool server_caches;	 /* so the file behind it lacks what was written, until a flush */
 	struct timespec changed; /* zero until it is written */
 	bool has_failed;	 /* so that nothing is known of what it holds */
 	bool is_stale;		 /* and that is another program's doing */
@@ -82,6 +83,8 @@ int fw_store_flush(struct fw_store *store);
 int fw_store_flush_whole_sectors(struct fw_store *store);
 /* The same, and also the parts that have waited since the call before. 1 if others still wait. */
 int fw_store_flush_idle(struct fw_store *store);
+/* A flush only if a server may hold writes that are not yet in its file. */
+int fw_store_drain_server(struct fw_store *store);
 /* A hint that a flush will come. It promises nothing, and that flush reports any error. */
 void fw_store_start_flush(struct fw_store *store, enum fw_hint hint);
 int fw_store_resize(struct fw_store *store, uint64_t size);

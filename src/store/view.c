@@ -157,6 +157,7 @@ int fw_concat_new(const struct fw_extent *extents, size_t count, struct fw_store
 	view->count = count;
 	for (size_t i = 0; i < count; i++) {
 		view->extents[i] = extents[i];
+		view->store.server_caches |= extents[i].store->server_caches;
 		fw_store_ref(extents[i].store);
 	}
 	*out = &view->store;
