@@ -70,6 +70,7 @@ struct run {
 	size_t judged_as; /* during recovery, the event at which the first cut fell */
 	bool cuts_recovery;
 	size_t recovery_images;
+	unsigned refusals; /* writes in a row that a full medium has refused */
 };
 
 static uint64_t hash_of(const uint8_t *data, size_t len)
@@ -171,18 +172,23 @@ static int act(struct run *run, struct fw_store *disk)
 	return rc;
 }
 
-/* Goes on after a failure, as a program might. Returns the first. */
-static int work(struct run *run, int rounds)
+static void start_model(struct run *run)
 {
-	struct fw_image *image;
-	struct fw_store *disk;
-
 	memset(run->model, 0, sizeof(run->model));
 	run->version_count = run->filled = 0;
 	note_versions(run, 0, (size_t)WINDOW * run->workload->sector_size);
 	for (size_t i = 0; i < WINDOW; i++)
 		run->versions[i].synced = 0;
 	seed_random((uint64_t)(run->workload - workloads));
+}
+
+/* Goes on after a failure, as a program might. Returns the first. */
+static int work(struct run *run, int rounds)
+{
+	struct fw_image *image;
+	struct fw_store *disk;
+
+	start_model(run);
 
 	int result = open_disk(run->done, run->options, &image, &disk);
 
@@ -351,8 +357,12 @@ START_TEST(a_fault_is_an_error_and_tears_no_sector)
 
 			has_struck = rig_disarm(run->done);
 			MUST(has_struck || !rc, "it failed by itself: %s", fw_error());
-			/* A sector that cannot be read can still be overwritten. */
-			MUST(!has_struck || rc < 0 || fault == FAULT_EIO,
+			/*
+			 * A sector that cannot be read can still be overwritten, and one that
+			 * cannot be rewritten in place joins the batch.
+			 */
+			MUST(!has_struck || rc < 0 || fault == FAULT_EIO ||
+				     (fault != FAULT_NO_MEMORY && run->workload->actions & FILLS),
 			     "fault %d at call %ld went unreported", fault, nth);
 
 			const char *verdict = cut_everywhere(&run->cutter, run->start, run->done);
@@ -361,6 +371,90 @@ START_TEST(a_fault_is_an_error_and_tears_no_sector)
 			     fault, nth, verdict);
 		}
 	}
+	end(run);
+}
+
+/* The medium stays full for a second try. Returns whether the call is to be made again. */
+static bool found_it_full(struct run *run, int rc)
+{
+	if (!rc)
+		return false;
+	MUST(rc == -ENOSPC && run->refusals < 2, "%s: there is room, but: %s", run->workload->name,
+	     fw_error());
+	if (++run->refusals == 1)
+		rig_arm(run->done, run->done->fault, 1);
+	return true;
+}
+
+static void put_until_accepted(struct run *run, struct fw_store *disk, size_t first, size_t count,
+			       bool discards)
+{
+	size_t offset = first * run->workload->sector_size,
+	       len = count * run->workload->sector_size;
+	uint8_t *data = run->model + offset;
+
+	if (discards)
+		memset(data, 0, len);
+	else
+		random_bytes(data, len);
+	note_versions(run, offset, len);
+	while (found_it_full(run, discards ? fw_store_zero(disk, run->base + offset, len)
+					   : fw_store_write(disk, run->base + offset, data, len)))
+		;
+}
+
+/* Returns whether the nth write came, and failed. */
+static bool work_until_full(struct run *run, enum fault fault, long nth)
+{
+	static uint8_t back[sizeof(run->model)];
+	size_t len = (size_t)WINDOW * run->workload->sector_size, middle = WINDOW / 2;
+	struct fw_image *image;
+	struct fw_store *disk;
+
+	start_model(run);
+	run->refusals = 0;
+	DO(open_disk(run->done, run->options, &image, &disk));
+	rig_arm(run->done, fault, nth);
+	for (size_t round = 0; round < 3; round++) {
+		put_until_accepted(run, disk, middle - 1, 2, false);
+		put_until_accepted(run, disk, round * STRETCH, STRETCH, false);
+		put_until_accepted(run, disk, round * STRETCH + 2, 1, false);
+		if (run->workload->actions & LONG_RUNS)
+			put_until_accepted(run, disk, 0, WINDOW, false);
+		/* A failed sync is followed by other changes to the same sectors. */
+		found_it_full(run, sync_disk(run, disk));
+		put_until_accepted(run, disk, round * STRETCH + 3, 2, round == 1);
+		put_until_accepted(run, disk, middle, 1, round == 0);
+	}
+	while (found_it_full(run, sync_disk(run, disk)))
+		;
+
+	bool has_struck = rig_disarm(run->done) || run->refusals;
+
+	DO(fw_store_read(disk, run->base, back, len));
+	MUST(!memcmp(back, run->model, len), "%s: write %ld failed, and the disk reads wrong",
+	     run->workload->name, nth);
+	close_image(image);
+	return has_struck;
+}
+
+START_TEST(a_full_medium_loses_nothing_once_there_is_room)
+{
+	struct run *run = begin(&workloads[_i]);
+	bool has_struck = true;
+	long nth;
+
+	run->cutter.tries = 1;
+	for (nth = 1; has_struck; nth++) {
+		rig_free(run->done);
+		run->done = rig_copy(run->start);
+		has_struck = work_until_full(run, nth % 2 ? FAULT_SHORT_WRITE : FAULT_ENOSPC, nth);
+
+		const char *verdict = cut_everywhere(&run->cutter, run->start, run->done);
+
+		MUST(!verdict, "%s: after write %ld failed, %s", run->workload->name, nth, verdict);
+	}
+	ck_assert_int_gt(nth, 10);
 	end(run);
 }
 
@@ -424,4 +518,7 @@ void add_btt_cut_tests(TCase *tests)
 void add_btt_fault_tests(TCase *tests)
 {
 	tcase_add_loop_test(tests, a_fault_is_an_error_and_tears_no_sector, 0, FW_COUNT(workloads));
+	/* The workloads before these differ only in their actions. */
+	tcase_add_loop_test(tests, a_full_medium_loses_nothing_once_there_is_room, 6,
+			    FW_COUNT(workloads));
 }

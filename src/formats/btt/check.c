@@ -61,8 +61,6 @@ int btt_check(struct btt *btt, const char *place, struct fw_check *check)
 	if (btt->chain_fault[0])
 		fw_problem(check, place, fw_restore, "the disk ends before arena %zu: %s",
 			   btt->arena_count, btt->chain_fault);
-	if (btt->io_fault)
-		fw_problem(check, place, fw_remount, "%s", btt->io_fault);
 	if (btt->dialect == BTT_LINUX && !btt_linux_supports(btt_first_info(btt)->external_lbasize))
 		fw_problem(check, place, FW_WARNING,
 			   "Linux can use only sectors of " BTT_LINUX_SECTOR_SIZES " bytes");

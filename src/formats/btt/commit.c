@@ -6,6 +6,9 @@
  *  3. Write each seq, and the map entries of fresh sectors. Flush: the batch is durable.
  *  4. Write the map. The next batch's first flush makes that durable, before
  *     any lane or sector gets a new seq.
+ *
+ * Any write may fail, as on a full file system, and the commit can be tried again. Up to step 2 it
+ * starts afresh. After that the batch may already count, so it is sealed and goes on from step 3.
  */
 #include "formats/btt/internal.h"
 
@@ -134,8 +137,11 @@ static int write_intents(struct btt *btt, const struct group *group)
 
 static int write_seqs(struct btt *btt, const struct group *group)
 {
-	for (uint32_t lane = 0; lane < group->count; lane++)
-		flog_advance(group->arena, lane);
+	for (struct staged_sector *it = group->sectors; it < group->sectors + group->count; it++) {
+		if (!it->has_seq)
+			flog_advance(group->arena, it->lane);
+		it->has_seq = true;
+	}
 	return flog_write(btt, group->arena, group->count);
 }
 
@@ -166,10 +172,9 @@ static int write_map(struct btt *btt, const struct group *group)
 	return map_write(btt, group->arena, first, last - first + 1);
 }
 
-static int for_each_group(struct btt *btt, struct staged_sector *sectors,
-			  int (*step)(struct btt *btt, const struct group *group))
+static int for_each_group(struct btt *btt, int (*step)(struct btt *btt, const struct group *group))
 {
-	struct staged_sector *end = sectors + btt->batch.count;
+	struct staged_sector *sectors = btt->batch.sorted, *end = sectors + btt->batch.count;
 	int rc = 0;
 
 	while (!rc && sectors < end) {
@@ -189,70 +194,79 @@ static int compare_lbas(const void *a, const void *b)
 }
 
 /* The same batch always gets the same lanes, until it commits. */
-static void arrange(struct btt *btt, struct staged_sector *sectors)
+static void arrange(struct btt *btt)
 {
-	memcpy(sectors, btt->batch.sectors, btt->batch.count * sizeof(*sectors));
-	qsort(sectors, btt->batch.count, sizeof(*sectors), compare_lbas);
-	for_each_group(btt, sectors, assign_lanes);
+	struct batch *batch = &btt->batch;
+
+	memcpy(batch->sorted, batch->sectors, batch->count * sizeof(*batch->sorted));
+	qsort(batch->sorted, batch->count, sizeof(*batch->sorted), compare_lbas);
+	for_each_group(btt, assign_lanes);
 }
 
 int batch_begin(struct btt *btt)
 {
 	struct batch *batch = &btt->batch;
-	struct staged_sector sectors[BTT_LANES];
 
-	if (batch->count < batch->capacity || batch->has_begun || btt->unwritten || btt->io_fault)
+	if (batch->count < batch->capacity || batch->has_begun || batch->is_sealed ||
+	    btt->unwritten)
 		return 0;
-	arrange(btt, sectors);
+	arrange(btt);
 
-	int rc = for_each_group(btt, sectors, verify);
+	int rc = for_each_group(btt, verify);
 
 	if (!rc)
-		rc = for_each_group(btt, sectors, write_data);
+		rc = for_each_group(btt, write_data);
 	batch->has_begun = !rc;
 	fw_store_start_flush(btt->medium, FW_FLUSH_IS_NEXT);
 	return rc;
+}
+
+/* Steps 1 and 2. */
+static int seal(struct btt *btt)
+{
+	struct batch *batch = &btt->batch;
+
+	arrange(btt);
+
+	int rc = btt->unwritten ? btt_write_layout(btt) : for_each_group(btt, verify);
+
+	if (!rc && !batch->has_begun)
+		rc = for_each_group(btt, write_data);
+	if (!rc)
+		rc = fresh_prepare(btt, batch->sorted, batch->count);
+	if (!rc)
+		rc = for_each_group(btt, write_intents);
+	if (!rc)
+		rc = fw_store_flush(btt->medium);
+	if (rc < 0)
+		return rc;
+	btt->flags_unflushed = false;
+	batch->is_sealed = true;
+	return 0;
 }
 
 /* On failure the batch stays, for reads and for another try. */
 int batch_commit(struct btt *btt)
 {
 	struct batch *batch = &btt->batch;
-	struct staged_sector sectors[BTT_LANES];
 
 	if (!batch->count)
 		return 0;
-	if (btt->io_fault)
-		return fw_fail(EIO, "%s", btt->io_fault);
-	arrange(btt, sectors);
 
-	int rc = btt->unwritten ? btt_write_layout(btt) : for_each_group(btt, sectors, verify);
+	int rc = batch->is_sealed ? for_each_group(btt, verify) : seal(btt);
 
-	if (!rc && !batch->has_begun)
-		rc = for_each_group(btt, sectors, write_data);
 	if (!rc)
-		rc = fresh_prepare(btt, sectors, batch->count);
+		rc = fresh_publish(btt);
 	if (!rc)
-		rc = for_each_group(btt, sectors, write_intents);
+		rc = for_each_group(btt, write_seqs);
 	if (!rc)
 		rc = fw_store_flush(btt->medium);
+	if (!rc)
+		rc = for_each_group(btt, write_map);
 	if (rc < 0)
 		return rc;
-
-	btt->flags_unflushed = false;
-	rc = fresh_publish(btt);
-	if (!rc)
-		rc = for_each_group(btt, sectors, write_seqs);
-	if (!rc)
-		rc = fw_store_flush(btt->medium);
-	if (!rc)
-		rc = for_each_group(btt, sectors, write_map);
-	if (rc < 0) {
-		btt->io_fault = "a commit failed halfway; the next open will recover it";
-		return rc;
-	}
 	batch->count = 0;
-	batch->has_begun = false;
+	batch->has_begun = batch->is_sealed = false;
 	memset(batch->buckets, 0, sizeof(batch->buckets));
 	return 0;
 }

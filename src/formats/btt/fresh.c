@@ -82,7 +82,7 @@ int fresh_write(struct btt *btt, uint64_t lba, const uint8_t *data, uint32_t cou
 	const struct fresh_page *slot = &btt->fresh[map_slot(btt, arena, local)];
 
 	/* Until a zero flag is durable, the block may still be read. */
-	if (!btt->batch.count || btt->flags_unflushed || btt->unwritten || btt->io_fault ||
+	if (!btt->batch.count || btt->flags_unflushed || btt->unwritten || btt->batch.is_sealed ||
 	    btt->block_size != btt->sector_size)
 		return 0;
 	if (slot->arena && (slot->arena != arena || slot->number != local / MAP_PAGE_ENTRIES))
@@ -105,15 +105,28 @@ int fresh_write(struct btt *btt, uint64_t lba, const uint8_t *data, uint32_t cou
 	return (int)count;
 }
 
+/* The sector says zeros again, as it still does on the medium. */
+static void forget_fresh(struct btt *btt, const struct arena *arena, uint32_t lba)
+{
+	struct fresh_page *page = &btt->fresh[map_slot(btt, arena, lba)];
+
+	page->bits[lba % MAP_PAGE_ENTRIES / 8] &= ~(1u << lba % 8);
+	if (fw_is_zero(page->bits, sizeof(page->bits))) {
+		page->arena = NULL;
+		btt->fresh_count--;
+	}
+	map_forget(btt, arena, lba);
+}
+
 int fresh_rewrite(struct btt *btt, uint64_t lba, const uint8_t *data)
 {
 	const struct arena *arena = btt_arena_of(btt, lba);
 	uint32_t local = lba - arena->first_lba, entry;
 
-	/* A commit that failed may have made it normal. */
-	if (btt->io_fault && btt->fresh_count)
-		return fw_fail(EIO, "%s", btt->io_fault);
-	if (!btt->fresh_count || !is_fresh(btt, arena, local))
+	/* A write that fails may tear the block, and the batch must then have room for the sector.
+	 */
+	if (!btt->fresh_count || !is_fresh(btt, arena, local) ||
+	    btt->batch.count == btt->batch.capacity)
 		return 0;
 
 	int rc = map_get(btt, arena, local, &entry);
@@ -126,8 +139,8 @@ int fresh_rewrite(struct btt *btt, uint64_t lba, const uint8_t *data)
 	rc = data ? fw_store_write(btt->medium, offset, data, btt->block_size)
 		  : fw_store_zero(btt->medium, offset, btt->block_size);
 	if (rc < 0)
-		btt->io_fault = "a write failed halfway, so those since the last commit are lost";
-	return rc < 0 ? rc : 1;
+		forget_fresh(btt, arena, local);
+	return !rc;
 }
 
 /* Gives the zero flag to sectors that read as zeros because their blocks are holes. */

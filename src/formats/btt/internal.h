@@ -67,6 +67,7 @@ struct staged_sector {
 	/* Chosen at commit: */
 	struct arena *arena;
 	uint32_t lane, old_entry, block;
+	bool has_seq; /* its lane has been advanced, at least in memory */
 };
 
 /* The sectors of a map page that were written in place. On the medium, their entries say zeros. */
@@ -79,8 +80,10 @@ struct fresh_page {
 struct batch {
 	size_t count, capacity;
 	bool has_begun; /* step 1 is done, and no sector has changed since */
+	bool is_sealed; /* step 2 is done, so no sector may change until the commit is */
 	struct staged_sector sectors[BTT_LANES];
-	uint16_t buckets[BATCH_BUCKETS]; /* index in sectors + 1, or 0 */
+	struct staged_sector sorted[BTT_LANES]; /* by LBA, with their lanes */
+	uint16_t buckets[BATCH_BUCKETS];	/* index in sectors + 1, or 0 */
 	uint8_t *data;
 };
 
@@ -105,7 +108,6 @@ struct btt {
 	struct arena *arenas;
 	size_t arena_count;
 	char chain_fault[FW_ERROR_MAX]; /* why the arenas after these are out of reach */
-	const char *io_fault;
 
 	struct map_page *map_cache;
 	uint8_t *map_data;
@@ -198,6 +200,8 @@ int map_set_flags(struct btt *btt, const struct arena *arena, uint32_t lba, uint
 		  uint32_t flags);
 /* Writes out entries that were changed through map_entries(), and lie together in memory. */
 int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count);
+/* Has the page of lba read again from the medium. */
+void map_forget(struct btt *btt, const struct arena *arena, uint32_t lba);
 /* How many entries from lba on are known never to have been written. */
 int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count);
 
@@ -212,7 +216,7 @@ int batch_begin(struct btt *btt);
 /* fresh.c */
 /* Writes up to `count` whole sectors in place, if it may. Returns how many. */
 int fresh_write(struct btt *btt, uint64_t lba, const uint8_t *data, uint32_t count);
-/* Returns 1 if the sector is fresh, and has been written again. NULL data is zeros. */
+/* Returns 1 if the sector has been written in place again, or 0 to stage it. NULL data is zeros. */
 int fresh_rewrite(struct btt *btt, uint64_t lba, const uint8_t *data);
 bool fresh_overlaps(const struct btt *btt, uint64_t lba, uint64_t count);
 /* Before a commit's first flush: makes room for first writes around those of the batch. */

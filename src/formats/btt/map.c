@@ -92,6 +92,11 @@ bool map_continues(const struct btt *btt, const struct arena *arena, uint32_t lb
 	return pages <= 1 && cache_slot(btt, arena, next) == cache_slot(btt, arena, lba) + pages;
 }
 
+void map_forget(struct btt *btt, const struct arena *arena, uint32_t lba)
+{
+	cache_slot(btt, arena, lba)->arena = NULL;
+}
+
 int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count)
 {
 	uint8_t *entries;
@@ -103,7 +108,7 @@ int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t
 				    (size_t)count * BTT_ENTRY_SIZE);
 	for (uint32_t at = lba - lba % MAP_PAGE_ENTRIES; rc < 0 && at < lba + count;
 	     at += MAP_PAGE_ENTRIES)
-		cache_slot(btt, arena, at)->arena = NULL;
+		map_forget(btt, arena, at);
 	return rc;
 }
 

@@ -10,9 +10,7 @@
 
 static const char *disk_frozen(const struct fw_store *store)
 {
-	const struct btt *btt = (const struct btt *)store;
-
-	return btt->io_fault ? btt->io_fault : fw_store_frozen(btt->medium);
+	return fw_store_frozen(((const struct btt *)store)->medium);
 }
 
 static void disk_close(struct fw_store *store)

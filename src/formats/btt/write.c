@@ -27,8 +27,10 @@ static int write_sector(struct btt *btt, uint64_t lba, const uint8_t *data)
 {
 	struct held_sector *held = held_find(btt, lba);
 	uint8_t *staged = NULL;
-	int rc = fresh_rewrite(btt, lba, data);
+	int rc = btt->batch.is_sealed ? batch_commit(btt) : 0;
 
+	if (!rc)
+		rc = fresh_rewrite(btt, lba, data);
 	if (!rc)
 		rc = batch_stage(btt, lba, &staged);
 	if (rc < 0)
@@ -156,7 +158,7 @@ static int overwrite_with_zeros(struct btt *btt, uint64_t lba, uint64_t count)
 /* Makes way for flag_as_zero(): nothing in memory may overwrite, or outdate, its entries. */
 static int settle_range(struct btt *btt, uint64_t lba, uint64_t count)
 {
-	bool overlaps = fresh_overlaps(btt, lba, count);
+	bool overlaps = btt->batch.is_sealed || fresh_overlaps(btt, lba, count);
 
 	for (size_t i = 0; i < btt->batch.count; i++)
 		overlaps |= btt->batch.sectors[i].lba - lba < count;
