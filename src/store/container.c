@@ -3,6 +3,7 @@
 #include "store/file.h"
 #include "store/locks.h"
 #include "store/nbd.h"
+#include "util/process.h"
 #include "util/text.h"
 
 #include <fcntl.h>
@@ -130,7 +131,7 @@ static int describe_image(struct fw_store *file, const struct fw_container_reque
 	return fw_buf_status(out);
 }
 
-/* In a session of its own, Ctrl-C does not end it before our last flush. */
+/* In a session of its own, no key of the terminal stops or ends it. */
 static _Noreturn void become_server(int fds[CHILD_COUNT], const char *image, bool is_read_only)
 {
 	const char *mode = is_read_only ? "--read-only" : "--discard=unmap";
@@ -226,7 +227,15 @@ int fw_container_open(struct fw_store *file, const struct fw_container_request *
 				 .alive = -1 };
 	/* Ours would lock the child out. It takes its own. */
 	fw_drop_qemu_locks(fw_file_descriptor(file));
+
+	/*
+	 * systemd signals all of a service at once, and the child must serve our last flush. We too
+	 * must last until the greeting: only then does the child end with its connection.
+	 */
+	sigset_t mask = fw_block_stop_signals();
+
 	rc = start_child(child, fw_buf_text(&image), frozen, out);
+	sigprocmask(SIG_SETMASK, &mask, NULL);
 	if (rc < 0)
 		end_child(&child->server);
 	else if (frozen)

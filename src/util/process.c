@@ -16,3 +16,15 @@ int fw_process_start(void)
 	signal(SIGXFSZ, SIG_IGN);
 	return 0;
 }
+
+sigset_t fw_block_stop_signals(void)
+{
+	sigset_t stops, old;
+
+	sigemptyset(&stops);
+	sigaddset(&stops, SIGHUP);
+	sigaddset(&stops, SIGINT);
+	sigaddset(&stops, SIGTERM);
+	sigprocmask(SIG_BLOCK, &stops, &old);
+	return old;
+}
