@@ -18,8 +18,9 @@
 #define LIBNBD_FUNCTIONS(f) \
 	f(nbd_add_meta_context) f(nbd_aio_block_status) f(nbd_aio_command_completed) \
 	f(nbd_aio_connect_socket) f(nbd_aio_connect_uri) f(nbd_aio_disconnect) f(nbd_aio_flush) \
-	f(nbd_aio_is_connecting) f(nbd_aio_is_ready) f(nbd_aio_is_processing) f(nbd_aio_pread) \
-	f(nbd_aio_pwrite) f(nbd_aio_zero) f(nbd_can_flush) f(nbd_can_meta_context) \
+	f(nbd_aio_is_connecting) f(nbd_aio_is_ready) f(nbd_aio_is_processing) \
+	f(nbd_aio_pread_structured) f(nbd_aio_pwrite) f(nbd_aio_zero) f(nbd_can_df) \
+	f(nbd_can_flush) f(nbd_can_meta_context) \
 	f(nbd_can_zero) f(nbd_close) f(nbd_create) f(nbd_get_block_size) f(nbd_get_errno) \
 	f(nbd_get_error) f(nbd_get_size) f(nbd_is_read_only) f(nbd_poll)
 
@@ -32,6 +33,7 @@ struct remote {
 	struct nbd_handle *handle;
 	struct fw_nbd_server *server; /* NULL behind a URI */
 	uint64_t block, max_request;
+	uint32_t read_flags;
 	bool tells_holes, takes_zeros;
 	bool is_silent; /* its requests point at memory that is gone, so it is never used again */
 
@@ -99,22 +101,38 @@ static int await(struct remote *remote, int64_t cookie, const char *action)
 	return done < 0 ? fail(remote, action) : 0;
 }
 
+/* libnbd takes flags only for a read with this callback. It finds each error by itself. */
+/* NOLINTNEXTLINE(readability-non-const-parameter) */
+static int accept_chunk(void *data, const void *chunk, size_t len, uint64_t offset, unsigned status,
+			int *error)
+{
+	return 0;
+}
+
 /* In pieces, so that the server reads one while it sends another. */
 static int get(struct remote *remote, uint64_t offset, void *data, size_t len)
 {
 	size_t piece = fw_round_up(FW_MAX(len / MAX_READS + 1, READ_PIECE), remote->block),
 	       count = 0;
 	int64_t cookies[MAX_READS];
+	nbd_chunk_callback callback = { accept_chunk };
+	bool is_too_long = false;
 	int rc = 0;
 
 	for (size_t at = 0; at < len; at += piece)
-		cookies[count++] =
-			REQUEST(remote, pread, (char *)data + at, FW_MIN(piece, len - at),
-				offset + at, NBD_NULL_COMPLETION, 0);
+		cookies[count++] = REQUEST(remote, pread_structured, (char *)data + at,
+					   FW_MIN(piece, len - at), offset + at, callback,
+					   NBD_NULL_COMPLETION, remote->read_flags);
 	for (size_t i = 0; i < count; i++) {
 		int result = await(remote, cookies[i], "read");
 
+		is_too_long |= result < 0 && libnbd.nbd_get_errno() == EOVERFLOW;
 		rc = rc < 0 ? rc : result;
+	}
+	/* A server need not send more than 64 KiB in one chunk. */
+	if (is_too_long && remote->read_flags) {
+		remote->read_flags = 0;
+		return get(remote, offset, data, len);
 	}
 	return rc;
 }
@@ -208,6 +226,11 @@ static int remote_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len
 			   REQUEST(remote, block_status, FW_MIN(store->size - start, MAX_RANGE),
 				   start, callback, NBD_NULL_COMPLETION, LIBNBD_CMD_FLAG_REQ_ONE),
 			   "look for holes");
+	/* A damaged table further on can spoil the answer. A read will tell about these bytes. */
+	if (rc < 0 && is_connected(remote)) {
+		*len = FW_MIN(*len, READ_PIECE);
+		return 0;
+	}
 	if (rc < 0 || offset - known->offset >= known->len)
 		return rc;
 	*len = FW_MIN(*len, known->offset + known->len - offset);
@@ -351,6 +374,8 @@ static int describe(struct remote *remote)
 	remote->store.size = fw_round_down((uint64_t)size, remote->block);
 	remote->tells_holes =
 		libnbd.nbd_can_meta_context(handle, LIBNBD_CONTEXT_BASE_ALLOCATION) > 0;
+	/* If a read may come in several chunks, qemu-nbd answers a bad cluster by hanging up. */
+	remote->read_flags = libnbd.nbd_can_df(handle) > 0 ? LIBNBD_CMD_FLAG_DF : 0;
 	remote->takes_zeros = libnbd.nbd_can_zero(handle) > 0;
 	if (libnbd.nbd_is_read_only(handle))
 		remote->store.frozen = "the server's export is read-only";
