@@ -22,7 +22,9 @@ enum offset {
 #define QCOW2_PLACE UINT64_C(0x00fffffffffffe00)
 #define QCOW2_ZERO 1
 #define QCOW2_COMPRESSED (UINT64_C(1) << 62)
-#define QCOW2_SUBCLUSTERS 0x10
+#define QCOW2_EXTENDED_L2 0x10
+#define QCOW2_SUBCLUSTERS 32
+#define QCOW2_ALLOCATED 12 /* in an extended entry: a bit for each subcluster that holds data */
 #define VDI_MAGIC 0xbeda107f
 
 /* A directory of tables, whose entries place units of data. */
@@ -83,6 +85,18 @@ static uint64_t qcow2_table_at(struct fw_span pointer)
 	return fw_be(pointer, 0, 8) & QCOW2_PLACE;
 }
 
+/* The file may end after the last subcluster that holds data. */
+static uint64_t qcow2_bytes_used(const struct tables *tables, struct fw_span entry)
+{
+	uint64_t used = 0;
+
+	if (tables->entry_size == 8)
+		return fw_be(entry, 0, 8) & QCOW2_ZERO ? 0 : tables->unit;
+	for (uint64_t bits = fw_be(entry, QCOW2_ALLOCATED, 4); bits; bits >>= 1)
+		used += tables->unit / QCOW2_SUBCLUSTERS;
+	return used;
+}
+
 static uint64_t qcow2_data_end(const struct tables *tables, struct fw_span entry)
 {
 	uint64_t value = fw_be(entry, 0, 8);
@@ -90,22 +104,24 @@ static uint64_t qcow2_data_end(const struct tables *tables, struct fw_span entry
 	/* The size of a compressed cluster takes the bits above its place. */
 	if (value & QCOW2_COMPRESSED)
 		return value % (QCOW2_COMPRESSED / (tables->table_len / 256)) + 1;
-	return value & QCOW2_ZERO || !(value & QCOW2_PLACE) ? 0
-							    : (value & QCOW2_PLACE) + tables->unit;
+
+	uint64_t used = qcow2_bytes_used(tables, entry);
+
+	return used && value & QCOW2_PLACE ? (value & QCOW2_PLACE) + used : 0;
 }
 
 int fw_qcow2_check_end(struct fw_store *file, struct fw_span start)
 {
 	uint64_t bits = fw_be(start, QCOW2_CLUSTER_BITS, 4);
-	bool has_parts = fw_be(start, QCOW2_VERSION, 4) > 2 &&
-			 fw_be(start, QCOW2_INCOMPATIBLE, 8) & QCOW2_SUBCLUSTERS;
+	bool is_extended = fw_be(start, QCOW2_VERSION, 4) > 2 &&
+			   fw_be(start, QCOW2_INCOMPATIBLE, 8) & QCOW2_EXTENDED_L2;
 
 	if (bits < 9 || bits > 21)
 		return 0;
 	return walk(file,
 		    &(struct tables){ fw_be(start, QCOW2_L1, 8), 8 * fw_be(start, QCOW2_L1_SIZE, 4),
-				      UINT64_C(1) << bits, has_parts ? 0 : UINT64_C(1) << bits, 8,
-				      has_parts ? 16 : 8, qcow2_table_at, qcow2_data_end });
+				      UINT64_C(1) << bits, UINT64_C(1) << bits, 8,
+				      is_extended ? 16 : 8, qcow2_table_at, qcow2_data_end });
 }
 
 static uint64_t vmdk_table_at(struct fw_span pointer)
