@@ -6,7 +6,6 @@ import random
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
@@ -175,10 +174,13 @@ def test_a_full_host_fails_writes(dimm, mount, kernel_mount):
 
 @contextlib.contextmanager
 def served(image, *options):
-    with subprocess.Popen(["qemu-nbd", "--persistent", "-f", "raw", "-k", socket := os.path.abspath("s"), *options, image], stderr=subprocess.DEVNULL) as server:
+    # If our process group is orphaned while it has a stopped member, Linux sends all of it SIGHUP and SIGCONT.
+    # Under nohup only qemu-nbd would end, so it gets a session of its own.
+    with subprocess.Popen(["qemu-nbd", "--persistent", "--pid-file", pid_file := os.path.abspath("pid"), "-f", "raw",
+                           "-k", socket := os.path.abspath("s"), *options, image], stderr=subprocess.DEVNULL, start_new_session=True) as server:
         try:
-            wait_until(lambda: os.path.exists(socket), "the server")
-            time.sleep(0.05)
+            # The socket exists before the server listens on it. This file comes after.
+            wait_until(lambda: os.path.exists(pid_file), "the server")
             yield f"nbd+unix:///?socket={socket}", server
         finally:
             server.kill()
@@ -211,6 +213,7 @@ def test_a_silent_server_is_given_up(dimm, mount):
     with served(dimm) as (uri, server):
         mounted = mount(uri)
         server.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, server.pid, os.WSTOPPED)
         try:
             with pytest.raises(OSError):
                 write_at(mounted / NS / "scratch/disk", 0, b"x")
