@@ -3,6 +3,9 @@
 #include "ctl/output.h"
 #include "formats/formats.h"
 #include "image/rebuild.h"
+#include "image/wrapping.h"
+#include "store/container.h"
+#include "store/container_make.h"
 #include "store/file.h"
 #include "util/parse.h"
 
@@ -18,30 +21,110 @@ static struct kind {
 } kinds[MAX_KINDS];
 static const char *kind_names[MAX_KINDS + 1];
 
+struct file {
+	struct fw_buf path;
+	struct output output;
+	int container;	      /* an enum fw_container, or -1 */
+	struct fw_store *raw; /* what the container will hold */
+};
+
 struct files {
 	struct fw_making making;
 	const struct call *call;
 	size_t count;
 	bool has_failed;
-	struct fw_buf paths[FW_MAX_NEW_FILES];
-	struct output outputs[FW_MAX_NEW_FILES];
+	struct file list[FW_MAX_NEW_FILES];
 };
+
+/* An enum fw_container, or -1. */
+static int container_of(struct fw_store *store)
+{
+	const struct fw_wrapping *wrapping = NULL;
+
+	if (store)
+		fw_find_wrapping(store, &wrapping);
+	return wrapping && wrapping->kind == FW_WRAPS_DISK ? wrapping->variant : -1;
+}
+
+/* A virtual machine is told the format of its disk, so a file that is replaced keeps its format. */
+static int choose_container(const struct output *output, const char *suffix)
+{
+	const struct fw_options *options = &output->call->options;
+	/* Images are numbered. A word names a table that describes them. */
+	bool is_image = !suffix[strspn(suffix, ".0123456789")];
+
+	if (options->is_raw || !is_image)
+		return -1;
+	return options->container >= 0 ? options->container : container_of(output->replaced);
+}
+
+static int open_file(struct file *file, const struct call *call, const char *suffix, uint64_t size,
+		     struct fw_store **out)
+{
+	const char *path = fw_buf_text(&file->path);
+	int rc = output_open(&file->output, call, path, 0);
+
+	if (rc < 0)
+		return rc;
+	file->container = choose_container(&file->output, suffix);
+	if (file->container >= 0)
+		rc = fw_temporary_new(&file->raw);
+	*out = file->raw ? file->raw : file->output.store;
+	return fw_blame(rc < 0 ? rc : fw_store_resize(*out, size), path);
+}
 
 static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
 		    struct fw_store **out)
 {
 	struct files *files = (struct files *)making;
-	struct fw_buf *path = &files->paths[files->count];
-	struct output *output = &files->outputs[files->count++];
+	struct file *file = &files->list[files->count++];
 
-	fw_buf_printf(path, "%s%s", making->path, suffix);
+	fw_buf_printf(&file->path, "%s%s", making->path, suffix);
 
-	int rc = path->failed ? fw_no_memory()
-			      : output_open(output, files->call, fw_buf_text(path), size);
+	int rc = file->path.failed ? fw_no_memory()
+				   : open_file(file, files->call, suffix, size, out);
 
 	files->has_failed = rc < 0;
-	*out = output->store;
 	return rc;
+}
+
+/* A dry run compares what the old and the new file hold, and not their containers. */
+static void unwrap_for_preview(struct file *file)
+{
+	struct output *output = &file->output;
+	int old = container_of(output->replaced);
+	struct fw_container_request request = { (enum fw_container)old, .is_shared = true };
+	struct fw_store *disk;
+
+	if (file->raw) {
+		fw_store_unref(output->store);
+		output->store = fw_store_ref(file->raw);
+	}
+	if (old >= 0 && !fw_container_open(output->replaced, &request, &disk)) {
+		fw_store_unref(output->replaced);
+		output->replaced = disk;
+	}
+}
+
+static int complete_file(struct file *file)
+{
+	struct output *output = &file->output;
+	int rc = file->raw ? fw_container_make(file->raw, (enum fw_container)file->container,
+					       output->store)
+			   : 0;
+
+	if (!rc && output->call->is_dry_run)
+		unwrap_for_preview(file);
+	return fw_blame(rc, output->path);
+}
+
+/* The advice for a single file has QEMU map it as memory, and the guest would ruin a container. */
+static void withdraw_advice(struct fw_making *making)
+{
+	fw_buf_truncate(&making->advice, 0);
+	fw_buf_printf(&making->warning,
+		      "%sQEMU can map only a raw file as memory, so convert the container first",
+		      making->warning.len ? "; " : "");
 }
 
 /* Publishes them unless `rc` is an error, which is passed on. */
@@ -49,17 +132,22 @@ static int finish_files(struct files *files, int rc)
 {
 	struct fw_making *making = &files->making;
 
+	if (files->count == 1 && files->list[0].raw && making->advice.len)
+		withdraw_advice(making);
 	if (!rc)
 		rc = fw_buf_status(&making->advice);
 	for (size_t i = 0; !rc && i < files->count; i++)
-		rc = output_publish(&files->outputs[i]);
+		rc = complete_file(&files->list[i]);
+	for (size_t i = 0; !rc && i < files->count; i++)
+		rc = output_publish(&files->list[i].output);
 	if (!rc && making->warning.len && !files->call->is_dry_run)
 		fprintf(stderr, "fwfsctl: %s\n", fw_buf_text(&making->warning));
 	if (!rc && making->advice.len && !files->call->is_dry_run)
 		puts(fw_buf_text(&making->advice));
 	for (size_t i = 0; i < files->count; i++) {
-		output_close(&files->outputs[i]);
-		fw_buf_free(&files->paths[i]);
+		output_close(&files->list[i].output);
+		fw_store_unref(files->list[i].raw);
+		fw_buf_free(&files->list[i].path);
 	}
 	fw_settings_free(&making->settings);
 	fw_buf_free(&making->advice);
