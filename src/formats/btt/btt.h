@@ -40,6 +40,8 @@ struct fw_store *btt_disk(struct btt *btt);
 uint32_t btt_sector_size(const struct btt *btt);
 const struct btt_info *btt_first_info(const struct btt *btt);
 
+/* Whether an info block or a flog is damaged. Bad sectors and interrupted writes do not count. */
+bool btt_is_damaged(const struct btt *btt);
 bool btt_has_bad_backup(const struct btt *btt);
 int btt_check(struct btt *btt, const char *place, struct fw_check *check);
 /*

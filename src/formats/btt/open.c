@@ -210,7 +210,7 @@ static int load_arenas(struct btt *btt, uint64_t offset)
 	}
 }
 
-static bool is_damaged(const struct btt *btt)
+bool btt_is_damaged(const struct btt *btt)
 {
 	for (size_t i = 0; i < btt->arena_count; i++) {
 		const struct arena *arena = &btt->arenas[i];
@@ -262,8 +262,9 @@ int btt_open(struct fw_store *medium, uint64_t offset, enum btt_dialect dialect,
 	if (!rc)
 		rc = btt_get_ready(btt);
 	if (!rc) {
-		btt->disk.frozen =
-			!frozen && is_damaged(btt) ? "the BTT is damaged; see problems" : frozen;
+		btt->disk.frozen = !frozen && btt_is_damaged(btt)
+					   ? "the BTT is damaged; see problems"
+					   : frozen;
 		if (!fw_store_frozen(&btt->disk))
 			rc = btt_recover(btt);
 	}

@@ -126,10 +126,11 @@ static int store_dimm(struct fw_node *node, struct fw_span text)
 static int show_state(const struct fw_node *node, struct fw_buf *out)
 {
 	const struct namespace *ns = ns_of(node);
+	const struct contents *contents = ns->contents;
+	bool is_damaged = contents &&
+			  (contents->fault[0] || (contents->btt && btt_is_damaged(contents->btt)));
 
-	fw_buf_puts(
-		out,
-		state_names[ns->contents && ns->contents->fault[0] ? STATE_DAMAGED : ns->state]);
+	fw_buf_puts(out, state_names[is_damaged ? STATE_DAMAGED : ns->state]);
 	return 0;
 }
 
