@@ -3,7 +3,7 @@ import struct
 
 import pytest
 
-from harness import ctl, field, write_at
+from harness import cat, ctl, echo, field, read_at, write_at
 
 NS = "nvdimm/namespaces"
 
@@ -26,3 +26,14 @@ def offset_of(image, part):
 def test_a_damaged_btt_shows_in_the_state(image, part, skip, word):
     write_at(image, offset_of(image, part) + skip, struct.pack("<I", word))
     assert [field(image, f"{NS}/{name}/state") for name in ("first", "second")] == ["damaged", "active"]
+
+
+@pytest.mark.parametrize("entry", [0x40000005, 0xcfffffff])
+def test_a_bad_sector_names_its_namespace(image, mount, entry):
+    write_at(image, offset_of(image, "mapoff") + 5 * 4, struct.pack("<I", entry))
+    with mount(image) as mnt:
+        echo(mnt / NS / "first/name", "renamed")
+        with pytest.raises(OSError, match="Input/output"):
+            read_at(mnt / NS / "renamed/disk", 5 * 4096, 4096)
+        assert f"in {NS}/renamed, sector 5 " in cat(mnt / "last-error")
+        assert cat(mnt / NS / "renamed/state") == "active"

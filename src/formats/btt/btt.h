@@ -35,6 +35,8 @@ int btt_sync(struct btt *btt);
 /* Drops a reference. What was not flushed is lost. */
 void btt_close(struct btt *btt);
 
+/* Says whose disk it is, in errors about its sectors. */
+void btt_set_place(struct btt *btt, const char *format, ...) FW_PRINTF(2, 3);
 struct fw_store *btt_disk(struct btt *btt);
 /* The bytes of each sector that the disk shows. */
 uint32_t btt_sector_size(const struct btt *btt);

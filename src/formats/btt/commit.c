@@ -12,7 +12,6 @@
  */
 #include "formats/btt/internal.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 
 /* The bucket that holds lba, or the empty one where it belongs. */
@@ -52,9 +51,7 @@ int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data)
 	if (rc < 0)
 		return rc;
 	if (map_block(entry, local) >= arena->info.internal_nlba)
-		return fw_fail(EIO,
-			       "the map entry of sector %" PRIu64 " points beyond the data area",
-			       lba);
+		return bad_sector(btt, lba, BEYOND_DATA_AREA);
 	*data = batch->data + batch->count * btt->block_size;
 	batch->sectors[batch->count] = (struct staged_sector){
 		.lba = lba, .data = *data, .arena = arena, .old_entry = entry

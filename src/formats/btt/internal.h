@@ -19,6 +19,8 @@
 /* The first word of an info block is written last, which makes the block appear at once. */
 #define INFO_FIRST_WORD 8
 
+#define BEYOND_DATA_AREA "has a map entry that points beyond the data area"
+
 struct flog_entry {
 	uint32_t lba, old_map, new_map, seq;
 };
@@ -100,6 +102,7 @@ struct btt {
 	struct fw_store disk;
 	struct fw_store *medium;
 	enum btt_dialect dialect;
+	char place[160];
 	uint32_t sector_size, block_size;
 	bool unwritten;
 	bool seems_readable;  /* disk_has_bad_sector() found none, and none can appear */
@@ -225,6 +228,8 @@ int fresh_prepare(struct btt *btt, const struct staged_sector *sorted, size_t co
 int fresh_publish(struct btt *btt);
 
 /* read.c */
+/* Fails with EIO, naming the disk and the sector. */
+int bad_sector(const struct btt *btt, uint64_t lba, const char *why);
 int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len);
 bool disk_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
 		       struct fw_file_range *out);

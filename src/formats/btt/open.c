@@ -3,6 +3,8 @@
 
 #include "util/text.h"
 
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 /* Huge sectors get a shorter batch. */
@@ -53,6 +55,7 @@ struct btt *btt_new(struct fw_store *medium, enum btt_dialect dialect)
 		fw_store_init(&btt->disk, &disk_ops, 0);
 		btt->medium = fw_store_ref(medium);
 		btt->dialect = dialect;
+		btt_set_place(btt, "the BTT");
 	}
 	return btt;
 }
@@ -282,6 +285,15 @@ struct arena *btt_arena_of(const struct btt *btt, uint64_t lba)
 	while (lba - arena->first_lba >= arena->info.external_nlba)
 		arena++;
 	return arena;
+}
+
+void btt_set_place(struct btt *btt, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(btt->place, sizeof(btt->place), format, arguments);
+	va_end(arguments);
 }
 
 struct fw_store *btt_disk(struct btt *btt)

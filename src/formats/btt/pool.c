@@ -191,6 +191,7 @@ static struct btt *btt_of(struct fw_structure *structure)
 
 static void attach_pool(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
+	btt_set_place(btt_of(structure), "%s", structure->path);
 	btt_attach(btt_of(structure), root, name);
 }
 

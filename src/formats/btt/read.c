@@ -21,19 +21,19 @@ struct place {
 	uint64_t offset;
 };
 
-static int bad_sector(uint64_t lba)
+int bad_sector(const struct btt *btt, uint64_t lba, const char *why)
 {
-	return fw_fail(EIO, "sector %" PRIu64 " is marked bad; writing all of it clears the mark",
-		       lba);
+	return fw_fail(EIO, "in %s, sector %" PRIu64 " %s", btt->place, lba, why);
 }
 
 static int locate(struct btt *btt, uint64_t lba, struct place *place)
 {
+	static const char marked[] = "is marked bad; writing all of it clears the mark";
 	const struct held_sector *held = held_find(btt, lba);
 
 	*place = (struct place){ .memory = held ? held->data : batch_find(btt, lba) };
 	if (place->memory)
-		return held && held->known < btt->sector_size ? bad_sector(lba) : 0;
+		return held && held->known < btt->sector_size ? bad_sector(btt, lba, marked) : 0;
 
 	const struct arena *arena = btt_arena_of(btt, lba);
 	uint32_t local = lba - arena->first_lba, entry;
@@ -44,11 +44,9 @@ static int locate(struct btt *btt, uint64_t lba, struct place *place)
 	if (rc < 0 || flags == MAP_ZERO || (!flags && btt->dialect == BTT_PMDK))
 		return rc;
 	if (flags == MAP_ERROR)
-		return bad_sector(lba);
+		return bad_sector(btt, lba, marked);
 	if (block >= arena->info.internal_nlba)
-		return fw_fail(EIO,
-			       "the map entry of sector %" PRIu64 " points beyond the data area",
-			       lba);
+		return bad_sector(btt, lba, BEYOND_DATA_AREA);
 	place->on_medium = true;
 	place->offset = block_offset(arena, block);
 	return 0;

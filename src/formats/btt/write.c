@@ -4,8 +4,6 @@
  */
 #include "formats/btt/internal.h"
 
-#include <inttypes.h>
-
 static void held_drop(struct btt *btt, struct held_sector *held)
 {
 	uint8_t *data = held->data;
@@ -54,10 +52,9 @@ static int write_sectors(struct btt *btt, uint64_t lba, const uint8_t *data, siz
 	return rc ? FW_MIN(rc, 0) : write_sector(btt, lba, data);
 }
 
-static int part_of_bad_sector(uint64_t lba)
+static int part_of_bad_sector(const struct btt *btt, uint64_t lba)
 {
-	return fw_fail(EIO, "sector %" PRIu64 " is unreadable, so it can only be written whole",
-		       lba);
+	return bad_sector(btt, lba, "is unreadable, so it can only be written whole");
 }
 
 static int held_release(struct btt *btt, struct held_sector *held)
@@ -67,7 +64,7 @@ static int held_release(struct btt *btt, struct held_sector *held)
 	if (held->known == btt->sector_size)
 		return write_sector(btt, lba, held->data);
 	held_drop(btt, held);
-	return part_of_bad_sector(lba);
+	return part_of_bad_sector(btt, lba);
 }
 
 static int hold(struct btt *btt, uint64_t lba, bool may_be_split, struct held_sector **out)
@@ -101,7 +98,7 @@ static int write_part(struct btt *btt, uint64_t offset, const uint8_t *data, siz
 	if (rc < 0)
 		return rc;
 	if (skip > held->known)
-		return part_of_bad_sector(lba);
+		return part_of_bad_sector(btt, lba);
 	copy_or_zero(held->data + skip, data, len);
 	held->known = FW_MAX(held->known, skip + len);
 	held->is_idle = false;

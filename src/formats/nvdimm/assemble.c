@@ -258,9 +258,14 @@ int nvdimm_assemble(struct nvdimm *nvdimm)
 
 	if (!rc)
 		rc = nvdimm_name_directories(nvdimm);
-	for (size_t i = 0; !rc && i < nvdimm->namespace_count; i++)
-		if (!nvdimm->namespaces[i].contents)
-			rc = contents_open(&nvdimm->namespaces[i]);
+	for (size_t i = 0; !rc && i < nvdimm->namespace_count; i++) {
+		struct namespace *ns = &nvdimm->namespaces[i];
+
+		rc = ns->contents ? 0 : contents_open(ns);
+		if (!rc && ns->contents->btt)
+			btt_set_place(ns->contents->btt, "%s/namespaces/%s", nvdimm->base.path,
+				      ns->dir_name);
+	}
 	if (rc < 0)
 		nvdimm->fault =
 			"the namespaces could not be read again after a change; mount again";
