@@ -131,6 +131,8 @@ static int run_relocate(struct call *call)
 	move.address = move.at;
 	if (!rc)
 		rc = number_option(call, "address", UINT64_MAX, &move.address);
+	if (!rc && option_of(call, "address"))
+		rc = fw_blame(tl_check_address(move.address), "--address");
 	if (!rc)
 		rc = number_option(call, "size", UINT32_MAX, &move.size);
 	if (!rc)

@@ -196,6 +196,17 @@ def test_version_1_needs_the_kind_to_be_mended():
     assert functools.reduce(operator.xor, used(tl)) == 0
 
 
+def test_an_address_is_one_that_a_list_can_have(tl):
+    for address in "0", "0x1004":
+        assert "multiple of 8" in complaint("fwfsctl", "-o", f"base={address}", "ls", tl, status=2)
+        assert "multiple of 8" in complaint("fwfsctl", "relocate", tl, "moved", "--address", address)
+    assert "end of memory" in complaint("fwfsctl", "relocate", tl, "moved", "--address", 2**64 - 64)
+    Path("odd").write_bytes(bytes(4) + tl.read_bytes())
+    assert "base=" in complaint("fwfsctl", "-o", "at=4", "relocate", "odd", "moved")
+    assert not os.path.exists("moved")
+    assert "address=0x2000\n" in ctl("-o", "at=4,base=0x1000", "relocate", "odd", "moved", "--address", "0x2000")
+
+
 def test_resize_and_relocate(tl):
     ctl("set", tl, "tl/entries/fdt/align=6", "tl/total_size=1K")
     assert tl.stat().st_size == 1024

@@ -18,6 +18,9 @@ int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size,
 			ENOTSUP,
 			"the list has version %u, and one later than 2 must not be relocated",
 			list.bytes.data[LIST_VERSION]);
+	if (list.base % TL_GRANULE)
+		return fw_fail(EINVAL, "the list's offset is no multiple of 8, so it cannot be its "
+				       "address; give -o base=ADDRESS");
 	for (struct entry entry = { 0 }; tl_next(list.bytes, &entry) > 0;)
 		if (entry.tag != TAG_VOID)
 			alignment = FW_MAX(alignment, tl_alignment_of(&list, &entry));
@@ -31,6 +34,9 @@ int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size,
 		return fw_fail(ENOSPC,
 			       "%" PRIu64 " bytes are missing: the list needs %" PRIu64 " there",
 			       needed - size, needed);
+	if (size - 1 > UINT64_MAX - address)
+		return fw_fail(EINVAL, "%" PRIu64 " bytes at %#" PRIx64 " pass the end of memory",
+			       size, address);
 	fw_buf_add(out, list.bytes);
 	if (out->failed)
 		return fw_no_memory();

@@ -211,11 +211,18 @@ static void close_list(struct fw_structure *structure)
 	fw_table_close(structure);
 }
 
+int tl_check_address(uint64_t address)
+{
+	if (address && address % TL_GRANULE == 0)
+		return 0;
+	return fw_fail(EINVAL, "the address of a transfer list is a multiple of 8, and not zero");
+}
+
 static const struct fw_parameter option_rows[] = {
 	{ "tl_checksum", "KIND", "sum or xor, for a transfer list that fits both or neither",
 	  .words = (const char *const[]){ "sum", "xor", NULL } },
 	{ "base", "ADDRESS", "where a transfer list lies in memory; its offset by default",
-	  UINT64_MAX - 1 },
+	  UINT64_MAX - 1, .check = tl_check_address },
 	{ 0 },
 };
 
