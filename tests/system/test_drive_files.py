@@ -67,6 +67,20 @@ def test_a_report_that_lacks_something_names_a_command(report, remedy):
     assert remedy in complaint("fwfsctl", "manifest", "report")
 
 
+@pytest.mark.parametrize("flags, warns", [((0x4100, 0x4100), False), ((0x4000, 0x4100), True), ((0x4100, 0x4000), True)])
+def test_a_wwn_that_reports_leave_out_is_warned_of(flags, warns):
+    page = bytearray(identify())
+    struct.pack_into("<H4xH", page, 168, *flags)
+    Path("page").write_bytes(page)
+    assert field("page", "drive/manufacturer") == "002538" and ("World Wide Name" in ctl("check", "page")) == warns
+
+
+def test_a_report_without_a_wwn_is_warned_of():
+    Path("with").write_text(HDPARM + "Checksum: correct\n")
+    Path("without").write_text(HDPARM.split("Logical")[0] + "Checksum: correct\n")
+    assert ctl("check", "with") == "clean\n" and "--Istdout" in ctl("check", "without")
+
+
 def test_drives_side_by_side():
     save(sda_identify=identify(), sdb_inq=inquiry(b"ONE"), sdc_inq=inquiry(b"TWO"), sdd_inq=inquiry(b"TWO"), sdb_vpd80=serial_page(b"S1"), vpd80=serial_page(b"S9"))
     assert serials("sda.identify", "sdb.inq", "sdc.inq", "sdd.inq", "sdb.vpd80") == [("EXAMPLE ATA", "ATA1:E40A1B2C3"), ("ONE", ":S1"), ("TWO", ":"), ("TWO", ":")]

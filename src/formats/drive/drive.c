@@ -177,9 +177,12 @@ static void note_gaps(struct drive *drive)
 {
 	const struct identity *identity = &drive->identity;
 	const struct fw_buf *parts = identity->parts;
+	const char *doubt = identity->transport == TRANSPORT_ATA ? wwn_doubt(&drive->pages) : NULL;
 
 	if (drive->shortfall.why)
 		fw_buf_printf(&drive->notes, "%s\n", drive->shortfall.why);
+	if (doubt)
+		fw_buf_printf(&drive->notes, "%s\n", doubt);
 	if (is_blank(&parts[PART_SERIAL]) && is_blank(&parts[PART_UNIQUE_ID]) &&
 	    is_blank(&parts[PART_FGUID]))
 		fw_buf_puts(&drive->notes, "it has no serial number and no unique ID, so any drive "

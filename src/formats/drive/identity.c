@@ -221,6 +221,31 @@ static struct fw_span identify_data(const struct pages *pages)
 	return fw_slice(translated, SAT_IDENTIFY, ATA_SECTOR);
 }
 
+/* hdparm goes by word 84, and smartctl by word 87. */
+static bool flags_wwn(struct fw_span identify)
+{
+	return (fw_le(identify, 168, 2) & 0xc100) == 0x4100 &&
+	       (fw_le(identify, 174, 2) & 0xc100) == 0x4100;
+}
+
+const char *wwn_doubt(const struct pages *pages)
+{
+	static const char unflagged[] =
+		"it holds a World Wide Name but does not flag it, so another form of its data, "
+		"such as a report of hdparm or smartctl, may give another manufacturer and serial";
+	struct fw_span identify = identify_data(pages), page3 = page_of(pages, PAGE_LOG_3);
+
+	if (!identify.len)
+		return fw_le(page3, 56, 8) && !(page3.data[71] & 0x80) ? unflagged : NULL;
+	if (!pages->is_rebuilt[PAGE_IDENTIFY])
+		return fw_le(identify, 216, 8) && !flags_wwn(identify) ? unflagged : NULL;
+	if (fw_le(identify, 216, 8) || fw_le(page3, 71, 1) & 0x80)
+		return NULL;
+	return "the report has no World Wide Name, but some drives hold one without flagging it, "
+	       "and their pages give another manufacturer and serial; save them with 'hdparm "
+	       "--Istdout DEVICE > FILE'";
+}
+
 int identity_of(const struct pages *pages, struct identity *out)
 {
 	struct fw_span identify = identify_data(pages);

@@ -55,6 +55,8 @@ struct identity {
 
 /* Fails, naming it, if a page is missing that it cannot do without. */
 int identity_of(const struct pages *pages, struct identity *out);
+/* Why another form of an ATA drive's data may give another identity, or NULL. */
+const char *wwn_doubt(const struct pages *pages);
 void identity_free(struct identity *identity);
 void component_free(struct component *component);
 /* Appends valid UTF-8: any other byte becomes a question mark, as in paccor. */
