@@ -4,6 +4,7 @@
 #include "formats/nvdimm/dump.h"
 #include "formats/nvdimm/pfn.h"
 #include "formats/nvdimm/sighting.h"
+#include "image/image.h"
 #include "util/text.h"
 
 #include <inttypes.h>
@@ -133,6 +134,15 @@ static int find_first_namespace(struct fw_store *store, struct first_namespace *
 	return FW_MIN(rc, 0);
 }
 
+int dimm_first_namespace_end(struct fw_store *store, uint64_t *end)
+{
+	struct first_namespace ns = { 0 };
+	int rc = find_first_namespace(store, &ns);
+
+	*end = ns.end;
+	return rc;
+}
+
 /* QEMU may have been given only the first part of the file. Searching a disk's data would mislead.
  */
 static int find_before_padding(struct fw_store *store, const struct fw_options *options,
@@ -201,4 +211,13 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 		return 0;
 	rc = find_labelless(store, &ns, out);
 	return rc < 0 ? rc : out->data_size > 0;
+}
+
+int dimm_find_in(const struct fw_source *source, struct fw_store *store, struct dimm_extent *out)
+{
+	const struct fw_options *options = source->image->options;
+
+	if (source->medium.kind == FW_LABELLED)
+		return dimm_take_label_size(store, source->medium.label_size, out);
+	return dimm_find(store, options, options->type && options->type->takes_labels, out);
 }

@@ -11,3 +11,8 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 	      struct dimm_extent *out);
 /* The same, for a store that is known to end in an area of this size. */
 int dimm_take_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out);
+/* Either of them, as the source and its options call for. `store` is the source, or the end of it.
+ */
+int dimm_find_in(const struct fw_source *source, struct fw_store *store, struct dimm_extent *out);
+/* Where the namespace at the start of the store ends, by its info block; 0 without one. */
+int dimm_first_namespace_end(struct fw_store *store, uint64_t *end);

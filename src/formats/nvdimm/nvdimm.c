@@ -14,6 +14,7 @@
 #include "formats/nvdimm/recover.h"
 #include "formats/nvdimm/seats.h"
 #include "formats/nvdimm/space.h"
+#include "formats/nvdimm/window.h"
 #include "store/view.h"
 #include "util/sysfs.h"
 
@@ -54,13 +55,11 @@ static int add_dimm(struct fw_source *source, struct fw_store *store,
 
 static int add_dimms(struct fw_source *source, struct fw_store *store)
 {
-	const struct fw_options *options = source->image->options;
 	struct dimm_extent extent;
-	uint64_t known = source->medium.label_size;
-	int rc = source->medium.kind == FW_LABELLED
-			 ? dimm_take_label_size(store, known, &extent)
-			 : dimm_find(store, options, options->type == &nvdimm_format, &extent);
+	int rc = dimm_find_in(source, store, &extent);
 
+	if (rc > 0)
+		rc = window_narrow(source, store, &extent);
 	if (rc <= 0)
 		return rc;
 	do
@@ -97,10 +96,12 @@ static int probe_nvdimm(struct fw_source *source)
 
 	note_forced_raw(source);
 
-	uint64_t at = fw_source_start(source);
 	struct fw_store *store;
-	int rc = fw_range_new(source->store, at, source->store->size - at, &store);
+	uint64_t at;
+	int rc = window_start(source, &at);
 
+	if (!rc)
+		rc = fw_range_new(source->store, at, source->store->size - at, &store);
 	if (rc < 0)
 		return rc;
 	rc = add_dimms(source, store);
@@ -252,6 +253,7 @@ const struct fw_format nvdimm_format = {
 	.makers = nvdimm_makers,
 	.fills = fills,
 	.probe = probe_nvdimm,
+	.explain = window_explain,
 	.assemble = assemble,
 	.attach = attach,
 	.check = nvdimm_check,
