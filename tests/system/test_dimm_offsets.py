@@ -59,3 +59,13 @@ def test_an_fsdax_disk_at_an_offset_ends_where_its_info_block_says():
     write_at(image, 20 * M, b"a neighbour")
     sh("dd if=d.img of=disk bs=1M seek=1 count=32 conv=sparse status=none")
     assert field("-o", "at=1M", "disk", f"{NS}/labelless/size") == str(18 * M)
+
+
+@pytest.mark.parametrize("name, options, length", [("low", "rw", 8 * K), ("high", "at=18M", 8 * K),
+                                                   ("high", "at=18M", 17 * M)])
+def test_a_pool_in_a_namespace_cannot_spread_over_the_dimm(name, options, length):
+    image = new_dimm(low="raw", high="raw")
+    ctl("new", "pmemblk", "pool", "--size", "17M")
+    run("truncate", "-s", length, "pool")
+    ctl("set", image, f"{NS}/{name}/disk=@pool")
+    assert "lies in a DIMM" in refused(options, image, "btt/disk")

@@ -138,6 +138,28 @@ static int open_pool(struct pool *pool, const struct pool_header *stored,
 	return rc == -ENODATA && has_parts ? refuse_part("is", "") : rc;
 }
 
+static bool lies_in_a_dimm(struct fw_source *source)
+{
+	uint64_t end = 0;
+
+	for (const struct fw_format *const *it = source->image->options->formats; *it; it++)
+		if ((*it)->fills && (*it)->fills(source, &end) && end)
+			return true;
+	return false;
+}
+
+/* A pool does not record its size: its first write lays the BTT out over all that follows. */
+static const char *doubt_about_place(struct fw_source *source, bool is_unwritten)
+{
+	if ((is_unwritten || fw_source_start(source)) && lies_in_a_dimm(source))
+		return "the pool lies in a DIMM, where a write could reach another namespace or "
+		       "the labels; copy it out of its namespace";
+	if (is_unwritten && fw_source_start(source))
+		return "the pool was never written, so nothing says where it ends; copy it to a "
+		       "file of its own";
+	return NULL;
+}
+
 static int probe_store(struct fw_source *source, struct fw_store *store)
 {
 	uint8_t block[BTT_INFO_SIZE];
@@ -165,6 +187,8 @@ static int probe_store(struct fw_source *source, struct fw_store *store)
 		return rc;
 	source->owner = &pool->base;
 	pool->store = fw_store_ref(store);
+	store->frozen = doubt_about_place(
+		source, !copy || memcmp(info.parent_uuid, pool_set_uuid(&mended), 16) != 0);
 	pool->header = mended;
 	pool->is_mended = is_mended;
 	rc = stored.is_joined ? check_parts(pool) : 0;
