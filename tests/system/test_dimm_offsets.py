@@ -69,3 +69,7 @@ def test_a_pool_in_a_namespace_cannot_spread_over_the_dimm(name, options, length
     run("truncate", "-s", length, "pool")
     ctl("set", image, f"{NS}/{name}/disk=@pool")
     assert "lies in a DIMM" in refused(options, image, "btt/disk")
+
+
+def test_a_small_label_size_does_not_turn_labels_into_data():
+    assert "which has 128K" in refused("label_size=64K", new_dimm(low="raw"), f"{NS}/labelless/disk")

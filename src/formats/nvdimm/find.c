@@ -187,6 +187,19 @@ int dimm_take_label_size(struct fw_store *store, uint64_t size, struct dimm_exte
 	return out->data_size || size;
 }
 
+/* The rest of an area would pass for a blank one, and its start for data. */
+static int take_given_label_size(struct fw_store *store, uint64_t size, struct dimm_extent *out)
+{
+	struct dimm_extent found;
+	int rc = size ? find_usual(store, &found) : 0;
+
+	if (rc > 0 && found.area_offset + found.area_size == store->size && found.area_size > size)
+		return fw_fail(EINVAL,
+			       "label_size=%s would cut its label area, which has %s; leave it out",
+			       FW_SIZE(size), FW_SIZE(found.area_size));
+	return rc == -EIO || rc == -ENOMEM ? rc : dimm_take_label_size(store, size, out);
+}
+
 int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_said_to_be_dimm,
 	      struct dimm_extent *out)
 {
@@ -194,7 +207,7 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 	uint64_t label_size = fw_setting_or(&options->settings, "label_size", FW_UNSET);
 
 	if (label_size != FW_UNSET)
-		return dimm_take_label_size(store, label_size, out);
+		return take_given_label_size(store, label_size, out);
 
 	int rc = dump_find(store, out);
 
