@@ -67,7 +67,8 @@ def test_a_report_that_lacks_something_names_a_command(report, remedy):
     assert remedy in complaint("fwfsctl", "manifest", "report")
 
 
-@pytest.mark.parametrize("flags, warns", [((0x4100, 0x4100), False), ((0x4000, 0x4100), True), ((0x4100, 0x4000), True)])
+@pytest.mark.parametrize("flags, warns", [
+    ((0x4100, 0x4100), False), ((0x4000, 0x4100), True), ((0x4100, 0x4000), True)])
 def test_a_wwn_that_reports_leave_out_is_warned_of(flags, warns):
     page = bytearray(identify())
     struct.pack_into("<H4xH", page, 168, *flags)
