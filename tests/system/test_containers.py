@@ -146,11 +146,11 @@ def test_a_killed_daemon_leaves_what_was_flushed(dimm, mount):
 
 def test_a_dead_child_fails_writes(dimm, mount):
     mounted = mount(wrap(dimm))
-    with open(mounted / NS / "scratch/disk", "r+b", buffering=0) as disk:
+    with pytest.raises(OSError), open(mounted / NS / "scratch/disk", "r+b", buffering=0) as disk:
         disk.write(b"not flushed")
         os.kill(child_of(mounted), signal.SIGKILL)
-        with pytest.raises(OSError):
-            os.fsync(disk.fileno())
+        disk.write(b"nor this, even if the timer has flushed the rest")
+        os.fsync(disk.fileno())
     assert "qemu-nbd has ended" in mounted.problems
     mounted.unmount(status=1)
 
