@@ -33,6 +33,8 @@ struct tables {
 	unsigned pointer_size, entry_size;
 	uint64_t (*table_at)(struct fw_span pointer);
 	uint64_t (*data_end)(const struct tables *tables, struct fw_span entry);
+	/* Optional. It takes a pointer or an entry. */
+	bool (*is_misplaced)(const struct tables *tables, struct fw_span entry);
 };
 
 static int check_within(const struct fw_store *file, uint64_t offset, uint64_t len)
@@ -53,11 +55,18 @@ static int read_table(struct fw_store *file, uint64_t offset, uint64_t len, stru
 	return rc < 0 ? rc : fw_store_append_to(file, offset, len, out);
 }
 
+static bool is_misplaced(const struct tables *tables, struct fw_span entry)
+{
+	return tables->is_misplaced && tables->is_misplaced(tables, entry);
+}
+
+/* 1 if something is misplaced, and nothing is cut off. */
 static int walk(struct fw_store *file, const struct tables *tables)
 {
 	FW_AUTO_BUF(directory);
 	FW_AUTO_BUF(table);
 	uint64_t total = 0; /* passes the file's size only if tables overlap */
+	bool is_damaged = false;
 
 	if (tables->directory_len > MAX_TABLE || tables->table_len > MAX_TABLE)
 		return 0;
@@ -66,23 +75,36 @@ static int walk(struct fw_store *file, const struct tables *tables)
 
 	for (size_t i = 0; !rc && i < directory.len && total < file->size;
 	     i += tables->pointer_size) {
-		uint64_t offset = tables->table_at(fw_tail(fw_buf_span(&directory), i));
+		struct fw_span pointer = fw_tail(fw_buf_span(&directory), i);
+		uint64_t offset = tables->table_at(pointer);
 
-		if (!offset)
+		is_damaged |= is_misplaced(tables, pointer);
+		if (!offset || is_misplaced(tables, pointer))
 			continue;
 		total += tables->table_len;
 		rc = read_table(file, offset, tables->table_len, &table);
-		for (size_t at = 0; !rc && at < table.len; at += tables->entry_size)
-			rc = check_within(
-				file, 0,
-				tables->data_end(tables, fw_tail(fw_buf_span(&table), at)));
+		for (size_t at = 0; !rc && at < table.len; at += tables->entry_size) {
+			struct fw_span entry = fw_tail(fw_buf_span(&table), at);
+
+			if (is_misplaced(tables, entry))
+				is_damaged = true;
+			else
+				rc = check_within(file, 0, tables->data_end(tables, entry));
+		}
 	}
-	return rc;
+	return rc < 0 ? rc : is_damaged;
 }
 
 static uint64_t qcow2_table_at(struct fw_span pointer)
 {
 	return fw_be(pointer, 0, 8) & QCOW2_PLACE;
+}
+
+static bool qcow2_is_misplaced(const struct tables *tables, struct fw_span entry)
+{
+	uint64_t value = fw_be(entry, 0, 8);
+
+	return !(value & QCOW2_COMPRESSED) && value & QCOW2_PLACE & (tables->unit - 1);
 }
 
 /* The file may end after the last subcluster that holds data. */
@@ -118,10 +140,10 @@ int fw_qcow2_check_end(struct fw_store *file, struct fw_span start)
 
 	if (bits < 9 || bits > 21)
 		return 0;
-	return walk(file,
-		    &(struct tables){ fw_be(start, QCOW2_L1, 8), 8 * fw_be(start, QCOW2_L1_SIZE, 4),
-				      UINT64_C(1) << bits, UINT64_C(1) << bits, 8,
-				      is_extended ? 16 : 8, qcow2_table_at, qcow2_data_end });
+	return walk(file, &(struct tables){ fw_be(start, QCOW2_L1, 8),
+					    8 * fw_be(start, QCOW2_L1_SIZE, 4), UINT64_C(1) << bits,
+					    UINT64_C(1) << bits, 8, is_extended ? 16 : 8,
+					    qcow2_table_at, qcow2_data_end, qcow2_is_misplaced });
 }
 
 static uint64_t vmdk_table_at(struct fw_span pointer)

@@ -16,6 +16,7 @@ enum offset {
 	VPC_TYPE = 60,
 };
 
+#define QCOW2_CORRUPT 0x2
 #define QCOW2_DATA_FILE 0x4
 #define VMDK_COMPRESSED 0x10000
 #define VPC_DIFFERENCING 4
@@ -27,7 +28,7 @@ static int lacks_signature(void)
 	return fw_fail(EMEDIUMTYPE, "it lacks the signature of that format");
 }
 
-static int read_qcow2(struct fw_span start, struct fw_container_header *out)
+static int read_qcow2(struct fw_store *file, struct fw_span start, struct fw_container_header *out)
 {
 	uint64_t version = fw_be(start, QCOW2_VERSION, 4);
 
@@ -43,7 +44,13 @@ static int read_qcow2(struct fw_span start, struct fw_container_header *out)
 		return fw_fail(ENOTSUP,
 			       "it is encrypted; serve it with qemu-nbd, and give that URI");
 	out->has_backing_file = fw_be(start, QCOW2_BACKING_FILE, 8);
-	return 0;
+
+	int rc = fw_qcow2_check_end(file, start);
+
+	/* If QEMU may write such a file, it serves none of it once it has met the damage. */
+	if (rc > 0 || (version == 3 && fw_be(start, QCOW2_INCOMPATIBLE, 8) & QCOW2_CORRUPT))
+		out->frozen = "the tables of the qcow2 are damaged; run 'qemu-img check' on it";
+	return FW_MIN(rc, 0);
 }
 
 /* QEMU takes anything without the signature for a descriptor, which lists other files. */
@@ -90,8 +97,7 @@ int fw_container_read_header(struct fw_store *file, enum fw_container container,
 		return rc;
 	switch (container) {
 	case FW_QCOW2:
-		rc = read_qcow2(fw_buf_span(&start), out);
-		return rc < 0 ? rc : fw_qcow2_check_end(file, fw_buf_span(&start));
+		return read_qcow2(file, fw_buf_span(&start), out);
 	case FW_VMDK:
 		rc = read_vmdk(fw_buf_span(&start), out);
 		return rc < 0 || out->frozen ? rc : fw_vmdk_check_end(file, fw_buf_span(&start));

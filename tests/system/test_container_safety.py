@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import K, M, complaint, ctl, get, guest, need_tools, read_at, run, sha, wait_until, write_at
+from harness import K, M, complaint, ctl, get, guest, need_tools, read_at, run, sha, unchanged, wait_until, write_at
 
 NS = "nvdimm/namespaces"
 
@@ -96,7 +96,7 @@ def test_damage_costs_only_its_own_bytes(filled, mount, damage):
         write_at(image, entry, (number_at(image, entry) + 512).to_bytes(8, "big"))
     else:
         write_at(image, number_at(image, entry) % 2**58, b"\xff" * 8)
-    with mount(image, o="ro") as mounted:
+    with unchanged(image), mount(image) as mounted:
         disk = mounted / NS / "db/disk"
         with pytest.raises(OSError):
             read_at(disk, 2 * M, 4 * K)
@@ -104,6 +104,17 @@ def test_damage_costs_only_its_own_bytes(filled, mount, damage):
         with open(disk, "rb") as file:
             assert os.lseek(file.fileno(), M, os.SEEK_DATA) == M
         assert read_at(disk, 2 * M + 4 * K, M) == filled[2 * M + 4 * K:3 * M + 4 * K]
+
+
+@pytest.mark.parametrize("damage", ["mark", "place of a table"])
+def test_damaged_tables_make_it_read_only(filled, damage):
+    write_at("raw", 6 * M, b"free space")
+    image = to_qcow2("raw", "-o", "cluster_size=4K")
+    offset, more = (72, 2) if damage == "mark" else (number_at(image, 40) + 3 * 8, 512)
+    write_at(image, offset, (number_at(image, offset) + more).to_bytes(8, "big"))
+    with unchanged(image):
+        assert "db" in ctl("ls", image, NS)
+        assert "qemu-img check" in complaint("fwfsctl", "set", image, f"{NS}/db/name=archive")
 
 
 def test_a_cut_within_the_last_subclusters_is_refused(filled):
