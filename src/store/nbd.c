@@ -129,6 +129,8 @@ static int get(struct remote *remote, uint64_t offset, void *data, size_t len)
 		is_too_long |= result < 0 && libnbd.nbd_get_errno() == EOVERFLOW;
 		rc = rc < 0 ? rc : result;
 	}
+	if (rc < 0 && is_connected(remote))
+		fw_set_error("%s, for the %zu bytes at %#" PRIx64, fw_error(), len, offset);
 	/* A server need not send more than 64 KiB in one chunk. */
 	if (is_too_long && remote->read_flags) {
 		remote->read_flags = 0;

@@ -100,10 +100,21 @@ def test_damage_costs_only_its_own_bytes(filled, mount, damage):
         disk = mounted / NS / "db/disk"
         with pytest.raises(OSError):
             read_at(disk, 2 * M, 4 * K)
+        assert "bytes at 0x200000" in (mounted / "last-error").read_text()
         assert read_at(disk, 0, 2 * M) == filled[:2 * M]
         with open(disk, "rb") as file:
             assert os.lseek(file.fileno(), M, os.SEEK_DATA) == M
         assert read_at(disk, 2 * M + 4 * K, M) == filled[2 * M + 4 * K:3 * M + 4 * K]
+
+
+def test_a_server_that_splits_long_reads(filled):
+    """The protocol lets a server refuse to send much in one chunk. This one refuses once."""
+    need_tools("nbdkit")
+    read = """if [ $3 -gt 65536 ] && mkdir "$HERE/refused" 2>/dev/null; then echo EOVERFLOW >&2; exit 1; fi
+              dd if="$HERE/raw" skip=$4 count=$3 bs=1M iflag=skip_bytes,count_bytes"""
+    run("nbdkit", "-rU", "-", "eval", 'get_size=stat -c %s "$HERE/raw"', f"pread={read}",
+        "--run", f'fwfsctl get "$uri" {NS}/db/disk >copy', env={**os.environ, "HERE": os.getcwd()})
+    assert Path("refused").exists() and Path("copy").read_bytes() == filled
 
 
 @pytest.mark.parametrize("damage", ["mark", "place of a table"])
