@@ -46,8 +46,23 @@ static int container_of(struct fw_store *store)
 	return wrapping && wrapping->kind == FW_WRAPS_DISK ? wrapping->variant : -1;
 }
 
+static void warn(struct fw_making *making, const char *path, const char *text)
+{
+	fw_buf_printf(&making->warning, "%s%s: %s", making->warning.len ? "; " : "", path, text);
+}
+
+/* A guest forges such a header in its raw disk, to get at the host's files. */
+static bool names_other_files(const struct output *output, enum fw_container container)
+{
+	struct fw_container_header header;
+
+	return fw_container_read_header(output->replaced, container, &header) == -EPERM ||
+	       (header.has_backing_file && !output->call->options.follows_backing);
+}
+
 /* A virtual machine is told the format of its disk, so a file that is replaced keeps its format. */
-static int choose_container(const struct output *output, const char *suffix)
+static int choose_container(struct fw_making *making, const struct output *output,
+			    const char *suffix)
 {
 	const struct fw_options *options = &output->call->options;
 	/* Images are numbered. A word names a table that describes them. */
@@ -55,18 +70,28 @@ static int choose_container(const struct output *output, const char *suffix)
 
 	if (options->is_raw || !is_image)
 		return -1;
-	return options->container >= 0 ? options->container : container_of(output->replaced);
+	if (options->container >= 0)
+		return options->container;
+
+	int old = container_of(output->replaced);
+
+	if (old < 0 || !names_other_files(output, (enum fw_container)old))
+		return old;
+	warn(making, output->path,
+	     "the new file is raw, since the old one's container header named other files and may "
+	     "be forged; -o container=FORMAT makes a container");
+	return -1;
 }
 
-static int open_file(struct file *file, const struct call *call, const char *suffix, uint64_t size,
+static int open_file(struct files *files, struct file *file, const char *suffix, uint64_t size,
 		     struct fw_store **out)
 {
 	const char *path = fw_buf_text(&file->path);
-	int rc = output_open(&file->output, call, path, 0);
+	int rc = output_open(&file->output, files->call, path, 0);
 
 	if (rc < 0)
 		return rc;
-	file->container = choose_container(&file->output, suffix);
+	file->container = choose_container(&files->making, &file->output, suffix);
 	if (file->container >= 0)
 		rc = fw_temporary_new(&file->raw);
 	*out = file->raw ? file->raw : file->output.store;
@@ -81,8 +106,7 @@ static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
 
 	fw_buf_printf(&file->path, "%s%s", making->path, suffix);
 
-	int rc = file->path.failed ? fw_no_memory()
-				   : open_file(file, files->call, suffix, size, out);
+	int rc = file->path.failed ? fw_no_memory() : open_file(files, file, suffix, size, out);
 
 	files->has_failed = rc < 0;
 	return rc;
@@ -122,9 +146,7 @@ static int complete_file(struct file *file)
 static void withdraw_advice(struct fw_making *making)
 {
 	fw_buf_truncate(&making->advice, 0);
-	fw_buf_printf(&making->warning,
-		      "%sQEMU can map only a raw file as memory, so convert the container first",
-		      making->warning.len ? "; " : "");
+	warn(making, making->path, "QEMU can map only a raw file as memory, so convert it first");
 }
 
 /* Publishes them unless `rc` is an error, which is passed on. */

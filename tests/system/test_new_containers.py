@@ -37,6 +37,14 @@ def test_a_replaced_container_keeps_its_format_and_mode():
     assert format_and_size("vars") == ("raw", 128 * K)
 
 
+def test_a_header_that_may_be_forged_does_not_choose_the_format():
+    run("qemu-img", "create", "-f", "qcow2", "-u", "-b", "base", "-F", "raw", "vars", "1M")
+    run("cp", "vars", "trusted")
+    assert b"the new file is raw" in run("fwfsctl", "new", "uefi", "vars", "-f", "--size", "128K").stderr
+    ctl("-o", "backing", "new", "uefi", "trusted", "-f", "--size", "128K")
+    assert [format_and_size(name)[0] for name in ("vars", "trusted")] == ["raw", "qcow2"]
+
+
 def test_a_dump_goes_into_a_container_and_a_dry_run_looks_inside(ibft):
     Path("dump").write_text(ctl("dump", "--json", ibft))
     ctl("-o", "container=qcow2", "new", "ibft", "table", "--from", "dump")
