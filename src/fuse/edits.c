@@ -152,6 +152,12 @@ int edit_rename(struct daemon *daemon, struct fw_node *node, const char *name)
 	return end_edit(daemon, fw_node_rename(node, name));
 }
 
+/* A blob has a place among its siblings to keep. A variable that was deleted stays deleted. */
+static bool is_replaced_by_removal(const struct fw_row *row)
+{
+	return row->kind == FW_BLOB && !(row->flags & FW_SET_BY_WRITE);
+}
+
 int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *node, pid_t caller)
 {
 	struct checkpoint *checkpoint = &daemon->checkpoint;
@@ -163,14 +169,18 @@ int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *
 
 	int rc = keep_former_names(daemon, dir, node);
 
-	if (!rc)
+	drop_checkpoint(daemon);
+	if (!rc && is_replaced_by_removal(node->row)) {
 		rc = take_checkpoint(daemon, node, NULL);
-	checkpoint->remover = caller;
-	checkpoint->removed_from = dir->serial;
-	fw_buf_puts(&checkpoint->removed_name, node->name);
-	if (rc < 0 || node->row->kind == FW_DIR)
+		checkpoint->remover = caller;
+		checkpoint->removed_from = dir->serial;
+		fw_buf_puts(&checkpoint->removed_name, node->name);
+	}
+	if (!rc)
+		rc = fw_node_remove(node);
+	if (rc < 0)
 		drop_checkpoint(daemon);
-	return rc < 0 ? rc : end_edit(daemon, fw_node_remove(node));
+	return end_edit(daemon, rc);
 }
 
 int undo_removal(struct daemon *daemon, const struct inode *dir, const char *name, pid_t caller)
@@ -178,10 +188,18 @@ int undo_removal(struct daemon *daemon, const struct inode *dir, const char *nam
 	const struct checkpoint *checkpoint = &daemon->checkpoint;
 
 	if (!checkpoint->structure || checkpoint->removed_from != dir->serial ||
-	    strcmp(fw_buf_text(&checkpoint->removed_name), name) != 0 ||
-	    !is_same_process(checkpoint->remover, caller))
+	    strcmp(fw_buf_text(&checkpoint->removed_name), name) != 0)
 		return 0;
-	return end_edit(daemon, restore_checkpoint(daemon));
+	if (!caller && !checkpoint->remover) {
+		fw_set_error("%s was removed and created from another PID namespace, so it counts "
+			     "as a new file and may not keep its place",
+			     name);
+		log_error();
+		return 0;
+	}
+	return is_same_process(checkpoint->remover, caller)
+		       ? end_edit(daemon, restore_checkpoint(daemon))
+		       : 0;
 }
 
 static int write_back(struct fw_node *node, const struct undo *undo)

@@ -24,7 +24,7 @@ int take_back_writes(struct daemon *daemon, struct inode *inode, struct undo *un
 /* The same, because of the error rc. Returns rc, with its sentence. */
 int undo_writes(struct daemon *daemon, struct inode *inode, struct undo *undo, int rc);
 void undo_free(struct daemon *daemon, struct undo *undo);
-/* mv and install remove a file before they create it. Brings it back if this is such a pair. */
+/* mv and install remove a blob before they create it. Brings it back if this is such a pair. */
 int undo_removal(struct daemon *daemon, const struct inode *dir, const char *name, pid_t caller);
 
 /* The key of what had this name before a run of removals renumbered it, or NULL. */

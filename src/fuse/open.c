@@ -172,7 +172,7 @@ static int create_entry(fuse_req_t request, struct inode *dir, const char *name,
 			make_scratch_entry(daemon, scratch->inode, entry);
 		return rc;
 	}
-	if (!rc && flags & O_EXCL)
+	if (!rc && flags & O_EXCL && (flags & O_ACCMODE) != O_RDONLY)
 		rc = undo_removal(daemon, dir, name, caller_of(request));
 	if (!rc)
 		rc = node_of(daemon, dir, &node);
