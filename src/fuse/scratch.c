@@ -204,15 +204,26 @@ static int scratch_write(struct handle *handle, uint64_t offset, struct fw_span 
 	return rc < 0 ? rc : (int)data.len;
 }
 
+/* The limits count lengths, so a file that was cut must not keep its memory. */
+static void release_spare_memory(struct fw_buf *bytes)
+{
+	uint8_t *smaller = bytes->data ? realloc(bytes->data, bytes->len + 1) : NULL;
+
+	if (smaller) {
+		bytes->data = smaller;
+		bytes->capacity = bytes->len + 1;
+	}
+}
+
 static int scratch_truncate(struct handle *handle, uint64_t size, enum truncation why,
 			    struct writer writer)
 {
 	int rc = check_room(handle, size);
 
-	/* Or the limit would not hold for memory. */
-	if (!size)
-		pending_empty(handle->pending);
-	return rc < 0 ? rc : pending_resize(handle->pending, size);
+	if (!rc)
+		rc = pending_resize(handle->pending, size);
+	release_spare_memory(&handle->pending->bytes);
+	return rc;
 }
 
 static void scratch_release(struct handle *handle)
