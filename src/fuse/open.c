@@ -166,7 +166,9 @@ static int create_entry(fuse_req_t request, struct inode *dir, const char *name,
 	struct fw_node *node;
 	int rc = node_of(daemon, dir, &node);
 
-	if (!rc && is_scratch_request(node, name, flags)) {
+	if (!rc)
+		rc = asks_for_scratch(node, name, flags, mode);
+	if (rc > 0) {
 		rc = scratch_new(daemon, dir, name, mode, &scratch);
 		if (!rc)
 			make_scratch_entry(daemon, scratch->inode, entry);
