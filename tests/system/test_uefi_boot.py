@@ -137,8 +137,8 @@ def test_hashes(store, mount):
         path = mounted / KEYS / "dbx/sha256"
         assert path.read_text() == ""
         Path("list").write_text("".join(f"{it}\n" for it in hashes[2:]))
-        sh(f"cp a.pem {path.parent}; echo {hashes[0].upper()} >>{path}; echo {hashes[1]} >>{path}; grep . list >>{path}; sed -i /{hashes[1]}/d {path}")
-        assert path.read_text().split() == [hashes[0], *hashes[2:]]
+        sh(f"cp a.pem {path.parent}; echo {hashes[0].upper()} >>{path}; echo {hashes[1]} >>{path}; grep . list >>{path}; sed -i '1{{h;d}};2G' {path}")
+        assert path.read_text().split() == hashes
         with unchanged(store):
             run("bash", "-c", f"sha256sum a.pem >>{path}", status=1)
         assert "Authenticode" in cat(mounted / "last-error")

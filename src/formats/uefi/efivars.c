@@ -1,6 +1,6 @@
 #include "formats/uefi/efivars.h"
 
-#include "formats/uefi/signatures.h"
+#include "formats/uefi/keys.h"
 #include "util/checksum.h"
 #include "util/parse.h"
 
@@ -186,8 +186,13 @@ static int store_variable(struct fw_node *node, struct fw_span value)
 			node->tree, "a write with no data or no attributes deletes it, which");
 		return rc < 0 ? rc : remove_variable(node);
 	}
-	return given & APPEND && old ? append(node, &variable, old)
-				     : variable_set(node->table, &variable);
+	if (old && given & APPEND)
+		return append(node, &variable, old);
+	if (old)
+		rc = check_none_dropped(node, old->data, variable.data,
+					"to add some, set the attribute 0x40, or give the old "
+					"and the new in one write");
+	return rc < 0 ? rc : variable_set(node->table, &variable);
 }
 
 static const struct fw_row variable_row = {

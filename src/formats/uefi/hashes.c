@@ -77,8 +77,13 @@ static int store_hashes(struct fw_node *node, struct fw_span text)
 		return fw_fail(EINVAL, "PK takes a certificate, and no hash");
 	filter_signatures(node->bytes, is_kept, &wanted, &lists);
 	add_signature_list(sha256_type, fw_buf_span(&added), FW_SHA256_SIZE, &lists);
-	lists.failed |= wanted.failed || added.failed;
-	return store_keys(node, &lists);
+	if (lists.failed || wanted.failed || added.failed)
+		return fw_no_memory();
+
+	int rc = check_none_dropped(node, node->bytes, fw_buf_span(&lists),
+				    "to add a hash, append it with >>");
+
+	return rc < 0 ? rc : store_keys(node, &lists);
 }
 
 const struct fw_row hashes_row = { "sha256", "The hashes of programs, one on each line",

@@ -29,6 +29,28 @@ static size_t count_certificates(struct fw_span lists)
 	return count;
 }
 
+int check_none_dropped(const struct fw_node *node, struct fw_span old, struct fw_span new,
+		       const char *advice)
+{
+	size_t count = 0, dropped = 0;
+
+	if (node->tree->allow_delete)
+		return 0;
+	for (struct signature it = { old }; next_signature(&it); count++)
+		dropped += !has_signature(new, it.list.data, it.data);
+	if (!dropped)
+		return 0;
+	if (node->is_restored)
+		return fw_fail(EINVAL,
+			       "it contradicts its variable in efivars, which has %zu more; take "
+			       "out the one that is out of date",
+			       dropped);
+	return fw_fail(EPERM,
+		       "that drops %zu of %zu certificates and hashes, so it needs -o "
+		       "allow_delete; %s",
+		       dropped, count, advice);
+}
+
 int check_keys(const struct fw_node *node, const struct fw_buf *lists)
 {
 	const struct key_set *set = &key_sets[node->index];

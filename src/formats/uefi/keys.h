@@ -13,6 +13,9 @@ extern const struct key_set {
 
 /* Empty if the variable is not there. */
 struct fw_span keys_of(const struct store *store, size_t set);
+/* Fails if signature lists would lose an entry without allow_delete. `advice` says how to add. */
+int check_none_dropped(const struct fw_node *node, struct fw_span old, struct fw_span new,
+		       const char *advice);
 /* Fails unless the node's set could become these lists. */
 int check_keys(const struct fw_node *node, const struct fw_buf *lists);
 int store_keys(struct fw_node *node, const struct fw_buf *lists);
