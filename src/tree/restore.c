@@ -82,7 +82,11 @@ static int find(struct fw_tree *tree, const char *dir, const char *name, struct 
 	return rc < 0 ? rc : fw_node_find(*out, name, out);
 }
 
-static int restore_member(struct fw_tree *tree, const char *dir, struct member *member)
+static int restore_directory(struct fw_tree *tree, const char *path, struct json_object *object,
+			     bool is_dump);
+
+static int restore_member(struct fw_tree *tree, const char *dir, struct member *member,
+			  bool is_dump)
 {
 	FW_AUTO_BUF(path);
 	bool is_directory = json_object_is_type(member->value, json_type_object) &&
@@ -104,7 +108,8 @@ static int restore_member(struct fw_tree *tree, const char *dir, struct member *
 	if (node->row->kind == FW_DIR) {
 		fw_buf_printf(&path, "%s/%s", dir, member->name);
 		return path.failed ? fw_no_memory()
-				   : fw_restore_json(tree, fw_buf_text(&path), member->value);
+				   : restore_directory(tree, fw_buf_text(&path), member->value,
+						       is_dump);
 	}
 	member->is_field = node->row->kind == FW_FIELD && node->row->flags & FW_WRITABLE;
 	rc = restore_file(node, member->value);
@@ -173,7 +178,39 @@ static int list_members(struct fw_node *dir, struct json_object *object, struct 
 	return 0;
 }
 
-int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object)
+/* Nobody writes these by hand. */
+static bool has_marks_of_dump(struct json_object *object)
+{
+	return json_object_object_get_ex(object, "offset", NULL) ||
+	       json_object_object_get_ex(object, "sha256", NULL);
+}
+
+/*
+ * A dump lists all members of a directory. One that is missing there, but has come with the bytes
+ * that the directory is a view of, was taken out and would survive unseen.
+ */
+static int check_none_left_out(struct fw_node *dir, struct json_object *object)
+{
+	int rc = fw_node_fill(dir);
+
+	if (rc < 0)
+		return rc;
+	fw_for_each_child(child, dir) {
+		const struct fw_row *row = child->row;
+
+		if (row->remove && (row->kind != FW_FIELD || dir->row->flags & FW_ANY_NAME) &&
+		    !json_object_object_get_ex(object, child->name, NULL))
+			return fw_node_blame(
+				fw_fail(EINVAL,
+					"it is left out, which contradicts the bytes that it "
+					"is decoded from; to remove it, take those out too"),
+				child);
+	}
+	return 0;
+}
+
+static int restore_directory(struct fw_tree *tree, const char *path, struct json_object *object,
+			     bool is_dump)
 {
 	if (!json_object_is_type(object, json_type_object))
 		return fw_fail(EINVAL, "%s is a directory, so its value must be an object", path);
@@ -183,14 +220,22 @@ int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *
 	struct fw_node *dir;
 	int rc = members ? fw_tree_resolve(tree, path, 0, &dir) : fw_no_memory();
 
+	is_dump |= has_marks_of_dump(object);
+	if (!rc && is_dump)
+		rc = check_none_left_out(dir, object);
 	if (!rc)
 		rc = list_members(dir, object, members);
 	for (size_t i = 0; !rc && i < count; i++) {
-		rc = restore_member(tree, path, &members[i]);
+		rc = restore_member(tree, path, &members[i], is_dump);
 		if (!rc && members[i].rank == RANK_ALIAS)
 			rc = check_kept(tree, path, members, &members[i]);
 	}
 	for (size_t i = 0; members && i < count; i++)
 		fw_buf_free(&members[i].result);
 	return rc;
+}
+
+int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object)
+{
+	return restore_directory(tree, path, object, false);
 }

@@ -146,3 +146,15 @@ def test_map(dimm, ibft):
         assert re.search(line, shown)
     assert ["\033[" in sh(f"TERM=xterm {setting} script -qec 'fwfsctl map disk' /dev/null") for setting in ("NO_COLOR=", "NO_COLOR=1")] == [True, False]
     assert "\033" not in shown
+
+
+def test_a_property_that_is_taken_out_does_not_stay():
+    sh("fwfsctl new tl list; fwfsctl mkdir list tl/entries/fdt; fwfsctl set list tl/entries/fdt/tree/{one=a,two=b}")
+    fields = dump("list")
+    entry = fields["tl"]["entries"]["000-fdt"]
+    del entry["tree"]["one"]
+    Path("bad").write_text(json.dumps(fields))
+    assert "tree/one: it is left out" in complaint("fwfsctl", "new", "tl", "built", "--from", "bad")
+    by_hand = {"tl": {"entries": {"fdt": {"data": entry.pop("data"), "tree": {"two": "c"}}}}}
+    assert ctl("ls", rebuild("tl", fields), "tl/entries/fdt/tree").split() == ["two"]
+    assert [get(rebuild("tl", by_hand), f"tl/entries/fdt/tree/{it}") for it in ("one", "two")] == [b"a\0", b"c\0"]

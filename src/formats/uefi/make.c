@@ -73,11 +73,54 @@ static int check_kept(struct fw_tree *tree, const char *name, struct json_object
 	return rc;
 }
 
+/* A dump shows each of these if its variable has something for it. */
+static int check_none_left_out(struct fw_tree *tree, struct json_object *uefi)
+{
+	static const char *const paths[] = {
+		"uefi/boot/order",
+		"uefi/boot/next",
+		"uefi/boot/timeout",
+		"uefi/secure-boot/PK",
+		"uefi/secure-boot/KEK",
+		"uefi/secure-boot/db",
+		"uefi/secure-boot/dbx",
+		"uefi/secure-boot/KEK/sha256",
+		"uefi/secure-boot/db/sha256",
+		"uefi/secure-boot/dbx/sha256",
+	};
+
+	for (size_t i = 0; i < FW_COUNT(paths); i++) {
+		const char *path = paths[i] + strlen("uefi/");
+		const char *view =
+			fw_starts_with(fw_span_of(path), "boot") ? "boot" : "secure-boot";
+		struct fw_node *node;
+		uint64_t size = 0;
+
+		if (!member_at(uefi, view) || member_at(uefi, path))
+			continue;
+
+		int rc = fw_tree_resolve(tree, paths[i], FW_MAY_BE_ABSENT, &node);
+
+		if (!rc)
+			rc = fw_node_size(node, &size);
+		if (rc < 0)
+			return rc;
+		if (node->row->kind == FW_DIR ? node->bytes.len : size)
+			return fw_fail(EINVAL,
+				       "%s is left out, which contradicts its variable in efivars; "
+				       "take out that too, or all of %s",
+				       paths[i], view);
+	}
+	return 0;
+}
+
 static int fill_uefi(struct fw_image *image, struct json_object *uefi)
 {
 	struct json_object *variables = member_at(uefi, "efivars");
 	int rc = restore_some(&image->tree, "uefi", uefi, " efivars ", true);
 
+	if (!rc && member_at(uefi, "offset"))
+		rc = check_none_left_out(&image->tree, uefi);
 	if (!rc)
 		rc = restore_some(&image->tree, "uefi", uefi, " efivars ", false);
 	if (rc < 0 || !variables)
