@@ -130,3 +130,26 @@ def test_values_as_people_type_them(mount, script, source):
     with mount("tree") as mounted:
         sh(script, cwd=mounted / "fdt/tree/chosen")
     assert source.encode() in source_of(Path("tree").read_bytes())
+
+
+@pytest.mark.parametrize("name, old, text, cells", [
+    ("reg", "<0 1 0 2>", "0 0x3000 0 0x200", [0, 0x3000, 0, 0x200]), ("reg", "<0 1>", "1 2 3 40", [1, 2, 3, 40]), ("reg", None, "0 0x10\n", [0, 16]),
+    ("reg", "<0x41424300>", "7", [7]), ("clock-frequency", None, "24000000", [24000000]), ("other", "<1 2>", "3 0x4000", [3, 0x4000]),
+    ("other", "<1 2>", "1 2 3 40", None), ("other", "<1 2>", "<1 0x2z>", None), ("other", "<1>", "0x1z", None), ("reg", "<0 1>", "0, 0x100", None),
+    ("other", "<1 2 3>", "twelve bytes", None), ("other", "[01 02 03 04]", "01 02 03 05", None), ("reg", None, "0 ten", None)])
+def test_numbers_never_become_text(name, old, text, cells):
+    ctl("new", "fdt", "tree")
+    if old:
+        ctl("set", "tree", f"fdt/tree/{name}={old}")
+    if cells:
+        ctl("set", "tree", f"fdt/tree/{name}={text}")
+        assert get("tree", f"fdt/tree/{name}") == struct.pack(f">{len(cells)}I", *cells)
+    else:
+        with unchanged("tree"):
+            assert name in complaint("fwfsctl", "set", "tree", f"fdt/tree/{name}={text}")
+
+
+def test_text_under_other_names_stays_text():
+    ctl("new", "fdt", "tree")
+    ctl("set", "tree", "fdt/tree/serial-number=12 34", "fdt/tree/clocks=/soc/clocks")
+    assert [get("tree", f"fdt/tree/{it}") for it in ("serial-number", "clocks")] == [b"12 34\0", b"/soc/clocks\0"]

@@ -136,6 +136,68 @@ static bool is_one_cell(const char *name)
 	       !strcmp(name, "interrupt-parent");
 }
 
+/* Names that the specification and the common bindings give to cells. */
+static bool is_named_as_cells(const char *name)
+{
+	static const char *const patterns[] = {
+		"*-frequency",
+		"*-gpios",
+		"*-hz",
+		"*-microamp",
+		"*-microvolt",
+		"*-ms",
+		"*-supply",
+		"*-us",
+		"*cache-*size",
+		"*ranges",
+		"assigned-clock*s",
+		"bus-range",
+		"bus-width",
+		"clocks",
+		"cpu-release-addr",
+		"current-speed",
+		"dmas",
+		"gpios",
+		"interrupt-map*",
+		"interrupts",
+		"interrupts-extended",
+		"iommus",
+		"linux,initrd-*",
+		"memory-region",
+		"msi-parent",
+		"numa-node-id",
+		"phys",
+		"pinctrl-[0-9]",
+		"power-domains",
+		"reg",
+		"reg-io-width",
+		"reg-shift",
+		"resets",
+	};
+
+	for (size_t i = 0; i < FW_COUNT(patterns); i++)
+		if (!fnmatch(patterns[i], name, 0))
+			return true;
+	return is_one_cell(name);
+}
+
+/* Numbers without brackets, as fdtput takes them. The name or the length must bear out cells. */
+static int parse_numbers(const struct fw_node *property, struct fw_span text, struct fw_buf *out)
+{
+	size_t len = property->bytes.len, count = 0;
+
+	for (struct fw_span rest = text, word; fw_next_word(&rest, &word);)
+		count++;
+	if (count == 1 && (len == 4 || len == 8))
+		return add_number(text, len, out);
+	if (is_one_cell(property->name))
+		return add_number(text, 4, out);
+	if (count > 1 ? is_named_as_cells(property->name) || len == 4 * count
+		      : is_named_as_cells(property->name) && !len)
+		return add_cells(text, out);
+	return 1;
+}
+
 /* Returns 1 if the text is neither <cells> nor [bytes]. */
 static int parse_bracketed(struct fw_span word, struct fw_buf *out)
 {
@@ -188,14 +250,15 @@ static int parse_typed(const struct fw_node *property, struct fw_span text, stru
 
 	if (rc <= 0)
 		return rc;
-	if (!old.len && is_one_cell(property->name) && word.len && isdigit(word.data[0]))
-		return add_number(word, 4, out);
-	if (!is_string && (old.len || fw_starts_with(word, "<") || fw_starts_with(word, "["))) {
-		if ((old.len == 4 || old.len == 8) && word.len && isdigit(word.data[0]))
-			return add_number(word, old.len, out);
+	if (word.len && isdigit(word.data[0]) &&
+	    (is_named_as_cells(property->name) ? !is_certainly_string(property)
+					       : old.len && !is_string))
+		rc = parse_numbers(property, word, out);
+	if (rc <= 0)
+		return rc;
+	if (!is_string && (old.len || fw_starts_with(word, "<") || fw_starts_with(word, "[")))
 		return fw_fail(EINVAL, "the property is no string: write cells as <1 0x20>, bytes "
 				       "as [01 20], or the bytes themselves");
-	}
 	return add_strings(property, text, out);
 }
 
@@ -278,6 +341,21 @@ static bool add_continued(const struct fw_node *property, struct fw_span written
 	return true;
 }
 
+/* A cell or two may look like text by chance; a line of it, or numbers with a slip, do not. */
+static bool may_be_bytes(const struct fw_node *property, struct fw_span written,
+			 struct fw_span text)
+{
+	struct fw_span old = property->bytes;
+	bool has_gap = memchr(text.data, ' ', text.len) || memchr(text.data, ',', text.len);
+
+	if (written.len != old.len || fw_chomp(text).len < text.len)
+		return false;
+	if (fw_starts_with(text, "0x") || is_bracketed(text) ||
+	    (has_gap && isdigit(text.data[0]) && isxdigit(text.data[text.len - 1])))
+		return false;
+	return old.len <= 8 || fw_is_plain_text(old);
+}
+
 int parse_property(const struct fw_node *property, struct fw_span written, struct fw_buf *out)
 {
 	FW_AUTO_BUF(decoded);
@@ -289,9 +367,7 @@ int parse_property(const struct fw_node *property, struct fw_span written, struc
 		struct fw_span text = fw_buf_span(&decoded);
 
 		rc = parse_typed(property, text, out);
-		/* A few bytes may look like text by chance; a line of it does not. */
-		if (rc != -EINVAL || written.len != property->bytes.len ||
-		    fw_chomp(text).len < text.len)
+		if (rc != -EINVAL || !text.len || !may_be_bytes(property, written, text))
 			return rc < 0 ? rc : fw_buf_status(out);
 		fw_buf_truncate(out, 0);
 	} else if (rc < 0) {
