@@ -145,3 +145,20 @@ def test_hashes(store, mount):
         with mounted.refusal("EPERM", "new name"):
             shutil.copyfile(make_key("b"), path.parent / "00.pem")
     assert get(store, f"{KEYS}/dbx/00.pem") == Path("a.pem").read_bytes()
+
+
+def test_a_command_line_is_stored_as_utf16(store, mount):
+    line, wanted = "root=/dev/vda1 name=é", "root=/dev/vda1 name=é\0".encode("utf-16le")
+    ctl("mkdir", store, f"{BOOT}/0007")
+    with mount(store) as mounted:
+        path = mounted / BOOT / "0007/data"
+        for saved in line.encode(), f"{line}\n".encode(), f"{line}\r\n".encode("utf-8-sig"), f"{line}\r\n".encode("utf-16"):
+            for written, stored in (b"\1\2\n", b"\1\2\n"), (wanted[:-2], wanted[:-2]), (saved, wanted):
+                echo(path, written)
+                assert path.read_bytes() == stored
+        for written, words in (b"a=1\nb=2\n", "one line"), (wanted + b"quiet\n", "not >>"), (f"{line}\n".encode("latin-1"), "UTF-8"):
+            with mounted.refusal("EINVAL", words):
+                echo(path, written)
+        assert "Boot0007" not in mounted.problems
+        echo(path, b"quiet")
+        assert path.read_bytes() == b"quiet" and "Boot0007 is 8-bit text" in mounted.problems

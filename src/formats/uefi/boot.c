@@ -1,5 +1,6 @@
 #include "formats/uefi/boot.h"
 
+#include "formats/uefi/option_data.h"
 #include "formats/uefi/path.h"
 #include "util/parse.h"
 
@@ -144,18 +145,25 @@ static int show_data(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static int store_data(struct fw_node *node, struct fw_span data)
+static int store_data(struct fw_node *node, struct fw_span written)
 {
+	FW_AUTO_BUF(data);
 	struct option option = option_of(node);
+	int rc = node->intent == FW_EXACT ? 0 : parse_option_data(written, option.data, &data);
 
-	option.data = data;
-	return store_option(node, node->index, &option);
+	option.data = node->intent == FW_EXACT ? written : fw_buf_span(&data);
+	return rc < 0 ? rc : store_option(node, node->index, &option);
 }
 
 static int admit_data(const struct fw_node *node, struct fw_span start)
 {
-	return check_room_for_known(node, option_name(node->index).text, global_guid,
-				    node->parent->bytes.len - option_of(node).data.len + start.len);
+	FW_AUTO_BUF(data);
+	struct fw_span old = option_of(node).data;
+	int rc = parse_option_data(start, old, &data);
+
+	return rc < 0 ? rc
+		      : check_room_for_known(node, option_name(node->index).text, global_guid,
+					     node->parent->bytes.len - old.len + data.len);
 }
 
 static int fill_option(struct fw_node *dir)
@@ -167,7 +175,7 @@ static int fill_option(struct fw_node *dir)
 		  .store = store_active },
 		{ "path", "What it starts, as the text of a device path", .show = show_option_path,
 		  .store = store_path },
-		{ "data", "What the program is handed; for Linux, a command line in UTF-16",
+		{ "data", "What the program is handed; a command line is stored as UTF-16",
 		  .kind = FW_BLOB, .show = show_data, .store = store_data, .admit = admit_data },
 		{ 0 },
 	};
@@ -362,9 +370,16 @@ void check_boot(const struct store *store, const char *place, struct fw_check *c
 		int number = number_of(store, store->sorted[i]);
 		struct option option;
 
-		if (number >= 0 && !parse_option(store->sorted[i]->data, &option))
+		if (number < 0)
+			continue;
+		if (!parse_option(store->sorted[i]->data, &option))
 			fw_problem(check, place, FW_WARNING,
 				   "Boot%04X is no boot option, so only efivars/ shows it",
+				   (unsigned)number);
+		else if (is_8_bit_text(option.data))
+			fw_problem(check, place, FW_WARNING,
+				   "the data of Boot%04X is 8-bit text, which Linux reads as "
+				   "UTF-16; if it is a command line, write it with a newline",
 				   (unsigned)number);
 	}
 	check_numbers(store, "BootOrder", place, check);
