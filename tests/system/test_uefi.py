@@ -207,3 +207,29 @@ def test_linux_lists_what_fwfs_lists(store, mount):
             put(mounted / VARS / f"Big{round % 3}-{OWN}", value(bytes([round]) * 3001))
         ours = sorted(f"{path.name}\t{sha(path.read_bytes())}" for path in (mounted / VARS).iterdir())
     assert [line for line in firmware(store, script="listing").splitlines() if OWN in line] == ours
+
+
+@pytest.mark.parametrize("offset, data, words", [(102, b"\x1c", "unknown state"), (102, b"\x2f", "unknown state"), (168, b"x", "final zero"),
+                                                 (136, b"\x09\0\0\0\x06", "impossible size")])
+def test_an_old_record_that_aavmf_rejects_is_repaired(store, offset, data, words):
+    ctl("set", store, f"{VARS}/Note-{OWN}=@-", input=value(b"second"))
+    write_at(store, offset, data)
+    said = ctl("check", store, status=4)
+    assert words in said and "AAVMF would erase" in said
+    ctl("check", "--repair", store, status=1)
+    assert list(records(store.read_bytes())) == [(100, 0x3f, f"Note-{OWN}", value(b"second"))] and ctl("check", store) == "clean\n"
+
+
+@pytest.mark.parametrize("offset, data", [(102, b"\x37"), (168, b"x"), (89, b"\xfe")])
+def test_no_repair_drops_a_variables_only_record(offset, data):
+    ctl("new", "uefi", "vars", "--size", "64M")
+    ctl("set", "vars", f"{VARS}/Note-{OWN}=@-", input=value(b"first"))
+    write_at("vars", offset, data)
+    with unchanged("vars"):
+        assert "AAVMF would erase" in ctl("check", "--repair", "vars", status=4)
+
+
+@pytest.mark.parametrize("state", [0x7f, 0xff, 0x3e, 0x3d])
+def test_the_firmwares_own_states_are_clean(store, state):
+    write_at(store, 102, bytes([state]))
+    assert ctl("check", store) == "clean\n"

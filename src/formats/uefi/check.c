@@ -1,5 +1,6 @@
 #include "formats/uefi/check.h"
 
+#include "formats/uefi/aavmf.h"
 #include "formats/uefi/boot.h"
 #include "formats/uefi/efivars.h"
 #include "formats/uefi/secure_boot.h"
@@ -58,20 +59,24 @@ int uefi_check(struct fw_structure *structure, struct fw_check *check)
 			   store.free);
 	check_boot(&store, place, check);
 	check_secure_boot(&store, place, check);
-	return check_records(&store, place, check);
+	rc = check_for_aavmf(&store, place, check);
+	return rc < 0 ? rc : check_records(&store, place, check);
 }
 
 int uefi_repair(struct fw_structure *structure)
 {
 	AUTO_STORE(store);
+	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
 	int rc = store_parse(fw_table_bytes(structure), &store);
 	bool is_needed = store.volume.is_pending;
 
-	for (size_t i = 0; !rc && i < store.count; i++)
+	if (rc < 0 || store.damage)
+		return rc;
+	if (reclaim_mends_faults(&store))
+		return store_reclaim(table);
+	for (size_t i = 0; i < store.count; i++)
 		is_needed |= is_second_copy(&store.records[i]);
-	return rc < 0 || store.damage || !is_needed
-		       ? rc
-		       : store_settle(&((struct fw_stored_table *)structure)->table);
+	return is_needed ? store_settle(table) : 0;
 }
 
 static int map_store(const struct store *store, const char *title, struct fw_map *map)

@@ -154,3 +154,18 @@ int store_settle(struct fw_table *table)
 
 	return rc < 0 ? rc : finish(table, &draft);
 }
+
+int store_reclaim(struct fw_table *table)
+{
+	AUTO_DRAFT(draft);
+	int rc = begin(table, &draft);
+
+	if (rc < 0)
+		return rc;
+
+	size_t size = draft.store.volume.store.len, end = reclaim(&draft, NULL);
+
+	if (end < size)
+		memset(draft.bytes + end, ERASED, size - end);
+	return finish(table, &draft);
+}

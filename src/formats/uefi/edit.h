@@ -17,3 +17,5 @@ int variable_set(struct fw_table *table, const struct variable *variable);
 int variable_delete(struct fw_table *table, struct variable_id id);
 /* Finishes a pending reclaim, and retires the copies that have lost. */
 int store_settle(struct fw_table *table);
+/* The same, and drops all records but the live ones. */
+int store_reclaim(struct fw_table *table);

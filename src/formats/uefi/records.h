@@ -13,6 +13,7 @@ enum record_offset {
 };
 
 /* Each state clears a bit of the one before. */
+#define STATE_HEADER_ONLY 0x7f
 #define STATE_LIVE 0x3f
 #define STATE_LEAVING 0x3e
 #define STATE_DELETED 0x3d
