@@ -49,7 +49,9 @@ def test_a_reader_brings_no_blob_back(tl, mount):
 def test_callers_without_an_id_are_not_one_caller(tl, mount):
     need(not run("unshare", "--pid", "--fork", "true", status=None).returncode, "PID namespaces")
     with open("daemon", "w") as script:
-        script.write('#!/bin/sh\nexec unshare --pid --fork --kill-child fwfs "$@"\n')
+        # The leak checker needs a /proc of the daemon's own namespace.
+        script.write('#!/bin/sh\nexport ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0\n'
+                     'exec unshare --pid --fork --kill-child fwfs "$@"\n')
     os.chmod("daemon", 0o755)
     with mount(tl, o="allow_delete", program="./daemon") as mnt:
         run("rm", mnt / "tl/by-tag/fdt")

@@ -25,7 +25,7 @@ def test_a_misspelt_name_is_refused(ibft, mount):
     with mount(ibft) as mnt:
         for name, mode, code in ("hostnmae", 0o666, "ENOENT"), ("vlna", 0o600, "ENOENT"), ("hostnmae", 0o600, "EEXIST"):
             with mnt.refusal(code, name):
-                os.open(mnt / "ibft/ethernet0" / name, EXCLUSIVE, mode)
+                os.close(os.open(mnt / "ibft/ethernet0" / name, EXCLUSIVE, mode))
 
 
 def test_temporary_names_stay_out_of_the_image(tl, mount):
