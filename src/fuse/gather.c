@@ -5,8 +5,13 @@
  */
 #include "fuse/daemon.h"
 
+#include <linux/fiemap.h>
+#include <linux/fs.h>
+#include <linux/magic.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #define SHORTEST (64 * FW_KIB)
@@ -47,13 +52,29 @@ void gather_tick(struct daemon *daemon)
 		schedule_commit(daemon);
 }
 
+/* In such a file system, reading a hole through a mapping fills it. */
+static bool is_in_memory(int fd)
+{
+	struct statfs status;
+
+	if (fstatfs(fd, &status))
+		return true;
+
+	uint32_t type = (uint32_t)status.f_type;
+
+	/* An overlay hides what it lies on, but only storage has extents. */
+	if (type == OVERLAYFS_SUPER_MAGIC)
+		return ioctl(fd, FS_IOC_FIEMAP, &(struct fiemap){ .fm_length = 1 }) < 0;
+	return type == TMPFS_MAGIC || type == RAMFS_MAGIC || type == HUGETLBFS_MAGIC;
+}
+
 static bool map_file(struct daemon *daemon, int fd)
 {
 	struct mapping *mapping = &daemon->mapping;
 
 	mapping->used_at = fw_monotonic_us();
 	schedule_commit(daemon);
-	if (++mapping->reads < READS_BEFORE_MAPPING)
+	if (++mapping->reads < READS_BEFORE_MAPPING || (!mapping->data && is_in_memory(fd)))
 		return false;
 
 	off_t size = lseek(fd, 0, SEEK_END);
