@@ -7,7 +7,8 @@ static int blob_read(struct handle *handle, uint64_t offset, struct fw_span *dat
 {
 	struct fw_node *node;
 
-	if (handle->pending->is_loaded) {
+	/* Whether pending bytes hold a secret is not known until they are stored. */
+	if (handle->pending->is_loaded && !handle->is_foreign) {
 		*data = fw_tail(fw_buf_span(&handle->pending->bytes), offset);
 		return 0;
 	}

@@ -47,7 +47,8 @@ struct handle {
 	struct inode *inode;
 	struct handle *next, **link;
 	bool may_write;
-	bool is_fresh; /* its O_TRUNC may be still to come */
+	bool is_foreign; /* another user opened it, who may read no secret */
+	bool is_fresh;	 /* its O_TRUNC may be still to come */
 	pid_t opener;
 
 	/* A block file: */

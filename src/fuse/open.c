@@ -123,6 +123,7 @@ void end_opening(struct daemon *daemon, pid_t caller)
 
 static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_info *info)
 {
+	uid_t user = fuse_req_ctx(request)->uid;
 	struct handle *handle;
 	int rc = open_handle(daemon_of(request), inode, (info->flags & O_ACCMODE) != O_RDONLY,
 			     &handle);
@@ -130,6 +131,7 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	if (rc < 0)
 		return rc;
 	handle->opener = caller_of(request);
+	handle->is_foreign = !handle->may_write && user && user != handle->daemon->uid;
 	if (handle->may_write)
 		inode->author = handle->opener;
 	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
