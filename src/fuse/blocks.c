@@ -64,7 +64,7 @@ static int finish_change(struct handle *handle, int rc, int flags)
 		schedule_commit(handle->daemon);
 	if (!rc && is_synchronous(handle, flags))
 		rc = make_durable(handle, handle->is_split);
-	pages_outdate(handle);
+	pages_outdate_beside(handle);
 	if (rc < 0 || tree->follows_blocks)
 		fw_tree_invalidate(tree);
 	return rc;
@@ -81,7 +81,7 @@ static int extend(struct handle *handle, uint64_t end)
 	int rc = end > handle->end ? fw_store_zero(handle->store, handle->end, end - handle->end)
 				   : 0;
 
-	pages_outdate_range(handle, handle->end, end);
+	pages_outdate(handle, handle->end, end);
 	if (!rc)
 		handle->end = FW_MAX(handle->end, end);
 	return rc;
@@ -105,15 +105,21 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 {
 	size_t len = clamp(handle, offset, data.len);
 
+	handle->has_overrun = writer.is_direct && handle->is_cached && !len;
 	if (!len)
 		return data.len ? refuse_beyond_end(handle) : 0;
 	handle->is_split = may_be_split(handle, len, writer);
 
+	data.len = len;
+
 	/* The kernel picks any handle to write a mapping back, so that one's end means nothing. */
-	int rc = writer.is_writeback ? 0 : extend(handle, offset);
+	int rc =
+		writer.is_writeback ? pages_refresh(handle, offset, &data) : extend(handle, offset);
 
 	if (!rc)
 		rc = fw_store_write(handle->store, offset, data.data, len);
+	if (writer.is_direct)
+		pages_outdate(handle, offset, offset + len);
 	if (!rc && !writer.is_writeback)
 		handle->end = FW_MAX(handle->end, offset + len);
 	rc = finish_change(handle, rc, writer.flags);
@@ -125,10 +131,16 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 static int block_truncate(struct handle *handle, uint64_t size, enum truncation why,
 			  struct writer writer)
 {
+	bool has_overrun = handle->has_overrun;
+
+	handle->has_overrun = false;
 	if (size > handle->store->size)
 		return fw_fail(ENOSPC,
 			       "the disk has %" PRIu64 " bytes, and cannot grow to %" PRIu64,
 			       handle->store->size, size);
+	/* After such a write the kernel sets the size that it knows, which nobody has asked for. */
+	if (has_overrun && size == handle->store->size)
+		return 0;
 	handle->is_split = false;
 	if (size > handle->end)
 		return finish_change(handle, extend(handle, size), 0);
@@ -154,8 +166,10 @@ static int block_allocate(struct handle *handle, int mode, uint64_t offset, uint
 
 	int rc = grows ? extend(handle, offset + len) : 0;
 
-	if (!rc && action)
+	if (!rc && action) {
 		rc = fw_store_zero(handle->store, offset, len);
+		pages_outdate(handle, offset, offset + len);
+	}
 	return finish_change(handle, rc, 0);
 }
 

@@ -13,19 +13,19 @@
 
 /* The kernel gives requests only to a reader with room for the longest write. */
 #define REQUEST_PAGES 258
-
-struct drop {
-	fuse_ino_t number;
-	uint64_t offset, len;
-};
+/* So many drops fit a pipe of the usual size. */
+#define MAX_WAITING 2048
 
 /* The daemon and the child each hold one end of two pipes. */
 struct dropper {
 	struct fuse_session *session;
 	int queue;    /* of struct drop */
 	int progress; /* a byte for each that is done */
-	pid_t child;
+	pid_t child;  /* 0 if there is none */
+	struct daemon *daemon;
+	struct fw_buf waiting; /* of struct drop, to give to the next child if this one dies */
 	uint64_t added, done;
+	bool is_on_trial; /* the child replaces another, and has done nothing yet */
 };
 
 static void *drop_all(void *argument)
@@ -35,7 +35,7 @@ static void *drop_all(void *argument)
 
 	while (read(dropper->queue, &drop, sizeof(drop)) == sizeof(drop)) {
 		/* It fails only for an inode that the kernel has forgotten, with its pages. */
-		fuse_lowlevel_notify_inval_inode(dropper->session, drop.number, (off_t)drop.offset,
+		fuse_lowlevel_notify_inval_inode(dropper->session, drop.inode, (off_t)drop.offset,
 						 (off_t)drop.len);
 		if (write(dropper->progress, "", 1) < 0)
 			break;
@@ -105,42 +105,113 @@ static _Noreturn void run_child(struct dropper *dropper)
 	_exit(EXIT_SUCCESS);
 }
 
-static struct dropper *dropper_new(struct fuse_session *session)
+static bool start_child(struct dropper *dropper)
 {
-	struct dropper *dropper = malloc(sizeof(*dropper));
 	int queue[2] = { -1, -1 }, progress[2] = { -1, -1 };
-	pid_t child = !dropper || pipe2(queue, O_CLOEXEC) || pipe2(progress, O_CLOEXEC) ||
+	pid_t child = pipe2(queue, O_CLOEXEC) || pipe2(progress, O_CLOEXEC) ||
 				      fcntl(queue[1], F_SETFL, O_NONBLOCK) ||
 				      fcntl(progress[0], F_SETFL, O_NONBLOCK)
 			      ? -1
 			      : fork();
 
 	if (!child)
-		run_child(&(struct dropper){ session, queue[0], progress[1] });
+		run_child(&(struct dropper){ dropper->session, queue[0], progress[1] });
 	close(queue[0]);
 	close(progress[1]);
-	if (child > 0) {
-		*dropper = (struct dropper){ session, queue[1], progress[0], child };
-		return dropper;
+	if (child < 0) {
+		close(queue[1]);
+		close(progress[0]);
+		return false;
 	}
-	close(queue[1]);
-	close(progress[0]);
-	free(dropper);
-	return NULL;
+	dropper->queue = queue[1];
+	dropper->progress = progress[0];
+	dropper->child = child;
+	return true;
 }
 
-uint64_t dropper_add(struct daemon *daemon, const struct inode *inode, uint64_t offset,
-		     uint64_t len)
+static void stop_child(struct dropper *dropper)
 {
-	struct drop drop = { (uintptr_t)inode, offset, len };
+	if (!dropper->child)
+		return;
+	close(dropper->queue);
+	waitpid(dropper->child, NULL, 0);
+	close(dropper->progress);
+	dropper->child = 0;
+}
 
-	if (!daemon->dropper)
-		daemon->dropper = dropper_new(daemon->session);
-	else
+static void mark_done(struct dropper *dropper, uint64_t count)
+{
+	struct fw_buf *waiting = &dropper->waiting;
+	size_t len = (size_t)count * sizeof(struct drop);
+
+	memmove(waiting->data, waiting->data + len, waiting->len - len);
+	fw_buf_truncate(waiting, waiting->len - len);
+	dropper->done += count;
+	dropper->is_on_trial = false;
+}
+
+static void note_failure(struct daemon *daemon)
+{
+	fw_set_error("page-dropper could not drop a block file's cached pages, so all its users "
+		     "must close it and open it again");
+	note_loss(daemon);
+}
+
+static void replace_child(struct dropper *dropper)
+{
+	const struct fw_buf *waiting = &dropper->waiting;
+
+	stop_child(dropper);
+	if (!dropper->is_on_trial && start_child(dropper)) {
+		if (write(dropper->queue, waiting->data, waiting->len) == (ssize_t)waiting->len) {
+			dropper->is_on_trial = true;
+			fw_set_error("page-dropper has died, and was started again");
+			log_error();
+			return;
+		}
+		/* A child in the middle of a drop needs our replies, so it is not waited for. */
+		close(dropper->queue);
+		close(dropper->progress);
+		dropper->child = 0;
+	}
+	mark_done(dropper, dropper->added - dropper->done);
+	note_failure(dropper->daemon);
+}
+
+static bool enqueue(struct dropper *dropper, const struct drop *drop)
+{
+	struct fw_buf *waiting = &dropper->waiting;
+	size_t len = waiting->len;
+
+	if (len / sizeof(*drop) == MAX_WAITING || (!dropper->child && !start_child(dropper)))
+		return false;
+	fw_buf_add(waiting, fw_span(drop, sizeof(*drop)));
+	if (waiting->failed)
+		return false;
+	/* If the child has died, dropper_done() finds that out. */
+	if (write(dropper->queue, drop, sizeof(*drop)) == sizeof(*drop) || errno == EPIPE)
+		return true;
+	fw_buf_truncate(waiting, len);
+	return false;
+}
+
+uint64_t dropper_add(struct daemon *daemon, struct drop drop)
+{
+	if (daemon->dropper)
 		dropper_done(daemon->dropper);
-	if (!daemon->dropper || write(daemon->dropper->queue, &drop, sizeof(drop)) != sizeof(drop))
-		return 0;
-	return ++daemon->dropper->added;
+	else if ((daemon->dropper = malloc(sizeof(*daemon->dropper))))
+		*daemon->dropper = (struct dropper){ daemon->session, .daemon = daemon };
+	if (daemon->dropper && enqueue(daemon->dropper, &drop))
+		return ++daemon->dropper->added;
+	note_failure(daemon);
+	return 0;
+}
+
+size_t dropper_waiting(struct dropper *dropper, const struct drop **out)
+{
+	dropper_done(dropper);
+	*out = (const struct drop *)dropper->waiting.data;
+	return dropper->waiting.len / sizeof(**out);
 }
 
 uint64_t dropper_added(const struct dropper *dropper)
@@ -150,13 +221,14 @@ uint64_t dropper_added(const struct dropper *dropper)
 
 uint64_t dropper_done(struct dropper *dropper)
 {
-	char bytes[4096];
+	char bytes[MAX_WAITING];
 	ssize_t more =
 		dropper->done < dropper->added ? read(dropper->progress, bytes, sizeof(bytes)) : -1;
 
-	/* If somebody has killed the child, there is nothing to wait for, and later drops fail. */
-	if (more >= 0)
-		dropper->done = more ? dropper->done + (uint64_t)more : dropper->added;
+	if (more > 0)
+		mark_done(dropper, (uint64_t)more);
+	else if (!more)
+		replace_child(dropper);
 	return dropper->done;
 }
 
@@ -167,8 +239,7 @@ int dropper_descriptor(const struct dropper *dropper)
 
 void dropper_free(struct dropper *dropper)
 {
-	close(dropper->queue);
-	waitpid(dropper->child, NULL, 0);
-	close(dropper->progress);
+	stop_child(dropper);
+	fw_buf_free(&dropper->waiting);
 	free(dropper);
 }

@@ -7,12 +7,18 @@
 
 #include "fuse/daemon.h"
 
-/* Queues a range; a `len` of 0 is all that follows. Returns its number, from 1 up, or 0 on failure.
- */
-uint64_t dropper_add(struct daemon *daemon, const struct inode *inode, uint64_t offset,
-		     uint64_t len);
+struct drop {
+	fuse_ino_t inode;
+	uint64_t offset, len; /* a len of 0 is all that follows */
+	bool is_overwritten;  /* the store has newer bytes than these pages */
+};
+
+/* Queues a drop. Returns its number, from 1 up, or 0 on failure. */
+uint64_t dropper_add(struct daemon *daemon, struct drop drop);
+/* The drops that are not done yet. They last until the next call to this module. */
+size_t dropper_waiting(struct dropper *dropper, const struct drop **out);
 uint64_t dropper_added(const struct dropper *dropper);
-/* How many are done. */
+/* How many are done. It replaces a child that has died. */
 uint64_t dropper_done(struct dropper *dropper);
 /* Becomes readable when dropper_done() has more to tell. */
 int dropper_descriptor(const struct dropper *dropper);

@@ -11,10 +11,16 @@ static struct handle *use_handle(const struct fuse_file_info *info)
 	return handle_of(info);
 }
 
+/* The flags would not tell, since a file that was opened with O_DIRECT can also be mapped. */
+static bool is_direct(const struct fuse_file_info *info)
+{
+	return !handle_of(info)->is_cached || info->lock_owner;
+}
+
 static struct writer writer_of(fuse_req_t request, const struct fuse_file_info *info)
 {
-	return (struct writer){ caller_of(request), info->lock_owner, info->flags,
-				info->writepage };
+	return (struct writer){ caller_of(request), info->lock_owner, info->flags, info->writepage,
+				!info->writepage && is_direct(info) };
 }
 
 /* The kernel looks at the mode only in open, and a secret may have been stored since. */
@@ -41,8 +47,11 @@ void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 		return;
 	}
 	if (!handle->is_cached)
-		pages_collect(handle);
-	pages_note(handle, (uint64_t)offset + size);
+		pages_collect(handle, (uint64_t)offset, (uint64_t)offset + size);
+	else if (is_direct(info))
+		pages_collect(handle, 0, 0);
+	else
+		pages_note(handle, (uint64_t)offset + size);
 	if (handle->store && (splice_reply(request, handle->store, (uint64_t)offset, size) ||
 			      gather_reply(request, handle->store, (uint64_t)offset, size)))
 		return;
@@ -57,14 +66,19 @@ void do_write(fuse_req_t request, fuse_ino_t number, const char *data, size_t si
 	      struct fuse_file_info *info)
 {
 	struct handle *handle = use_handle(info);
-	int rc = pages_clear_way(handle);
+	struct writer writer = writer_of(request, info);
 
-	if (!rc)
-		rc = handle->ops->write(handle, (uint64_t)offset, fw_span(data, size),
-					writer_of(request, info));
-	pages_note(handle, (uint64_t)offset + size);
-	handle->daemon->pages_written += info->writepage;
-	pages_await(handle->daemon, handle);
+	if (writer.is_direct)
+		pages_collect(handle, 0, 0);
+
+	int rc = handle->ops->write(handle, (uint64_t)offset, fw_span(data, size), writer);
+
+	if (!writer.is_direct)
+		pages_note(handle, (uint64_t)offset + size);
+	handle->daemon->pages_written += writer.is_writeback;
+	/* A drop waits for a writeback, which therefore must not wait for the drop. */
+	if (!writer.is_writeback)
+		pages_await(handle->daemon, writer.is_direct ? NULL : handle);
 	if (rc < 0)
 		reply_status(request, rc);
 	else
@@ -98,13 +112,13 @@ void do_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset,
 {
 	struct handle *handle = use_handle(info);
 
+	pages_collect(handle, 0, 0);
 	/* Not ENOSYS, which would switch the call off for the whole mount. */
-	int rc = handle->ops->allocate ? pages_clear_way(handle)
-				       : fw_fail(EOPNOTSUPP, "fallocate works only on block files");
-
 	reply_when_visible(
 		request,
-		rc < 0 ? rc : handle->ops->allocate(handle, mode, (uint64_t)offset, (uint64_t)len));
+		handle->ops->allocate
+			? handle->ops->allocate(handle, mode, (uint64_t)offset, (uint64_t)len)
+			: fw_fail(EOPNOTSUPP, "fallocate works only on block files"));
 }
 
 static int seek_without_holes(struct handle *handle, uint64_t *offset, bool to_hole)
@@ -125,7 +139,7 @@ void do_lseek(fuse_req_t request, fuse_ino_t number, off_t offset, int whence,
 	uint64_t at = (uint64_t)offset;
 
 	/* What a mapping has stored in a hole is data. */
-	pages_collect(handle);
+	pages_collect(handle, at, INT64_MAX);
 
 	int rc = (handle->ops->seek ? handle->ops->seek : seek_without_holes)(handle, &at,
 									      whence == SEEK_HOLE);

@@ -11,6 +11,7 @@ struct writer {
 	uint64_t lock_owner; /* 0 if unknown */
 	int flags;	     /* of the descriptor, in a write */
 	bool is_writeback;   /* of a mapping's pages */
+	bool is_direct;	     /* the write has not gone through the page cache */
 };
 
 enum truncation {
@@ -56,7 +57,8 @@ struct handle {
 	uint64_t end;  /* where truncation says that the file ends */
 	bool is_split; /* the rest of its latest write may be on its way */
 	bool is_dirty;
-	bool is_cached; /* it goes through the page cache, and can be mapped */
+	bool has_overrun; /* its latest write was a direct one, and lay past the disk's end */
+	bool is_cached;	  /* it goes through the page cache, and can be mapped */
 
 	/* A field or blob: */
 	struct pending *pending; /* a blob's is its inode's, and a field's is `own` */

@@ -135,7 +135,7 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	if (handle->may_write)
 		inode->author = handle->opener;
 	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
-	pages_collect(handle);
+	info->keep_cache = handle->store && pages_open(handle, info->flags);
 	info->direct_io = !handle->is_cached;
 	info->fh = (uintptr_t)handle;
 	return 0;

@@ -9,7 +9,6 @@
 /* A drop can wait for a page that the waiting request has locked. It then ends just after that. */
 #define PATIENCE_MS 1000
 #define HOLDERS_PATIENCE_MS 20
-#define COLLECTING_US 5000000
 
 static bool is_cached_elsewhere(const struct handle *handle)
 {
@@ -23,7 +22,7 @@ bool pages_suit(const struct handle *handle, const struct fw_node *node, int fla
 {
 	struct fw_store *store = handle->store;
 
-	if (!(node->row->flags & FW_CACHEABLE) || flags & O_DIRECT)
+	if (!(node->row->flags & FW_CACHEABLE))
 		return false;
 	/* A page is read whole or not at all, so the cache would hide a bad sector's neighbours. */
 	if (store->atomic_unit % (unsigned)getpagesize() &&
@@ -47,82 +46,113 @@ void pages_note(const struct handle *handle, uint64_t end)
 		handle->inode->cached_to = FW_MAX(handle->inode->cached_to, end);
 }
 
-static void drop(struct daemon *daemon, struct inode *inode, uint64_t offset, uint64_t len)
+static void drop(struct daemon *daemon, struct inode *inode, struct drop drop)
 {
-	uint64_t number = dropper_add(daemon, inode, offset, len);
+	drop.inode = (uintptr_t)inode;
+
+	uint64_t number = dropper_add(daemon, drop);
 
 	if (number) {
 		inode->last_drop = number;
-		inode->cached_to = len ? inode->cached_to : 0;
-		return;
+		inode->cached_to = drop.len ? inode->cached_to : 0;
 	}
-	fw_set_error("a block file's cached pages could not be dropped, so its readers must open "
-		     "it again");
-	note_loss(daemon);
+}
+
+static void drop_range(const struct handle *handle, uint64_t offset, uint64_t end,
+		       bool is_overwritten)
+{
+	struct inode *inode = handle->inode;
+	struct dropper *dropper = handle->daemon->dropper;
+	uint64_t page = (uint64_t)getpagesize();
+	/* A drop of the whole file counts its pages as gone before they are. */
+	bool is_dropping = dropper && inode->last_drop > dropper_done(dropper);
+
+	if (offset < end && (offset / page * page < inode->cached_to || is_dropping) &&
+	    is_cached_elsewhere(handle))
+		drop(handle->daemon, inode,
+		     (struct drop){ .offset = offset,
+				    .len = end - offset,
+				    .is_overwritten = is_overwritten });
 }
 
 /* The block files of one directory show the same bytes. */
-static bool has_pages_beside(const struct handle *other, const struct handle *handle, bool with_own)
+static bool has_pages_beside(const struct handle *other, const struct handle *handle)
 {
 	return other->is_cached && other->inode->cached_to &&
-	       other->inode->parent == handle->inode->parent &&
-	       (with_own || other->inode != handle->inode);
+	       other->inode->parent == handle->inode->parent && other->inode != handle->inode;
 }
 
-/* False if there was nothing to wait for. */
-static bool collect(const struct handle *handle)
+void pages_collect(const struct handle *handle, uint64_t offset, uint64_t end)
 {
-	bool has_dropped = false;
+	bool may_be_dirty = false, has_dropped = false;
 
+	if (!handle->store)
+		return;
 	for_each_handle(other, handle->daemon) {
-		if (other->may_write && has_pages_beside(other, handle, true)) {
-			drop(handle->daemon, other->inode, 0, 0);
+		may_be_dirty |=
+			other->may_write && other->is_cached && other->inode == handle->inode;
+		if (other->may_write && has_pages_beside(other, handle)) {
+			drop(handle->daemon, other->inode, (struct drop){ 0 });
 			has_dropped = true;
 		}
 	}
-	return pages_await(handle->daemon, NULL) || has_dropped;
+	if (may_be_dirty && offset < end) {
+		drop_range(handle, offset, end, false);
+		has_dropped = true;
+	}
+	if (has_dropped)
+		pages_await(handle->daemon, NULL);
 }
 
-void pages_collect(const struct handle *handle)
+/* A page that is dropped while a direct read fills it loses those bytes, so a cache in use stays.
+ */
+bool pages_open(const struct handle *handle, int flags)
 {
-	if (handle->store)
-		collect(handle);
+	bool is_alone = true, is_in_use = false;
+
+	for_each_handle(other, handle->daemon) {
+		if (other != handle && other->inode == handle->inode && other->is_cached) {
+			is_alone = false;
+			is_in_use |= !other->is_fresh;
+		}
+	}
+	if (is_alone && handle->is_cached)
+		handle->inode->cached_to = 0;
+	pages_collect(handle, 0, 0);
+	return is_in_use && (flags & O_ACCMODE) != O_WRONLY;
 }
 
-/* While we wait, the owner of a mapping can touch it again. */
-int pages_clear_way(const struct handle *handle)
+void pages_outdate(const struct handle *handle, uint64_t offset, uint64_t end)
 {
-	int64_t since = fw_monotonic_us();
-
-	while (handle->store && !handle->is_cached && collect(handle))
-		if (fw_monotonic_us() - since > COLLECTING_US)
-			return fw_fail(EBUSY, "another program keeps a mapping of these bytes "
-					      "busy, and would overwrite them");
-	return 0;
-}
-
-static void outdate(const struct handle *handle, bool with_own)
-{
-	for_each_handle(other, handle->daemon)
-		if (has_pages_beside(other, handle, with_own))
-			drop(handle->daemon, other->inode, 0, 0);
-}
-
-void pages_outdate(const struct handle *handle)
-{
-	outdate(handle, !handle->is_cached);
+	drop_range(handle, offset, end, true);
 }
 
 void pages_outdate_beside(const struct handle *handle)
 {
-	outdate(handle, false);
+	for_each_handle(other, handle->daemon)
+		if (has_pages_beside(other, handle))
+			drop(handle->daemon, other->inode, (struct drop){ 0 });
 }
 
-void pages_outdate_range(const struct handle *handle, uint64_t offset, uint64_t end)
+int pages_refresh(const struct handle *handle, uint64_t offset, struct fw_span *data)
 {
-	end = FW_MIN(end, handle->inode->cached_to);
-	if (handle->is_cached && offset < end)
-		drop(handle->daemon, handle->inode, offset, end - offset);
+	struct daemon *daemon = handle->daemon;
+	const struct drop *drops;
+	size_t count = daemon->dropper ? dropper_waiting(daemon->dropper, &drops) : 0;
+	int rc = 0;
+
+	for (size_t i = 0; !rc && i < count; i++) {
+		uint64_t start = FW_MAX(offset, drops[i].offset),
+			 end = FW_MIN(offset + data->len, drops[i].offset + drops[i].len);
+
+		if (drops[i].inode != (uintptr_t)handle->inode || !drops[i].is_overwritten ||
+		    start >= end)
+			continue;
+		data->data = memmove(daemon->transfer, data->data, data->len);
+		rc = fw_store_read(handle->store, start, daemon->transfer + (start - offset),
+				   end - start);
+	}
+	return rc;
 }
 
 /* False if the time ran out. Writing a large mapping back takes long, but shows progress. */
