@@ -164,6 +164,15 @@ void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *in
 								   : 0));
 }
 
+static bool is_author(const struct daemon *daemon, const struct inode *inode, pid_t caller)
+{
+	/* A caller without an id is known only by the file that it has open. */
+	for_each_handle(handle, daemon)
+		if (!caller && !handle->opener && handle->inode == inode && handle->may_write)
+			return true;
+	return is_same_process(inode->author, caller);
+}
+
 /* cp -p, install and rsync -a pass on what the original had, and take a refusal for a failed copy.
  */
 static int set_access(fuse_req_t request, struct inode *inode, const struct stat *wanted,
@@ -180,7 +189,7 @@ static int set_access(fuse_req_t request, struct inode *inode, const struct stat
 
 	int rc = node_of(daemon, inode, &node);
 
-	if (rc < 0 || (inode->author && is_same_process(inode->author, caller_of(request))))
+	if (rc < 0 || is_author(daemon, inode, caller_of(request)))
 		return rc;
 	if ((fields & FUSE_SET_ATTR_MODE && (wanted->st_mode ^ fw_node_mode(node)) & 07777) ||
 	    (fields & FUSE_SET_ATTR_UID && wanted->st_uid != daemon->uid) ||

@@ -42,7 +42,7 @@ pid_t process_of(pid_t thread)
 
 bool is_same_process(pid_t thread, pid_t other)
 {
-	return thread == other || (thread && other && process_of(thread) == process_of(other));
+	return thread && other && (thread == other || process_of(thread) == process_of(other));
 }
 
 bool is_program(pid_t thread, const char *name)

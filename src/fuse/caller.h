@@ -5,6 +5,7 @@
 #include <sys/types.h>
 
 pid_t process_of(pid_t thread);
+/* Threads of another PID namespace have the id 0, and are not known to be the same. */
 bool is_same_process(pid_t thread, pid_t other);
 bool is_program(pid_t thread, const char *name);
 /* Whether the thread is in an open with O_EXCL. */

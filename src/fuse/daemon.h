@@ -35,6 +35,8 @@ struct daemon {
 
 	struct handle *handles; /* of files, the latest first */
 	size_t writers;		/* among them */
+	size_t waiting_opens;	/* among those */
+	uint64_t opens;
 	struct listing *listings;
 	struct scratch *scratches;
 	int64_t commit_due; /* in monotonic microseconds; 0 if no write is waiting */

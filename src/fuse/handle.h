@@ -51,6 +51,9 @@ struct handle {
 	bool is_foreign; /* another user opened it, who may read no secret */
 	bool is_fresh;	 /* its O_TRUNC may be still to come */
 	pid_t opener;
+	uint64_t open_number, idle_ticks; /* while it is fresh */
+	fuse_req_t waiting_open;	  /* not answered yet, or NULL */
+	struct fuse_file_info waiting_reply;
 
 	/* A block file: */
 	struct fw_store *store;
@@ -92,6 +95,10 @@ void move_handles(struct daemon *daemon, struct inode *from, struct inode *to,
 		  const struct fw_row *row);
 /* The handle whose O_TRUNC a request carries out, or NULL. The kernel does not name it. */
 struct handle *handle_being_opened(struct daemon *daemon, const struct inode *inode, pid_t caller);
+/* Answers the opens that no longer have to wait for another's O_TRUNC. */
+void answer_opens(struct daemon *daemon);
+/* On the timer. */
+void opens_tick(struct daemon *daemon);
 /* A thread that looks a name up has finished its open. */
 void end_opening(struct daemon *daemon, pid_t caller);
 

@@ -116,10 +116,12 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 	while (!rc && !fuse_session_exited(session) && !(rc = heed_signals(daemon))) {
 		int64_t idle_since = fw_monotonic_us();
 
+		answer_opens(daemon);
 		if (!await_request(daemon, session, is_busy ? idle_since + SPIN_US : 0)) {
 			daemon->commit_due = 0;
 			blocks_commit(daemon);
 			gather_tick(daemon);
+			opens_tick(daemon);
 			continue;
 		}
 		/* A signal during the spin would not interrupt the read. */

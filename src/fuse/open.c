@@ -8,6 +8,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+/* An O_TRUNC follows its open within so many ticks of the timer. A slow request is only one. */
+#define TRUNCATION_TICKS 5
+
 /* A scratch file has no row. */
 static void attach(struct handle *handle, struct inode *inode, const struct fw_row *row)
 {
@@ -76,6 +79,10 @@ void close_handle(struct handle *handle)
 {
 	if (handle->ops->release)
 		handle->ops->release(handle);
+	if (handle->waiting_open) {
+		fuse_reply_none(handle->waiting_open);
+		handle->daemon->waiting_opens--;
+	}
 	handle->daemon->writers -= handle->may_write;
 	*handle->link = handle->next;
 	if (handle->next)
@@ -108,10 +115,14 @@ void move_handles(struct daemon *daemon, struct inode *from, struct inode *to,
 
 struct handle *handle_being_opened(struct daemon *daemon, const struct inode *inode, pid_t caller)
 {
+	struct handle *latest = NULL;
+
 	for_each_handle(handle, daemon)
-		if (handle->is_fresh && handle->inode == inode && handle->opener == caller)
-			return handle;
-	return NULL;
+		if (handle->is_fresh && handle->inode == inode && handle->opener == caller &&
+		    (caller || handle->may_write) &&
+		    (!latest || handle->open_number > latest->open_number))
+			latest = handle;
+	return latest;
 }
 
 void end_opening(struct daemon *daemon, pid_t caller)
@@ -141,6 +152,63 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	return 0;
 }
 
+/*
+ * Callers in another PID namespace all have the id 0, so an O_TRUNC of theirs could belong to any
+ * handle that they have just opened for writing. They get one such handle of a file at a time.
+ */
+static bool must_wait(const struct handle *handle)
+{
+	const struct handle *other = handle->may_write && !handle->opener
+					     ? handle_being_opened(handle->daemon, handle->inode, 0)
+					     : NULL;
+
+	return other && other->idle_ticks < TRUNCATION_TICKS;
+}
+
+static void answer_open(fuse_req_t request, const struct fuse_file_info *info)
+{
+	struct handle *handle = handle_of(info);
+
+	handle->is_fresh = true;
+	handle->open_number = ++handle->daemon->opens;
+	if (!handle->opener)
+		schedule_commit(handle->daemon);
+	if (fuse_reply_open(request, info))
+		close_handle(handle);
+}
+
+/* The one that has waited longest, of those that need not. */
+static struct handle *next_to_answer(const struct daemon *daemon)
+{
+	struct handle *found = NULL;
+
+	for_each_handle(handle, daemon)
+		if (handle->waiting_open && !must_wait(handle))
+			found = handle;
+	return found;
+}
+
+void opens_tick(struct daemon *daemon)
+{
+	for_each_handle(handle, daemon) {
+		if (handle->is_fresh && !handle->opener && ++handle->idle_ticks < TRUNCATION_TICKS)
+			schedule_commit(daemon);
+	}
+}
+
+void answer_opens(struct daemon *daemon)
+{
+	struct handle *handle;
+
+	while (daemon->waiting_opens && (handle = next_to_answer(daemon))) {
+		fuse_req_t request = handle->waiting_open;
+
+		handle->waiting_open = NULL;
+		daemon->waiting_opens--;
+		answer_open(request, &handle->waiting_reply);
+	}
+}
+
 void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 {
 	int rc = open_for(request, inode_of(request, number), info);
@@ -149,9 +217,16 @@ void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 		reply_status(request, rc);
 		return;
 	}
-	handle_of(info)->is_fresh = true;
-	if (fuse_reply_open(request, info))
-		close_handle(handle_of(info));
+
+	struct handle *handle = handle_of(info);
+
+	if (must_wait(handle)) {
+		handle->waiting_open = request;
+		handle->waiting_reply = *info;
+		handle->daemon->waiting_opens++;
+	} else {
+		answer_open(request, info);
+	}
 }
 
 /* vim creates a number to see whether it could replace the file. Told no, it writes in place. */

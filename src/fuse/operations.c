@@ -4,7 +4,7 @@ static void do_init(void *data, struct fuse_conn_info *connection)
 {
 	struct daemon *daemon = data;
 
-	/* With atomic truncation the kernel would take a block file for empty after `>`. */
+	/* With atomic truncation, `>` would make a block file empty for all who use it. */
 	connection->want &=
 		~(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_SPLICE_READ);
 	connection->max_write = FW_MIN(connection->max_write, MAX_TRANSFER);

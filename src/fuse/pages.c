@@ -113,7 +113,7 @@ bool pages_open(const struct handle *handle, int flags)
 	for_each_handle(other, handle->daemon) {
 		if (other != handle && other->inode == handle->inode && other->is_cached) {
 			is_alone = false;
-			is_in_use |= !other->is_fresh;
+			is_in_use |= !other->is_fresh && other->open_number;
 		}
 	}
 	if (is_alone && handle->is_cached)

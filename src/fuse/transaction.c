@@ -7,14 +7,20 @@
 
 #include <stdlib.h>
 
+static bool is_same_writer(struct writer a, struct writer b)
+{
+	if (a.lock_owner && b.lock_owner)
+		return a.lock_owner == b.lock_owner;
+	/* Of callers without an id, all that is known is that they share this handle. */
+	return (!a.thread && !b.thread) || is_same_process(a.thread, b.thread);
+}
+
 static struct writer *find_writer(const struct handle *handle, struct writer wanted)
 {
 	struct writer *writers = (struct writer *)handle->writers.data;
 
 	for (size_t i = 0; i < handle->writers.len / sizeof(*writers); i++)
-		if (writers[i].lock_owner && wanted.lock_owner
-			    ? writers[i].lock_owner == wanted.lock_owner
-			    : is_same_process(writers[i].thread, wanted.thread))
+		if (is_same_writer(writers[i], wanted))
 			return &writers[i];
 	return NULL;
 }
