@@ -1,6 +1,7 @@
 /* Sizes, modes, owners and times. */
 #include "fuse/caller.h"
 #include "fuse/handle.h"
+#include "fuse/holes.h"
 #include "fuse/leases.h"
 #include "fuse/operations.h"
 #include "fuse/pages.h"
@@ -145,9 +146,8 @@ static int status_of(struct daemon *daemon, struct inode *inode, struct stat *st
 	return rc < 0 ? rc : describe(daemon, inode, node, status);
 }
 
-void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
+static void reply_attributes(fuse_req_t request, struct inode *inode)
 {
-	struct inode *inode = inode_of(request, number);
 	struct stat status;
 	int rc = status_of(daemon_of(request), inode, &status);
 
@@ -155,13 +155,23 @@ void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *in
 		fuse_reply_err(request, -rc);
 		return;
 	}
-	status.st_size = (off_t)block_size_for(daemon_of(request), inode, (uint64_t)status.st_size,
-					       caller_of(request));
 	fuse_reply_attr(request, &status,
 			attribute_timeout(&status, inode->scratch  ? 0
 						   : inode->parent ? lease_for(daemon_of(request),
 									       inode->node)
 								   : 0));
+}
+
+/* The kernel names a handle when it needs the size for a seek or a read, but not in fstat. */
+void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
+{
+	struct inode *inode = inode_of(request, number);
+
+	if (info && S_ISREG(inode->type))
+		handle_of(info)->knows_size = true;
+	else
+		holes_note_stat(daemon_of(request), inode, caller_of(request));
+	reply_attributes(request, inode);
 }
 
 static bool is_author(const struct daemon *daemon, const struct inode *inode, pid_t caller)
@@ -299,7 +309,7 @@ void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int 
 	if (rc < 0)
 		reply_status(request, rc);
 	else
-		do_getattr(request, number, info);
+		reply_attributes(request, inode_of(request, number));
 }
 
 void do_statfs(fuse_req_t request, fuse_ino_t number)

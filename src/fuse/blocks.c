@@ -6,6 +6,7 @@
  */
 #include "fuse/caller.h"
 #include "fuse/handle.h"
+#include "fuse/holes.h"
 #include "fuse/pages.h"
 #include "fuse/stamps.h"
 
@@ -111,6 +112,10 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 	handle->is_split = may_be_split(handle, len, writer);
 
 	data.len = len;
+	if (!writer.is_writeback) {
+		holes_forget(handle->inode, writer.thread);
+		handle->may_end_in_hole = false;
+	}
 
 	/* The kernel picks any handle to write a mapping back, so that one's end means nothing. */
 	int rc =
@@ -133,7 +138,8 @@ static int block_truncate(struct handle *handle, uint64_t size, enum truncation 
 {
 	bool has_overrun = handle->has_overrun;
 
-	handle->has_overrun = false;
+	handle->has_overrun = handle->may_end_in_hole = false;
+	holes_forget(handle->inode, writer.thread);
 	if (size > handle->store->size)
 		return fw_fail(ENOSPC,
 			       "the disk has %" PRIu64 " bytes, and cannot grow to %" PRIu64,
@@ -195,13 +201,28 @@ static int block_sync(struct handle *handle)
 	return make_durable(handle, false);
 }
 
+/* An fsync may have come before, so the zeros are made durable. */
+static int add_final_hole(struct handle *handle, pid_t closer)
+{
+	uint64_t end = holes_end_at_close(handle, closer);
+
+	if (end <= handle->end || handle->end == handle->store->size)
+		return 0;
+	handle->is_split = false;
+	return end > handle->store->size ? refuse_beyond_end(handle)
+					 : finish_change(handle, extend(handle, end), O_DSYNC);
+}
+
 /* umount does not wait for the daemon, so close leaves nothing in its memory. */
 static int block_flush(struct handle *handle, struct writer closer)
 {
-	int rc = handle->is_dirty && keeps_writes_back(handle->store)
-			 ? make_durable(handle, handle->is_split)
-			 : 0;
+	int rc = add_final_hole(handle, closer.thread);
 
+	if (handle->is_dirty && keeps_writes_back(handle->store)) {
+		int flushed = make_durable(handle, handle->is_split);
+
+		rc = flushed < 0 ? flushed : rc;
+	}
 	handle->is_dirty = handle->is_split;
 	/* A shell does not look at what close returns. */
 	if (rc < 0)
@@ -262,17 +283,6 @@ void blocks_commit(struct daemon *daemon)
 		if (rc > 0)
 			schedule_commit(daemon);
 	}
-}
-
-/* dd conv=sparse asks for the hole at the end of its output only if the file seems too short. */
-uint64_t block_size_for(struct daemon *daemon, const struct inode *inode, uint64_t size,
-			pid_t caller)
-{
-	for_each_handle(handle, daemon)
-		if (handle->inode == inode && handle->store && handle->end < size &&
-		    handle->opener == caller && is_program(caller, "dd"))
-			return handle->end;
-	return size;
 }
 
 static uint64_t count_allocated(struct fw_store *store)

@@ -20,6 +20,7 @@ struct daemon {
 	struct inodes inodes;
 	uid_t uid;
 	gid_t gid;
+	dev_t device; /* of the mount; 0 if unknown */
 	size_t max_write;
 	uint8_t *transfer; /* MAX_TRANSFER bytes, for replies */
 	bool can_splice;

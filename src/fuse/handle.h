@@ -60,8 +60,10 @@ struct handle {
 	uint64_t end;  /* where truncation says that the file ends */
 	bool is_split; /* the rest of its latest write may be on its way */
 	bool is_dirty;
-	bool has_overrun; /* its latest write was a direct one, and lay past the disk's end */
-	bool is_cached;	  /* it goes through the page cache, and can be mapped */
+	bool knows_size;      /* it has been asked where the disk ends */
+	bool may_end_in_hole; /* its position was wanted since its latest write, and not found */
+	bool has_overrun;     /* its latest write was a direct one, and lay past the disk's end */
+	bool is_cached;	      /* it goes through the page cache, and can be mapped */
 
 	/* A field or blob: */
 	struct pending *pending; /* a blob's is its inode's, and a field's is `own` */
@@ -124,8 +126,5 @@ int read_snapshot(struct handle *handle, uint64_t offset, struct fw_span *data);
 /* blocks.c */
 /* Commits what writes have left waiting. */
 void blocks_commit(struct daemon *daemon);
-/* The size to tell a caller of fstat. */
-uint64_t block_size_for(struct daemon *daemon, const struct inode *inode, uint64_t size,
-			pid_t caller);
 /* An estimate of the bytes that are not holes. */
 uint64_t block_allocated(struct inode *inode, struct fw_store *store, struct timespec edited);

@@ -95,6 +95,7 @@ static void inode_free(void *pointer)
 	struct inode *inode = pointer;
 
 	pending_drop(&inode->pending);
+	fw_buf_free(&inode->positions);
 	free(inode);
 }
 

@@ -26,6 +26,8 @@ struct inode {
 	uint64_t last_drop;
 	bool has_failed_to_read;
 
+	struct fw_buf positions; /* holes.c */
+
 	/* Of a block file, kept until its store changes: */
 	uint64_t allocated;
 	struct timespec allocated_at;

@@ -1,5 +1,6 @@
 /* fwfs: opens the sources, mounts, and serves until unmounted. */
 #include "fuse/arguments.h"
+#include "fuse/caller.h"
 #include "fuse/handle.h"
 #include "fuse/operations.h"
 #include "fuse/pages.h"
@@ -127,6 +128,9 @@ static int mount_and_run(struct daemon *daemon, const struct arguments *argument
 			     "and a directory of your own; " WITHOUT_FUSE,
 			     mountpoint);
 	} else {
+		struct file_id root;
+
+		daemon->device = identify_file(mountpoint, &root) ? root.device : 0;
 		rc = run_mounted(daemon, session, arguments);
 		fuse_session_unmount(session);
 	}

@@ -29,7 +29,7 @@ static bool is_in_the_way(const struct inode *dir, const struct fw_node *node, p
 {
 	return caller && dir->author == caller && !(dir->node->row->flags & FW_ANY_NAME) &&
 	       node->row->kind != FW_BLOCK && S_ISREG(fw_node_mode(node)) &&
-	       fw_node_mode(node) & S_IWUSR && is_creating_exclusively(caller);
+	       fw_node_mode(node) & S_IWUSR && is_creating_exclusively(caller, node->name);
 }
 
 static void reply_entry(fuse_req_t request, int rc, const struct fuse_entry_param *entry)

@@ -1,5 +1,6 @@
 /* Opening, creating and closing files. */
 #include "fuse/handle.h"
+#include "fuse/holes.h"
 #include "fuse/leases.h"
 #include "fuse/operations.h"
 #include "fuse/pages.h"
@@ -143,6 +144,7 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 		return rc;
 	handle->opener = caller_of(request);
 	handle->is_foreign = !handle->may_write && user && user != handle->daemon->uid;
+	holes_forget(inode, handle->opener);
 	if (handle->may_write)
 		inode->author = handle->opener;
 	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
