@@ -185,6 +185,13 @@ static int block_seek(struct handle *handle, uint64_t *offset, bool to_hole)
 
 	if (*offset >= size)
 		return -ENXIO;
+
+	/* What a mapping may have stored in a hole is data. */
+	uint64_t mapped_to = FW_MIN(pages_mapped_to(handle), size);
+
+	if (*offset < mapped_to && !to_hole)
+		return 0;
+	*offset = FW_MAX(*offset, mapped_to);
 	while (*offset < size) {
 		uint64_t len = size - *offset;
 		int hole = fw_store_is_hole(handle->store, *offset, &len);

@@ -138,8 +138,7 @@ void do_lseek(fuse_req_t request, fuse_ino_t number, off_t offset, int whence,
 	struct handle *handle = use_handle(info);
 	uint64_t at = (uint64_t)offset;
 
-	/* What a mapping has stored in a hole is data. */
-	pages_collect(handle, at, INT64_MAX);
+	pages_collect(handle, 0, 0);
 
 	int rc = (handle->ops->seek ? handle->ops->seek : seek_without_holes)(handle, &at,
 									      whence == SEEK_HOLE);

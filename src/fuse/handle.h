@@ -63,6 +63,7 @@ struct handle {
 	bool knows_size;      /* it has been asked where the disk ends */
 	bool may_end_in_hole; /* its position was wanted since its latest write, and not found */
 	bool has_overrun;     /* its latest write was a direct one, and lay past the disk's end */
+	bool may_be_mapped;   /* for writing */
 	bool is_cached;	      /* it goes through the page cache, and can be mapped */
 
 	/* A field or blob: */

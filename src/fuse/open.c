@@ -148,7 +148,8 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	if (handle->may_write)
 		inode->author = handle->opener;
 	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
-	info->keep_cache = handle->store && pages_open(handle, info->flags);
+	handle->may_be_mapped = handle->is_cached && (info->flags & O_ACCMODE) == O_RDWR;
+	info->keep_cache = handle->store && pages_open(handle);
 	info->direct_io = !handle->is_cached;
 	info->fh = (uintptr_t)handle;
 	return 0;

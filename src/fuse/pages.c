@@ -58,18 +58,30 @@ static void drop(struct daemon *daemon, struct inode *inode, struct drop drop)
 	}
 }
 
+/* A drop of the whole file counts its pages as gone before they are. */
+static uint64_t cached_to(const struct handle *handle)
+{
+	struct dropper *dropper = handle->daemon->dropper;
+	uint64_t page = (uint64_t)getpagesize();
+
+	if (dropper && handle->inode->last_drop > dropper_done(dropper))
+		return UINT64_MAX;
+	return (handle->inode->cached_to + page - 1) / page * page;
+}
+
+uint64_t pages_mapped_to(const struct handle *handle)
+{
+	for_each_handle(other, handle->daemon)
+		if (other->inode == handle->inode && other->may_be_mapped)
+			return cached_to(handle);
+	return 0;
+}
+
 static void drop_range(const struct handle *handle, uint64_t offset, uint64_t end,
 		       bool is_overwritten)
 {
-	struct inode *inode = handle->inode;
-	struct dropper *dropper = handle->daemon->dropper;
-	uint64_t page = (uint64_t)getpagesize();
-	/* A drop of the whole file counts its pages as gone before they are. */
-	bool is_dropping = dropper && inode->last_drop > dropper_done(dropper);
-
-	if (offset < end && (offset / page * page < inode->cached_to || is_dropping) &&
-	    is_cached_elsewhere(handle))
-		drop(handle->daemon, inode,
+	if (offset < end && offset < cached_to(handle) && is_cached_elsewhere(handle))
+		drop(handle->daemon, handle->inode,
 		     (struct drop){ .offset = offset,
 				    .len = end - offset,
 				    .is_overwritten = is_overwritten });
@@ -84,19 +96,17 @@ static bool has_pages_beside(const struct handle *other, const struct handle *ha
 
 void pages_collect(const struct handle *handle, uint64_t offset, uint64_t end)
 {
-	bool may_be_dirty = false, has_dropped = false;
+	bool has_dropped = false;
 
 	if (!handle->store)
 		return;
 	for_each_handle(other, handle->daemon) {
-		may_be_dirty |=
-			other->may_write && other->is_cached && other->inode == handle->inode;
-		if (other->may_write && has_pages_beside(other, handle)) {
+		if (other->may_be_mapped && has_pages_beside(other, handle)) {
 			drop(handle->daemon, other->inode, (struct drop){ 0 });
 			has_dropped = true;
 		}
 	}
-	if (may_be_dirty && offset < end) {
+	if (offset < end && offset < pages_mapped_to(handle)) {
 		drop_range(handle, offset, end, false);
 		has_dropped = true;
 	}
@@ -106,20 +116,26 @@ void pages_collect(const struct handle *handle, uint64_t offset, uint64_t end)
 
 /* A page that is dropped while a direct read fills it loses those bytes, so a cache in use stays.
  */
-bool pages_open(const struct handle *handle, int flags)
+bool pages_open(const struct handle *handle)
 {
-	bool is_alone = true, is_in_use = false;
+	bool is_in_use = false, follows_own_mapping = false;
+	size_t users = 0;
 
 	for_each_handle(other, handle->daemon) {
-		if (other != handle && other->inode == handle->inode && other->is_cached) {
-			is_alone = false;
-			is_in_use |= !other->is_fresh && other->open_number;
-		}
+		if (other == handle || other->inode != handle->inode || !other->is_cached)
+			continue;
+		users++;
+		is_in_use |= !other->is_fresh && other->open_number;
+		/* A program that goes on from a mapping to plain writes has the mapping stored
+		 * first. */
+		follows_own_mapping |= other->may_be_mapped && handle->may_write &&
+				       !handle->may_be_mapped &&
+				       is_same_process(other->opener, handle->opener);
 	}
-	if (is_alone && handle->is_cached)
+	if (!users && handle->is_cached)
 		handle->inode->cached_to = 0;
 	pages_collect(handle, 0, 0);
-	return is_in_use && (flags & O_ACCMODE) != O_WRONLY;
+	return is_in_use && !(follows_own_mapping && users == 1);
 }
 
 void pages_outdate(const struct handle *handle, uint64_t offset, uint64_t end)

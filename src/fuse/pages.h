@@ -10,7 +10,9 @@
 
 bool pages_suit(const struct handle *handle, const struct fw_node *node, int flags);
 /* Prepares the open of a handle. Returns whether the kernel may keep the pages that it has. */
-bool pages_open(const struct handle *handle, int flags);
+bool pages_open(const struct handle *handle);
+/* A mapping may have changed the file up to here, without our knowing. */
+uint64_t pages_mapped_to(const struct handle *handle);
 /* The kernel may have pages of the handle's file up to here. */
 void pages_note(const struct handle *handle, uint64_t end);
 /* Brings in what has been stored in mappings of this range, and of the files beside it. */
