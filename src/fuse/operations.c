@@ -7,6 +7,11 @@ static void do_init(void *data, struct fuse_conn_info *connection)
 	/* With atomic truncation, `>` would make a block file empty for all who use it. */
 	connection->want &=
 		~(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_SPLICE_READ);
+	/*
+	 * Our reply to an asynchronous direct read locks the reader's pages. If they are those of a
+	 * mapped block file, their lock may wait for our next reply.
+	 */
+	connection->want &= ~FUSE_CAP_ASYNC_DIO;
 	connection->max_write = FW_MIN(connection->max_write, MAX_TRANSFER);
 	daemon->max_write = connection->max_write;
 	connection->max_read = MAX_READ;
