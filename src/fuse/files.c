@@ -2,6 +2,7 @@
 #include "fuse/handle.h"
 #include "fuse/operations.h"
 #include "fuse/pages.h"
+#include "fuse/secrets.h"
 
 #include <unistd.h>
 
@@ -23,39 +24,29 @@ static struct writer writer_of(fuse_req_t request, const struct fuse_file_info *
 				!info->writepage && is_direct(info) };
 }
 
-/* The kernel looks at the mode only in open, and a secret may have been stored since. */
-static int check_may_read(const struct handle *handle)
-{
-	struct fw_node *node;
-
-	if (!handle->is_foreign || handle->inode->scratch ||
-	    node_of(handle->daemon, handle->inode, &node) < 0 || !node->secret)
-		return 0;
-	return fw_node_blame(
-		fw_fail(EACCES, "it holds a secret now, which only its owner can read"), node);
-}
-
 void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 	     struct fuse_file_info *info)
 {
 	struct handle *handle = use_handle(info);
 	struct fw_span data = fw_span(handle->daemon->transfer, FW_MIN(size, MAX_TRANSFER));
-	int rc = check_may_read(handle);
 
-	if (rc < 0) {
-		reply_status(request, rc);
-		return;
-	}
 	if (!handle->is_cached)
 		pages_collect(handle, (uint64_t)offset, (uint64_t)offset + size);
 	else if (is_direct(info))
 		pages_collect(handle, 0, 0);
 	else
 		pages_note(handle, (uint64_t)offset + size);
-	if (handle->store && (splice_reply(request, handle->store, (uint64_t)offset, size) ||
-			      gather_reply(request, handle->store, (uint64_t)offset, size)))
+
+	bool is_hidden = secrets_must_hide(handle);
+
+	if (handle->store && !is_hidden &&
+	    (splice_reply(request, handle->store, (uint64_t)offset, size) ||
+	     gather_reply(request, handle->store, (uint64_t)offset, size)))
 		return;
-	rc = handle->ops->read(handle, (uint64_t)offset, &data);
+
+	int rc = (is_hidden ? secrets_read_former : handle->ops->read)(handle, (uint64_t)offset,
+								       &data);
+
 	if (rc < 0)
 		reply_status(request, rc);
 	else

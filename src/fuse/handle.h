@@ -71,6 +71,8 @@ struct handle {
 	struct pending own;
 	enum fw_intent intent;
 	uint64_t value_start; /* where the first piece of a value was aimed */
+	struct fw_buf former; /* the contents at a foreign open */
+	bool has_former;
 	struct fw_buf shown;
 	bool has_shown;
 	bool has_stake;	       /* in the pending bytes */

@@ -5,6 +5,7 @@
 #include "fuse/operations.h"
 #include "fuse/pages.h"
 #include "fuse/scratch.h"
+#include "fuse/secrets.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -91,6 +92,7 @@ void close_handle(struct handle *handle)
 	inode_put(&handle->daemon->inodes, handle->inode);
 	pending_drop(&handle->own);
 	fw_buf_free(&handle->shown);
+	fw_buf_free(&handle->former);
 	fw_buf_free(&handle->writers);
 	free(handle);
 }
@@ -135,7 +137,6 @@ void end_opening(struct daemon *daemon, pid_t caller)
 
 static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_info *info)
 {
-	uid_t user = fuse_req_ctx(request)->uid;
 	struct handle *handle;
 	int rc = open_handle(daemon_of(request), inode, (info->flags & O_ACCMODE) != O_RDONLY,
 			     &handle);
@@ -143,7 +144,7 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	if (rc < 0)
 		return rc;
 	handle->opener = caller_of(request);
-	handle->is_foreign = !handle->may_write && user && user != handle->daemon->uid;
+	secrets_open(handle, fuse_req_ctx(request)->uid);
 	holes_forget(inode, handle->opener);
 	if (handle->may_write)
 		inode->author = handle->opener;

@@ -170,10 +170,9 @@ def test_another_users_open_file_shows_no_later_secret(mount):
                 files = [stack.enter_context(open(it, "rb", buffering=0)) for it in ("tl/raw", "tl/by-tag/acpi")]
             finally:
                 os.seteuid(0)
+        before = [os.pread(file.fileno(), 8 * K, 0) for file in files]
         with open(mounted / "tl/by-tag/acpi", "wb", buffering=0) as writer:
             writer.write(Path("ibft").read_bytes())
             assert b"twelve-bytes" not in files[1].read(8 * K)
-        for file in files:
-            with pytest.raises(PermissionError):
-                os.pread(file.fileno(), 8 * K, 0)
+        assert [os.pread(file.fileno(), 8 * K, 0) for file in files] == before
         assert b"twelve-bytes" in (mounted / "tl/raw").read_bytes()
