@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 import signal
+import struct
 import subprocess
 from pathlib import Path
 
@@ -230,3 +231,22 @@ def test_a_cut_container_is_refused(dimm, form):
     assert ctl("check", wrap(dimm, form)) == "clean\n"
     run("truncate", "-s", "-600K", "wrapped")
     assert "truncated" in complaint("fwfsctl", "ls", "wrapped")
+
+
+def spoil_cluster(offset):
+    """Points this cluster of `wrapped` at compressed data that does not inflate: the qcow2 header."""
+    l1, = struct.unpack(">Q", read_at("wrapped", 40, 8))
+    l2, = struct.unpack(">Q", read_at("wrapped", l1, 8))
+    write_at("wrapped", (l2 & (1 << 56) - 1) + offset // (64 * K) * 8, struct.pack(">Q", 1 << 62 | 512))
+
+
+@pytest.mark.parametrize("offset", [32 * M, 48 * M - 1], ids=["start", "end"])
+def test_a_bad_info_block_costs_only_its_namespace(dimm, offset):
+    wrap(dimm)
+    spoil_cluster(offset)
+    assert get("wrapped", f"{NS}/db/disk") == get(dimm, f"{NS}/db/disk")
+    assert [field("wrapped", f"{NS}/scratch/{name}") for name in ("state", "mode")] == ["damaged", "unknown"]
+    assert "scratch: its mode cannot be told" in ctl("check", "wrapped", status=4)
+    with unchanged("wrapped"):
+        for change in "disk=x", "raw=x", "mode=raw", "sector_size=4096", "size=20M":
+            run("fwfsctl", "set", "wrapped", f"{NS}/scratch/{change}", status=1)

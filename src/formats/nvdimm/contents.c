@@ -7,7 +7,11 @@
 
 #include <stdlib.h>
 
-const char *const mode_names[] = { "raw", "sector", "fsdax", "devdax", NULL };
+/* It lies past the end of the list of modes, so that it is shown but cannot be chosen. */
+#define MODE_UNKNOWN (MODE_DEVDAX + 2)
+
+const char *const mode_names[] = { "raw",    "sector", "fsdax",
+				   "devdax", NULL,     [MODE_UNKNOWN] = "unknown" };
 
 static const char damaged[] = "the namespace is damaged; see problems";
 
@@ -196,6 +200,13 @@ static int open_stores(struct namespace *ns, struct fw_store *extent)
 
 	int rc = detect(ns, extent);
 
+	/* A bad spot in one namespace must not cost the others. Any disk would be a guess. */
+	if (rc == -EIO && ns->label_count) {
+		fw_set_error("its mode cannot be told, so it has no disk: %s", fw_error());
+		note_fault(contents, fw_error());
+		contents->mode = (enum mode)MODE_UNKNOWN;
+		return 0;
+	}
 	if (!rc)
 		rc = fw_range_new(extent, 0, extent->size, &contents->raw);
 	if (rc < 0)
@@ -252,6 +263,8 @@ void contents_close(struct namespace *ns)
 
 int check_sector_size(enum mode mode, bool is_block, uint64_t size)
 {
+	if (mode == MODE_UNKNOWN)
+		return fw_fail(EROFS, "%s", damaged);
 	if (mode == MODE_SECTOR || is_block)
 		return btt_linux_supports(size)
 			       ? 0
