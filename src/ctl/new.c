@@ -3,9 +3,6 @@
 #include "ctl/output.h"
 #include "formats/formats.h"
 #include "image/rebuild.h"
-#include "image/wrapping.h"
-#include "store/container.h"
-#include "store/container_make.h"
 #include "store/file.h"
 #include "util/parse.h"
 
@@ -24,8 +21,6 @@ static const char *kind_names[MAX_KINDS + 1];
 struct file {
 	struct fw_buf path;
 	struct output output;
-	int container;	      /* an enum fw_container, or -1 */
-	struct fw_store *raw; /* what the container will hold */
 };
 
 struct files {
@@ -36,66 +31,25 @@ struct files {
 	struct file list[FW_MAX_NEW_FILES];
 };
 
-/* An enum fw_container, or -1. */
-static int container_of(struct fw_store *store)
-{
-	const struct fw_wrapping *wrapping = NULL;
-
-	if (store)
-		fw_find_wrapping(store, &wrapping);
-	return wrapping && wrapping->kind == FW_WRAPS_DISK ? wrapping->variant : -1;
-}
-
 static void warn(struct fw_making *making, const char *path, const char *text)
 {
 	fw_buf_printf(&making->warning, "%s%s: %s", making->warning.len ? "; " : "", path, text);
-}
-
-/* A guest forges such a header in its raw disk, to get at the host's files. */
-static bool names_other_files(const struct output *output, enum fw_container container)
-{
-	struct fw_container_header header;
-
-	return fw_container_read_header(output->replaced, container, &header) == -EPERM ||
-	       (header.has_backing_file && !output->call->options.follows_backing);
-}
-
-/* A virtual machine is told the format of its disk, so a file that is replaced keeps its format. */
-static int choose_container(struct fw_making *making, const struct output *output,
-			    const char *suffix)
-{
-	const struct fw_options *options = &output->call->options;
-	/* Images are numbered. A word names a table that describes them. */
-	bool is_image = !suffix[strspn(suffix, ".0123456789")];
-
-	if (options->is_raw || !is_image)
-		return -1;
-	if (options->container >= 0)
-		return options->container;
-
-	int old = container_of(output->replaced);
-
-	if (old < 0 || !names_other_files(output, (enum fw_container)old))
-		return old;
-	warn(making, output->path,
-	     "the new file is raw, since the old one's container header named other files and may "
-	     "be forged; -o container=FORMAT makes a container");
-	return -1;
 }
 
 static int open_file(struct files *files, struct file *file, const char *suffix, uint64_t size,
 		     struct fw_store **out)
 {
 	const char *path = fw_buf_text(&file->path);
-	int rc = output_open(&file->output, files->call, path, 0);
+	struct output *output = &file->output;
+	/* Images are numbered. A word names a table that describes them. */
+	bool is_image = !suffix[strspn(suffix, ".0123456789")];
+	int rc = is_image ? output_open_image(output, files->call, path, size)
+			  : output_open(output, files->call, path, size);
 
-	if (rc < 0)
-		return rc;
-	file->container = choose_container(&files->making, &file->output, suffix);
-	if (file->container >= 0)
-		rc = fw_temporary_new(&file->raw);
-	*out = file->raw ? file->raw : file->output.store;
-	return fw_blame(rc < 0 ? rc : fw_store_resize(*out, size), path);
+	if (output->warning)
+		warn(&files->making, path, output->warning);
+	*out = output_contents(output);
+	return rc;
 }
 
 static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
@@ -112,36 +66,6 @@ static int add_file(struct fw_making *making, const char *suffix, uint64_t size,
 	return rc;
 }
 
-/* A dry run compares what the old and the new file hold, and not their containers. */
-static void unwrap_for_preview(struct file *file)
-{
-	struct output *output = &file->output;
-	int old = container_of(output->replaced);
-	struct fw_container_request request = { (enum fw_container)old, .is_shared = true };
-	struct fw_store *disk;
-
-	if (file->raw) {
-		fw_store_unref(output->store);
-		output->store = fw_store_ref(file->raw);
-	}
-	if (old >= 0 && !fw_container_open(output->replaced, &request, &disk)) {
-		fw_store_unref(output->replaced);
-		output->replaced = disk;
-	}
-}
-
-static int complete_file(struct file *file)
-{
-	struct output *output = &file->output;
-	int rc = file->raw ? fw_container_make(file->raw, (enum fw_container)file->container,
-					       output->store)
-			   : 0;
-
-	if (!rc && output->call->is_dry_run)
-		unwrap_for_preview(file);
-	return fw_blame(rc, output->path);
-}
-
 /* The advice for a single file has QEMU map it as memory, and the guest would ruin a container. */
 static void withdraw_advice(struct fw_making *making)
 {
@@ -154,12 +78,12 @@ static int finish_files(struct files *files, int rc)
 {
 	struct fw_making *making = &files->making;
 
-	if (files->count == 1 && files->list[0].raw && making->advice.len)
+	if (files->count == 1 && files->list[0].output.raw && making->advice.len)
 		withdraw_advice(making);
 	if (!rc)
 		rc = fw_buf_status(&making->advice);
 	for (size_t i = 0; !rc && i < files->count; i++)
-		rc = complete_file(&files->list[i]);
+		rc = output_complete(&files->list[i].output);
 	for (size_t i = 0; !rc && i < files->count; i++)
 		rc = output_publish(&files->list[i].output);
 	if (!rc && making->warning.len && !files->call->is_dry_run)
@@ -168,7 +92,6 @@ static int finish_files(struct files *files, int rc)
 		puts(fw_buf_text(&making->advice));
 	for (size_t i = 0; i < files->count; i++) {
 		output_close(&files->list[i].output);
-		fw_store_unref(files->list[i].raw);
 		fw_buf_free(&files->list[i].path);
 	}
 	fw_settings_free(&making->settings);

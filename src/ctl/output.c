@@ -1,6 +1,9 @@
 #include "ctl/output.h"
 
 #include "ctl/compare.h"
+#include "image/wrapping.h"
+#include "store/container.h"
+#include "store/container_make.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "store/open.h"
@@ -140,6 +143,90 @@ int output_open(struct output *output, const struct call *call, const char *path
 	return fw_blame(rc < 0 ? rc : fw_store_resize(output->store, size), path);
 }
 
+/* An enum fw_container, or -1. */
+static int container_of(struct fw_store *store)
+{
+	const struct fw_wrapping *wrapping = NULL;
+
+	if (store)
+		fw_find_wrapping(store, &wrapping);
+	return wrapping && wrapping->kind == FW_WRAPS_DISK ? wrapping->variant : -1;
+}
+
+/* A guest forges such a header in its raw disk, to get at the host's files. */
+static bool names_other_files(const struct output *output, enum fw_container container)
+{
+	struct fw_container_header header;
+
+	return fw_container_read_header(output->replaced, container, &header) == -EPERM ||
+	       (header.has_backing_file && !output->call->options.follows_backing);
+}
+
+/* A virtual machine is told the format of its disk, so a file that is replaced keeps its format. */
+static int choose_container(struct output *output)
+{
+	const struct fw_options *options = &output->call->options;
+
+	if (options->is_raw)
+		return -1;
+	if (options->container >= 0)
+		return options->container;
+
+	int old = container_of(output->replaced);
+
+	if (old < 0 || !names_other_files(output, (enum fw_container)old))
+		return old;
+	output->warning = "the new file is raw, since the old one's container header named other "
+			  "files and may be forged; -o container=FORMAT makes a container";
+	return -1;
+}
+
+int output_open_image(struct output *output, const struct call *call, const char *path,
+		      uint64_t size)
+{
+	int rc = output_open(output, call, path, 0);
+
+	if (rc < 0)
+		return rc;
+	output->container = choose_container(output);
+	if (output->container >= 0)
+		rc = fw_temporary_new(&output->raw);
+	return fw_blame(rc < 0 ? rc : fw_store_resize(output_contents(output), size), path);
+}
+
+struct fw_store *output_contents(const struct output *output)
+{
+	return output->raw ? output->raw : output->store;
+}
+
+/* A dry run compares what the old and the new file hold, and not their containers. */
+static void unwrap_for_preview(struct output *output)
+{
+	int old = container_of(output->replaced);
+	struct fw_container_request request = { (enum fw_container)old, .is_shared = true };
+	struct fw_store *disk;
+
+	if (output->raw) {
+		fw_store_unref(output->store);
+		output->store = fw_store_ref(output->raw);
+	}
+	if (old >= 0 && !fw_container_open(output->replaced, &request, &disk)) {
+		fw_store_unref(output->replaced);
+		output->replaced = disk;
+	}
+}
+
+int output_complete(struct output *output)
+{
+	int rc = output->raw ? fw_container_make(output->raw, (enum fw_container)output->container,
+						 output->store)
+			     : 0;
+
+	if (!rc && output->call->is_dry_run)
+		unwrap_for_preview(output);
+	return fw_blame(rc, output->path);
+}
+
 int output_publish(struct output *output)
 {
 	const char *temporary = fw_buf_text(&output->temporary);
@@ -169,11 +256,14 @@ void output_close(struct output *output)
 		unlink(fw_buf_text(&output->temporary));
 	fw_buf_free(&output->temporary);
 	fw_store_unref(output->store);
+	fw_store_unref(output->raw);
 	fw_store_unref(output->replaced);
 }
 
 int output_finish(struct output *output, int rc)
 {
+	if (!rc)
+		rc = output_complete(output);
 	if (!rc)
 		rc = output_publish(output);
 	output_close(output);

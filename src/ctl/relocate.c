@@ -45,11 +45,15 @@ static uint64_t total_of(const struct move *move)
 static int write_new_file(const struct call *call, const struct move *move)
 {
 	struct output output;
-	int rc = output_open(&output, call, move->target, move->shift + total_of(move));
+	int rc = output_open_image(&output, call, move->target, move->shift + total_of(move));
 
 	if (!rc)
-		rc = fw_store_write(output.store, move->shift, move->list.data, move->list.len);
-	return output_finish(&output, rc);
+		rc = fw_store_write(output_contents(&output), move->shift, move->list.data,
+				    move->list.len);
+	rc = output_finish(&output, rc);
+	if (!rc && output.warning && !call->is_dry_run)
+		fprintf(stderr, "fwfsctl: %s: %s\n", move->target, output.warning);
+	return rc;
 }
 
 /* Zeros may be part of a disk, or the free space of another list. */

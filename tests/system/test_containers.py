@@ -123,6 +123,17 @@ def test_a_stream_optimised_vmdk_is_read_only(dimm):
         assert field("wrapped", f"{NS}/db/name") == "db" and "read-only" in complaint("fwfsctl", "set", "wrapped", f"{NS}/db/name=b")
 
 
+@pytest.mark.parametrize("form", ["qcow2", "vdi"])
+def test_relocate_keeps_the_container(tl, form):
+    words = "relocate", "-f", "--size", "8K"
+    ctl(*words, tl, "plain")
+    with unchanged(wrap(tl, form)):
+        assert "total" in ctl("--dry-run", *words, "wrapped", "wrapped")
+    ctl(*words, "wrapped", "wrapped")
+    run("qemu-img", "compare", "-f", form, "-F", "raw", "wrapped", "plain")
+    assert is_sound(form=form)
+
+
 def test_without_qemu_nbd(dimm):
     assert "qemu-utils" in complaint("env", "PATH=/nowhere", BUILD / "fwfsctl", "ls", wrap(dimm))
 
