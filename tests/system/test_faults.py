@@ -4,6 +4,7 @@ import errno
 import os
 import random
 import resource
+import shutil
 import signal
 import struct
 import subprocess
@@ -173,23 +174,34 @@ def spoil(path, chance):
         write_at(path, start + chance.randrange(min(size - start, chance.choice([64, 1024]))), bytes([chance.choice([0, 255, chance.randrange(256)])]))
 
 
-def test_damaged_corpus_gets_an_answer(unpack):
+def copies_of(source):
+    """Writable copies of a file of the corpus, or of the files in it if it is an archive."""
+    (folder := Path("copies")).mkdir()
+    if source.name.endswith(".tar.zst"):
+        run("tar", "-C", folder, "-xf", source)
+    elif source.suffix == ".zst":
+        sh(f"zstd -qd --sparse <{source} >{folder / source.stem}")
+    else:
+        (folder / source.name).write_bytes(source.read_bytes())
+    yield from sorted(path for path in folder.rglob("*") if path.is_file())
+    shutil.rmtree(folder)
+
+
+def test_damaged_corpus_gets_an_answer():
     """Sanitizers rule out a limit on address space, so the limit on memory is theirs."""
+    need_tools("zstd")
     limits = {**os.environ, "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":hard_rss_limit_mb=1024"}
-    files = [path for path in sorted(corpus(".").rglob("*")) if path.is_file() and path.suffix not in (".json", ".md", ".sysfs", ".iscsistart")]
+    texts = ".json", ".md", ".sysfs", ".iscsistart", ".expect"
+    files = [path for path in sorted(corpus(".").rglob("*")) if path.is_file() and not path.name.removesuffix(".zst").endswith(texts)]
     for number, source in enumerate(files):
         chance = random.Random(number + int(os.environ.get("FWFS_SEED", 0)))
-        if source.name.endswith((".img.zst", ".tar.zst")):
-            path = unpack(source.name.split(".")[0])
-        else:
-            (path := Path(source.name)).write_bytes(source.read_bytes())
-        spoil(path, chance)
-        before = path.stat().st_mtime_ns, path.stat().st_size
-        words = ["verify", path, corpus("identity/qemu-nvme")] if "certs" in source.parts else [chance.choice(["dump", "check"]), path]
-        done = subprocess.run(["fwfsctl", *words], capture_output=True, env=limits, preexec_fn=lambda: cpu_limit(5))
-        assert done.returncode in (0, 1, 2, 4, 8) and (done.stdout or done.stderr.count(b"\n") == 1), (source, done.stderr)
-        assert (path.stat().st_mtime_ns, path.stat().st_size) == before
-        path.unlink()
+        for path in copies_of(source):
+            spoil(path, chance)
+            before = path.stat().st_mtime_ns, path.stat().st_size
+            words = ["verify", path, corpus("identity/qemu-nvme")] if "certs" in source.parts else [chance.choice(["dump", "check"]), path]
+            done = subprocess.run(["fwfsctl", *words], capture_output=True, env=limits, preexec_fn=lambda: cpu_limit(5))
+            assert done.returncode in (0, 1, 2, 4, 8) and (done.stdout or done.stderr.count(b"\n") == 1), (source, done.stderr)
+            assert (path.stat().st_mtime_ns, path.stat().st_size) == before
 
 
 def cpu_limit(seconds):
