@@ -193,8 +193,8 @@ def test_damaged_corpus_gets_an_answer():
     limits = {**os.environ, "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":hard_rss_limit_mb=1024"}
     texts = ".json", ".md", ".sysfs", ".iscsistart", ".expect"
     files = [path for path in sorted(corpus(".").rglob("*")) if path.is_file() and not path.name.removesuffix(".zst").endswith(texts)]
-    for number, source in enumerate(files):
-        chance = random.Random(number + int(os.environ.get("FWFS_SEED", 0)))
+    for source in files:
+        chance = random.Random(f"{source.relative_to(corpus('.'))} {os.environ.get('FWFS_SEED', 0)}")
         for path in copies_of(source):
             spoil(path, chance)
             before = path.stat().st_mtime_ns, path.stat().st_size
