@@ -204,7 +204,7 @@ static bool read_position(pid_t thread, int fd, struct file_id file, uint64_t *p
 	return true;
 }
 
-/* Where the call cannot be seen, any descriptor will do if all have the same position. */
+/* Where the call cannot be seen, any descriptor will do if all that have moved agree. */
 static int find_only_position(pid_t thread, struct file_id file, int *fd, uint64_t *position)
 {
 	DIR *descriptors = open_descriptors(thread);
@@ -216,7 +216,7 @@ static int find_only_position(pid_t thread, struct file_id file, int *fd, uint64
 		int number = (int)strtol(entry->d_name, NULL, 10);
 		uint64_t at;
 
-		if (entry->d_name[0] == '.' || !read_position(thread, number, file, &at))
+		if (entry->d_name[0] == '.' || !read_position(thread, number, file, &at) || !at)
 			continue;
 		if (!found) {
 			*fd = number;
