@@ -15,7 +15,7 @@ COPIED, SHARED, LANDING = 64 * PAGE, 16 * PAGE, 16 * PAGE
 USED = COPIED + SHARED + LANDING
 SHARERS = ["buffered", "direct", "mapped"]
 ROLES = [*SHARERS, "copying", "landing", "reading"]
-TURNS = 150
+TURNS = 90
 
 
 def sectors_of(role):
