@@ -54,7 +54,11 @@ static int add_bytes(struct handle *handle, const struct fw_node *node, uint64_t
 	struct pending *pending = &handle->own;
 	bool is_text = fw_is_text_field(node->row);
 
-	if (node->row->flags & FW_LINES && offset && !pending->is_loaded) {
+	/* Another program may have added lines since this one's last write. */
+	if (node->row->flags & FW_LINES && appends && !pending->is_dirty &&
+	    fw_is_lines(fw_buf_span(&pending->bytes)))
+		pending_drop(pending);
+	if (node->row->flags & FW_LINES && (offset || appends) && !pending->is_loaded) {
 		int rc = pending_load(pending, node);
 
 		if (rc < 0)

@@ -63,3 +63,10 @@ def test_what_is_taken_out_of_a_dump_does_not_stay():
         Path("json").write_text(json.dumps(fields))
         ctl("new", "uefi", "-f", "built", "--from", "json")
         assert sorted(ctl("ls", "built", "uefi/efivars").split()) == sorted(fields["uefi"]["efivars"])
+
+
+def test_two_appenders_keep_each_others_hashes(mount):
+    ctl("new", "uefi", "vars", "--size", "128K")
+    with mount("vars", o="allow_delete") as mnt:
+        sh(f"f={mnt / LIST}; exec 3>>$f; echo {HASHES[0]} >&3; echo {HASHES[1]} >>$f; echo {HASHES[2]} >&3")
+    assert get("vars", LIST).decode().split() == HASHES
