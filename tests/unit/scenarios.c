@@ -138,7 +138,7 @@ const struct scenario scenarios[] = {
 	  { BTT },
 	  "~a/sector_size=512",
 	  "~a/mode=raw",
-	  .spare_flushes = 2 },
+	  .spare_flushes = 1 },
 	{ "labels: fsdax to devdax",
 	  DIMM_1_2,
 	  { FSDAX },
