@@ -2,7 +2,7 @@
 #include "image/image.h"
 #include "image/partitions.h"
 #include "image/recognise.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "image/surroundings.h"
 #include "store/expansion.h"
 #include "store/file.h"

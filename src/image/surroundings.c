@@ -1,6 +1,6 @@
 #include "image/surroundings.h"
 
-#include "image/scan.h"
+#include "image/search.h"
 #include "store/file.h"
 #include "store/outline.h"
 

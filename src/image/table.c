@@ -1,7 +1,7 @@
 #include "image/table.h"
 
 #include "image/image.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "image/surroundings.h"
 #include "util/text.h"
 

@@ -5,7 +5,7 @@
 #include "formats/ibft/ibft.h"
 #include "formats/nbft/nbft.h"
 #include "image/image.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "image/table.h"
 #include "util/text.h"
 

@@ -1,7 +1,7 @@
 /* The certificate/ directory. */
 #include "formats/certificate/certificate.h"
 
-#include "image/scan.h"
+#include "image/search.h"
 #include "util/text.h"
 
 #include <stdlib.h>

@@ -3,7 +3,7 @@
 
 #include "formats/fdt/salvage.h"
 #include "image/maker.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "image/table.h"
 
 #include <libfdt.h>

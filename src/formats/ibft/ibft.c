@@ -4,7 +4,7 @@
 #include "formats/ibft/layout.h"
 #include "formats/ibft/make.h"
 #include "image/image.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "image/table.h"
 #include "util/checksum.h"
 #include "util/hexdump.h"

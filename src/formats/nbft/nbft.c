@@ -5,7 +5,7 @@
 #include "formats/nbft/layout.h"
 #include "formats/nbft/make.h"
 #include "formats/nbft/tree.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "image/table.h"
 #include "util/checksum.h"
 #include "util/text.h"

@@ -4,7 +4,7 @@
 #include "formats/tl/internal.h"
 #include "formats/tl/make.h"
 #include "image/image.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "util/text.h"
 
 #include <inttypes.h>

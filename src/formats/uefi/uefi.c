@@ -7,7 +7,7 @@
 #include "formats/uefi/efivars.h"
 #include "formats/uefi/make.h"
 #include "formats/uefi/secure_boot.h"
-#include "image/scan.h"
+#include "image/search.h"
 #include "util/text.h"
 
 #define MIN_WORKING_BLOCK (4 * FW_KIB)

@@ -1,4 +1,4 @@
-#include "image/scan.h"
+#include "image/search.h"
 
 #include "image/image.h"
 #include "util/text.h"
