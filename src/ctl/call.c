@@ -2,6 +2,7 @@
 #include "ctl/ctl.h"
 
 #include "ctl/warnings.h"
+#include "image/probe.h"
 #include "util/parse.h"
 
 #include <inttypes.h>

@@ -1,4 +1,5 @@
 #include "ctl/ctl.h"
+#include "image/examine.h"
 
 #include <stdio.h>
 #include <unistd.h>

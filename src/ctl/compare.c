@@ -1,4 +1,5 @@
 #include "ctl/compare.h"
+#include "image/probe.h"
 
 #include <stdio.h>
 

@@ -1,5 +1,6 @@
 #include "ctl/compare.h"
 #include "ctl/warnings.h"
+#include "image/probe.h"
 
 static int run_diff(struct call *call)
 {

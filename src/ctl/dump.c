@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "image/examine.h"
 #include "image/rebuild.h"
 #include "tree/json.h"
 #include "util/text.h"

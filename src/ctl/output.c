@@ -4,6 +4,7 @@
 #include "image/wrapping.h"
 #include "store/container.h"
 #include "store/container_make.h"
+#include "image/medium.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "store/open.h"

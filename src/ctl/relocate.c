@@ -2,6 +2,7 @@
 
 #include "ctl/output.h"
 #include "formats/tl/tl.h"
+#include "image/probe.h"
 #include "image/recognise.h"
 #include "store/file.h"
 

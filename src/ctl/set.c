@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 #include "ctl/namesakes.h"
 
+#include "image/probe.h"
 #include "store/file.h"
 #include "store/nbd.h"
 

@@ -1,5 +1,6 @@
 #include "ctl/warnings.h"
 
+#include "image/examine.h"
 #include "util/text.h"
 
 #include <stdio.h>

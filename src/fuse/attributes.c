@@ -7,6 +7,7 @@
 #include "fuse/pages.h"
 #include "fuse/scratch.h"
 #include "fuse/stamps.h"
+#include "image/origin.h"
 
 #include <limits.h>
 #include <linux/fs.h>

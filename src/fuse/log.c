@@ -1,5 +1,6 @@
 /* Telling people why something was refused: the kernel passes on only the errno. */
 #include "fuse/daemon.h"
+#include "image/examine.h"
 
 #include <stdio.h>
 #include <syslog.h>

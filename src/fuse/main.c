@@ -6,6 +6,8 @@
 #include "fuse/pages.h"
 #include "fuse/scratch.h"
 #include "fuse/stamps.h"
+#include "image/examine.h"
+#include "image/probe.h"
 #include "util/process.h"
 
 #include <stdio.h>

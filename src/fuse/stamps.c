@@ -3,6 +3,7 @@
  * the first edit, and a node whose fingerprint differs later gets a new time.
  */
 #include "fuse/stamps.h"
+#include "image/origin.h"
 
 #include <search.h>
 #include <stdlib.h>

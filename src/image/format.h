@@ -4,88 +4,12 @@
 #include "image/check.h"
 #include "image/map.h"
 #include "image/settings.h"
-#include "store/journal.h"
 #include "tree/access.h"
 #include "util/limits.h"
 
-#include <sys/stat.h>
-
-struct fw_image;
 struct fw_maker;
-
-/* What a source is, beside its bytes. */
-struct fw_medium {
-	enum fw_medium_kind {
-		FW_PLAIN,    /* a file or block device */
-		FW_SPECIAL,  /* a directory, pipe or the like: never writable */
-		FW_EXPANDED, /* from a compressed file or a hex dump */
-		FW_MEMORY,   /* from a core */
-		FW_CONTAINED,
-		FW_REMOTE,
-		FW_JOINED,   /* from the parts of a pool set */
-		FW_LABELLED, /* it ends in a label area of a known size */
-	} kind;
-	struct stat
-		status; /* when it was opened, with only the permissions that all its files give */
-	uint64_t held;	/* of FW_MEMORY: the bytes that are not holes */
-	uint64_t label_size;
-	bool has_single_header; /* of FW_JOINED */
-	bool is_decoded;	/* from a hex dump */
-	bool is_copy;		/* its bytes are in memory, so its path has no journal */
-	bool is_shared;		/* another program may be writing it */
-	const char *fault;	/* why none of it can be read */
-	const char *damage;
-	size_t part_count;
-	struct fw_store *parts[FW_MAX_PARTS]; /* the files, if there are several */
-};
-
-/* Something to search: a file, a device, or a partition of one. */
-struct fw_source {
-	struct fw_source *next;
-	struct fw_image *image;
-	struct fw_root *root; /* where its structures are shown */
-	char *name;
-	struct fw_store *store;
-	struct fw_store *original;  /* under a snapshot or trial: what `store` began as */
-	struct fw_journal *journal; /* of a file or device */
-	struct fw_source *parent;   /* of a partition */
-	uint64_t start;		    /* in the parent */
-	uint8_t uuid[16];	    /* of a GPT partition, or of a namespace */
-	bool is_namespace;	    /* of an NVDIMM in this machine, with its info blocks showing */
-	const char *fault;	    /* why not all of it can be read or written */
-	const char *looks_like;	    /* a kind of archive, if it may be one */
-	struct fw_medium medium;
-	int descriptor; /* for libblkid; -1 if there is none */
-	bool has_path;	/* `name` is where it was opened */
-	bool is_partitioned;
-	const char *unsearched;	    /* why the search left something out */
-	uint64_t rejected_bytes;    /* that the search read whole, in vain */
-	bool finds_late;	    /* what is found now is numbered after what was found before */
-	struct fw_structure *owner; /* if one structure has all of it */
-};
-
-/* Something found. A format's own state begins with one of these. */
-struct fw_structure {
-	struct fw_structure *next;
-	const struct fw_format *format;
-	struct fw_source *source;
-	uint64_t offset;
-	uint64_t size;	    /* of the bytes that it owns, if it shares its source */
-	const char *frozen; /* why its place forbids edits */
-	bool was_edited;
-	char path[48]; /* of its directory, as in "part1/ibft.1" */
-};
-
-/* A directory of structures: the top of the tree, or a partition. */
-struct fw_root {
-	struct fw_root *next;
-	struct fw_structure *structures;
-	char name[24]; /* empty at the top */
-};
-
-#define fw_for_each_structure(structure, root)                                                     \
-	for (struct fw_structure *structure = (root)->structures; structure;                       \
-	     structure = structure->next)
+struct fw_source;
+struct fw_structure;
 
 struct fw_space {
 	uint64_t used, free;
@@ -141,16 +65,3 @@ struct fw_format {
 	int (*save)(const struct fw_structure *structure, struct fw_buf *out);
 	int (*restore)(struct fw_structure *structure, struct fw_span saved);
 };
-
-/* Hands a structure to the image, which closes it from then on, even if this fails. */
-int fw_found(struct fw_source *source, const struct fw_format *format,
-	     struct fw_structure *structure, uint64_t offset);
-
-/* How many names of this format are taken by the structures before this one. */
-unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format);
-
-/* Fails while the medium refuses writes for the time being. */
-int fw_source_check_idle(const struct fw_source *source);
-
-/* Where a structure that fills the source would start: 0, or what -o at= says. */
-uint64_t fw_source_start(const struct fw_source *source);

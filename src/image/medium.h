@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "image/options.h"
+#include "image/model.h"
 
 /* A failure leaves nothing open. */
 int fw_medium_open(const char *name, const struct fw_options *options, struct fw_medium *medium,

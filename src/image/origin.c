@@ -1,5 +1,4 @@
-/* What the tree takes from its sources beside their bytes: modes, times and sizes. */
-#include "image/image.h"
+#include "image/origin.h"
 
 #include "util/times.h"
 

@@ -1,6 +1,5 @@
 #include "image/partitions.h"
 
-#include "image/image.h"
 #include "store/file.h"
 #include "store/outline.h"
 #include "store/view.h"

@@ -1,49 +1,15 @@
-/* The search of an image's sources for its formats. */
+#include "image/probe.h"
+
 #include "image/image.h"
 #include "image/partitions.h"
 #include "image/recognise.h"
 #include "image/search.h"
+#include "image/structure.h"
 #include "image/surroundings.h"
 #include "store/expansion.h"
 #include "store/file.h"
 
 #include <stdio.h>
-
-/* Whether a belongs after b: by source, then by offset. */
-static bool follows(const struct fw_structure *a, const struct fw_structure *b)
-{
-	if (a->source == b->source)
-		return a->offset > b->offset && !b->source->finds_late;
-	for (const struct fw_source *source = b->source; source; source = source->next)
-		if (source == a->source)
-			return true;
-	return false;
-}
-
-int fw_found(struct fw_source *source, const struct fw_format *format,
-	     struct fw_structure *structure, uint64_t offset)
-{
-	struct fw_structure **place = &source->root->structures;
-
-	*structure = (struct fw_structure){ .format = format, .source = source, .offset = offset };
-	while (*place && !follows(*place, structure))
-		place = &(*place)->next;
-	structure->next = *place;
-	*place = structure;
-	if (++source->image->structure_count > FW_MAX_STRUCTURES)
-		return fw_fail(
-			E2BIG,
-			"it holds more than the limit of %d structures; pick one with -o at=OFFSET",
-			FW_MAX_STRUCTURES);
-	return 0;
-}
-
-uint64_t fw_source_start(const struct fw_source *source)
-{
-	uint64_t at = source->image->options->at;
-
-	return at == FW_UNSET ? 0 : FW_MIN(at, source->store->size);
-}
 
 static bool is_wanted(const struct fw_source *source, const struct fw_format *format)
 {
@@ -151,17 +117,6 @@ static int probe_source(struct fw_source *source)
 		      : fw_blame(rc < 0 ? rc : refuse_unrecognised(source), source->name);
 }
 
-unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format)
-{
-	unsigned count = 0;
-
-	for (const struct fw_structure *it = structure->source->root->structures; it != structure;
-	     it = it->next)
-		count += it->format->links && it->format != format ? it->format->links(it, format)
-								   : it->format == format;
-	return count;
-}
-
 static void name_structure(const struct fw_root *root, struct fw_structure *structure)
 {
 	unsigned earlier = fw_count_before(structure, structure->format);
@@ -229,4 +184,35 @@ int fw_image_probe(struct fw_image *image)
 	int rc = find_structures(image);
 
 	return rc < 0 ? rc : mind_surroundings(image);
+}
+int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)
+{
+	struct fw_image *twin = NULL;
+	int rc = fw_image_copy_sources(image, kind, &twin);
+
+	if (!rc)
+		rc = fw_image_probe(twin);
+	if (rc < 0)
+		fw_image_close(twin);
+	else
+		*out = twin;
+	return rc;
+}
+
+int fw_image_open(const struct fw_options *options, char *const *paths, size_t count,
+		  struct fw_image **out)
+{
+	struct fw_image *image = NULL;
+	struct fw_source *source;
+	int rc = fw_image_new(options, &image);
+
+	for (size_t i = 0; !rc && i < count; i++)
+		rc = fw_blame(fw_image_add_path(image, paths[i], &source), paths[i]);
+	if (!rc)
+		rc = fw_image_probe(image);
+	if (rc < 0)
+		fw_image_close(image);
+	else
+		*out = image;
+	return rc;
 }

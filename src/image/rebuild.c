@@ -1,5 +1,6 @@
 #include "image/rebuild.h"
 
+#include "image/probe.h"
 #include "util/parse.h"
 
 #include <stdlib.h>

@@ -1,7 +1,5 @@
 #include "image/recognise.h"
 
-#include "image/image.h"
-#include "image/search.h"
 #include "store/set_file.h"
 #include "util/text.h"
 

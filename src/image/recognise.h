@@ -1,7 +1,7 @@
 /* Saying what a source is, where fwfs cannot open it. */
 #pragma once
 
-#include "image/format.h"
+#include "image/source.h"
 
 /* Makes what looks like an archive read-only, unless -o container=raw was given. */
 int fw_doubt_archive(struct fw_source *source);

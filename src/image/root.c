@@ -1,5 +1,8 @@
-/* The top directory of the tree. */
-#include "image/image.h"
+#include "image/root.h"
+
+#include "image/examine.h"
+#include "image/origin.h"
+#include "image/source.h"
 
 #include <inttypes.h>
 

@@ -1,6 +1,5 @@
 #include "image/surroundings.h"
 
-#include "image/search.h"
 #include "store/file.h"
 #include "store/outline.h"
 

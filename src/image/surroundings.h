@@ -1,7 +1,7 @@
 /* What lies around a structure, and could be broken by an edit of it. */
 #pragma once
 
-#include "image/image.h"
+#include "image/source.h"
 
 /*
  * Makes read-only what lies in a file system, or in a structure that -o type= or at= hides.

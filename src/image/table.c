@@ -1,7 +1,5 @@
 #include "image/table.h"
 
-#include "image/image.h"
-#include "image/search.h"
 #include "image/surroundings.h"
 #include "util/text.h"
 

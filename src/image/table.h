@@ -1,7 +1,7 @@
 /* A table in a source: held in memory, and written back through the journal. */
 #pragma once
 
-#include "image/format.h"
+#include "image/structure.h"
 
 struct fw_stored_table {
 	struct fw_structure base;

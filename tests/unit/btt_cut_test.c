@@ -3,6 +3,7 @@
 #include "rig.h"
 
 #include "formats/btt/btt.h"
+#include "image/examine.h"
 #include "util/checksum.h"
 
 #include <stdlib.h>

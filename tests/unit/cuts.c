@@ -1,4 +1,5 @@
 /* Replaying a rig's events, with a power cut before each flush takes effect and at the end. */
+#include "image/examine.h"
 #include "rig.h"
 
 #include <stdio.h>

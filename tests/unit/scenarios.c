@@ -9,6 +9,7 @@
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
 #include "formats/uefi/volume.h"
+#include "image/examine.h"
 #include "util/checksum.h"
 
 #include <libfdt.h>

@@ -1,5 +1,7 @@
 #include "unit.h"
 
+#include "image/medium.h"
+#include "image/probe.h"
 #include "store/memory.h"
 
 #include <stdio.h>

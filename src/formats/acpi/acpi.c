@@ -4,8 +4,6 @@
 #include "formats/acpi/gather.h"
 #include "formats/ibft/ibft.h"
 #include "formats/nbft/nbft.h"
-#include "image/image.h"
-#include "image/search.h"
 #include "image/table.h"
 #include "util/text.h"
 

@@ -3,6 +3,6 @@
 
 #include "formats/acpi/check.h"
 #include "formats/acpi/nested.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format acpi_format;

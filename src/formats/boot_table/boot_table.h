@@ -1,7 +1,7 @@
 /* What the iBFT and the NBFT share: ACPI tables that tell a system how to reach its boot disk. */
 #pragma once
 
-#include "image/format.h"
+#include "image/structure.h"
 
 #define BOOT_TABLE_LENGTH 4
 #define BOOT_TABLE_CHECKSUM 9

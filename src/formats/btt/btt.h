@@ -2,7 +2,7 @@
 #pragma once
 
 #include "formats/btt/info.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 struct btt;
 

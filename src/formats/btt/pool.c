@@ -3,7 +3,6 @@
 
 #include "formats/btt/make.h"
 #include "formats/btt/pool_header.h"
-#include "image/image.h"
 #include "store/view.h"
 
 #include <stdio.h>

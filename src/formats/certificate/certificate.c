@@ -1,7 +1,6 @@
 /* The certificate/ directory. */
 #include "formats/certificate/certificate.h"
 
-#include "image/search.h"
 #include "util/text.h"
 
 #include <stdlib.h>

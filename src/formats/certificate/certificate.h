@@ -2,6 +2,6 @@
 #pragma once
 
 #include "formats/certificate/chain.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format certificate_format;

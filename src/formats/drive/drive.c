@@ -2,7 +2,6 @@
 #include "formats/drive/drive.h"
 
 #include "formats/drive/gather.h"
-#include "image/image.h"
 #include "util/text.h"
 
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 #include "formats/drive/identity.h"
 #include "formats/drive/kinship.h"
 #include "formats/drive/live.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 struct drive {
 	struct fw_structure base;

@@ -3,6 +3,6 @@
 
 #include "formats/fdt/blob.h"
 #include "formats/fdt/tree.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format fdt_format;

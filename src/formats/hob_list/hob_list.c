@@ -1,7 +1,6 @@
 /* A HOB list as a structure of its own, at the start of a source. */
 #include "formats/hob_list/hob_list.h"
 
-#include "image/search.h"
 #include "image/table.h"
 
 #define HANDOFF_SIZE 56

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "formats/hob_list/tree.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format hob_list_format;
 

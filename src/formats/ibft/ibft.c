@@ -3,7 +3,6 @@
 
 #include "formats/ibft/layout.h"
 #include "formats/ibft/make.h"
-#include "image/image.h"
 #include "image/search.h"
 #include "image/table.h"
 #include "util/checksum.h"

@@ -5,6 +5,7 @@
  */
 #include "formats/nvdimm/dimm.h"
 
+#include "image/source.h"
 #include "store/view.h"
 #include "util/checksum.h"
 

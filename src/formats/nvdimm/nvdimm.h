@@ -2,7 +2,7 @@
 #pragma once
 
 #include "formats/nvdimm/qemu.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format nvdimm_format;
 

@@ -2,7 +2,6 @@
 #include "formats/acpi/acpi.h"
 #include "formats/tl/internal.h"
 #include "formats/tl/nested.h"
-#include "image/image.h"
 
 #include <stdio.h>
 

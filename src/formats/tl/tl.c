@@ -3,7 +3,6 @@
 
 #include "formats/tl/internal.h"
 #include "formats/tl/make.h"
-#include "image/image.h"
 #include "image/search.h"
 #include "util/text.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "formats/tl/list.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format tl_format;
 

@@ -1,7 +1,6 @@
 /* An event log as a structure of its own, at the start of a source. */
 #include "formats/tpm_log/tpm_log.h"
 
-#include "image/search.h"
 #include "image/table.h"
 
 /* An event's register and type. */

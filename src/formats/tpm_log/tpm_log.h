@@ -3,6 +3,6 @@
 
 #include "formats/tpm_log/eventlog.h"
 #include "formats/tpm_log/tree.h"
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format tpm_log_format;

@@ -1,7 +1,7 @@
 /* What is wrong with a store, and what lies where in it. */
 #pragma once
 
-#include "image/format.h"
+#include "image/structure.h"
 
 int uefi_check(struct fw_structure *structure, struct fw_check *check);
 int uefi_repair(struct fw_structure *structure);

@@ -1,6 +1,6 @@
 /* The variable store of edk2, which OVMF and AAVMF are builds of. */
 #pragma once
 
-#include "image/format.h"
+#include "image/structure.h"
 
 extern const struct fw_format uefi_format;

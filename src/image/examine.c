@@ -1,0 +1,84 @@
+#include "image/examine.h"
+
+#include "image/source.h"
+
+static void check_source(const struct fw_source *source, struct fw_check *check)
+{
+	const struct fw_journal *journal = source->journal;
+	const struct fw_store *failed = source->store;
+
+	for (size_t i = 0; i < source->medium.part_count && !failed->has_failed; i++)
+		failed = source->medium.parts[i];
+	if (source->fault)
+		fw_problem(check, source->parent ? source->root->name : source->name,
+			   source->parent ? "correct the partition table"
+					  : "only its identity is shown",
+			   "%s", source->fault);
+
+	if (source->medium.damage)
+		fw_problem(check, source->name, fw_restore, "%s", source->medium.damage);
+	if (failed->has_failed)
+		fw_problem(check, source->name, failed->is_stale ? "mount it again" : fw_remount,
+			   "%s", failed->frozen);
+	if (journal && journal->is_pending)
+		fw_problem(check, source->name, fw_run_repair,
+			   "an interrupted update is whole only with its journal");
+	if (journal && journal->notice.len)
+		fw_problem(check, source->name,
+			   journal->stops_writing ? "have its owner run fwfsctl check --repair"
+						  : FW_WARNING,
+			   "%s", fw_buf_text(&journal->notice));
+	if (source->looks_like)
+		fw_problem(check, source->name, FW_WARNING,
+			   "it seems to be %s, so it is read-only and may be misread; unpack it, "
+			   "or give -o container=raw",
+			   source->looks_like);
+	if (source->unsearched)
+		fw_problem(check, source->name, FW_WARNING,
+			   "%s; -o at=OFFSET finds one that is left out", source->unsearched);
+	if (source->medium.is_shared)
+		fw_problem(check, source->name, FW_WARNING, "%s", fw_is_shared);
+	if (!source->parent)
+		fw_looked_at(check, source->name, "for a journal: %s",
+			     !journal					  ? "it can have none"
+			     : journal->is_pending || journal->notice.len ? "one is waiting"
+									  : "none is waiting");
+}
+
+void fw_image_note_loss(struct fw_image *image)
+{
+	struct fw_check *losses = &image->losses;
+
+	if (losses->errors < FW_MAX_LOSSES && !strstr(fw_buf_text(&losses->lines), fw_error()))
+		fw_problem(losses, "the mount", "write it again once that is mended",
+			   "a write could not be stored: %s", fw_error());
+}
+
+int fw_image_check(struct fw_image *image, struct fw_check *check)
+{
+	int rc = 0;
+
+	check->force = image->options->force;
+	fw_buf_add(&check->lines, fw_buf_span(&image->losses.lines));
+	check->errors += image->losses.errors;
+	for (struct fw_source *source = image->sources; source; source = source->next)
+		check_source(source, check);
+	for (struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(structure, root)
+			if (!rc && structure->format->check)
+				rc = structure->format->check(structure, check);
+	return rc < 0 ? rc : fw_buf_status(&check->lines);
+}
+
+int fw_image_repair(struct fw_image *image)
+{
+	int rc = 0;
+
+	fw_tree_invalidate(&image->tree);
+	for (struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(structure, root)
+			if (!rc && structure->format->repair)
+				rc = fw_blame(structure->format->repair(structure),
+					      structure->path);
+	return rc;
+}

@@ -1,0 +1,98 @@
+/* An image is the sources of one mount or command, and the structures that they hold. */
+#pragma once
+
+#include "image/options.h"
+#include "store/journal.h"
+
+#include <sys/stat.h>
+
+/* What a source is, beside its bytes. */
+struct fw_medium {
+	enum fw_medium_kind {
+		FW_PLAIN,    /* a file or block device */
+		FW_SPECIAL,  /* a directory, pipe or the like: never writable */
+		FW_EXPANDED, /* from a compressed file or a hex dump */
+		FW_MEMORY,   /* from a core */
+		FW_CONTAINED,
+		FW_REMOTE,
+		FW_JOINED,   /* from the parts of a pool set */
+		FW_LABELLED, /* it ends in a label area of a known size */
+	} kind;
+	struct stat
+		status; /* when it was opened, with only the permissions that all its files give */
+	uint64_t held;	/* of FW_MEMORY: the bytes that are not holes */
+	uint64_t label_size;
+	bool has_single_header; /* of FW_JOINED */
+	bool is_decoded;	/* from a hex dump */
+	bool is_copy;		/* its bytes are in memory, so its path has no journal */
+	bool is_shared;		/* another program may be writing it */
+	const char *fault;	/* why none of it can be read */
+	const char *damage;
+	size_t part_count;
+	struct fw_store *parts[FW_MAX_PARTS]; /* the files, if there are several */
+};
+
+/* Something to search: a file, a device, or a partition of one. */
+struct fw_source {
+	struct fw_source *next;
+	struct fw_image *image;
+	struct fw_root *root; /* where its structures are shown */
+	char *name;
+	struct fw_store *store;
+	struct fw_store *original;  /* under a snapshot or trial: what `store` began as */
+	struct fw_journal *journal; /* of a file or device */
+	struct fw_source *parent;   /* of a partition */
+	uint64_t start;		    /* in the parent */
+	uint8_t uuid[16];	    /* of a GPT partition, or of a namespace */
+	bool is_namespace;	    /* of an NVDIMM in this machine, with its info blocks showing */
+	const char *fault;	    /* why not all of it can be read or written */
+	const char *looks_like;	    /* a kind of archive, if it may be one */
+	struct fw_medium medium;
+	int descriptor; /* for libblkid; -1 if there is none */
+	bool has_path;	/* `name` is where it was opened */
+	bool is_partitioned;
+	const char *unsearched;	    /* why the search left something out */
+	uint64_t rejected_bytes;    /* that the search read whole, in vain */
+	bool finds_late;	    /* what is found now is numbered after what was found before */
+	struct fw_structure *owner; /* if one structure has all of it */
+};
+
+/* Something found. A format's own state begins with one of these. */
+struct fw_structure {
+	struct fw_structure *next;
+	const struct fw_format *format;
+	struct fw_source *source;
+	uint64_t offset;
+	uint64_t size;	    /* of the bytes that it owns, if it shares its source */
+	const char *frozen; /* why its place forbids edits */
+	bool was_edited;
+	char path[48]; /* of its directory, as in "part1/ibft.1" */
+};
+
+/* A directory of structures: the top of the tree, or a partition. */
+struct fw_root {
+	struct fw_root *next;
+	struct fw_structure *structures;
+	char name[24]; /* empty at the top */
+};
+
+#define fw_for_each_structure(structure, root)                                                     \
+	for (struct fw_structure *structure = (root)->structures; structure;                       \
+	     structure = structure->next)
+
+struct fw_image {
+	const struct fw_options *options;
+	struct fw_options own_options; /* of a twin */
+	struct fw_source *sources;
+	struct fw_root top; /* the partitions follow it */
+	size_t structure_count;
+	uint64_t table_bytes;
+	struct fw_tree tree;
+	/* While set, edits wait for fw_image_sync(), so that several become one update. */
+	bool batching;
+	gid_t group; /* that the tree's files belong to */
+	/* Optional: shows fw_error(), which is a notice about an edit that succeeded. */
+	void (*notify)(void);
+	char last_error[FW_ERROR_MAX];
+	struct fw_check losses;
+};

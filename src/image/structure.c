@@ -1,0 +1,41 @@
+#include "image/structure.h"
+
+/* Whether a belongs after b: by source, then by offset. */
+static bool follows(const struct fw_structure *a, const struct fw_structure *b)
+{
+	if (a->source == b->source)
+		return a->offset > b->offset && !b->source->finds_late;
+	for (const struct fw_source *source = b->source; source; source = source->next)
+		if (source == a->source)
+			return true;
+	return false;
+}
+
+int fw_found(struct fw_source *source, const struct fw_format *format,
+	     struct fw_structure *structure, uint64_t offset)
+{
+	struct fw_structure **place = &source->root->structures;
+
+	*structure = (struct fw_structure){ .format = format, .source = source, .offset = offset };
+	while (*place && !follows(*place, structure))
+		place = &(*place)->next;
+	structure->next = *place;
+	*place = structure;
+	if (++source->image->structure_count > FW_MAX_STRUCTURES)
+		return fw_fail(
+			E2BIG,
+			"it holds more than the limit of %d structures; pick one with -o at=OFFSET",
+			FW_MAX_STRUCTURES);
+	return 0;
+}
+
+unsigned fw_count_before(const struct fw_structure *structure, const struct fw_format *format)
+{
+	unsigned count = 0;
+
+	for (const struct fw_structure *it = structure->source->root->structures; it != structure;
+	     it = it->next)
+		count += it->format->links && it->format != format ? it->format->links(it, format)
+								   : it->format == format;
+	return count;
+}
