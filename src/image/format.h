@@ -7,9 +7,35 @@
 #include "tree/access.h"
 #include "util/limits.h"
 
+#define FW_MAX_FORMATS 32
+
 struct fw_maker;
 struct fw_source;
 struct fw_structure;
+
+enum fw_turn {
+	FW_FIRST,
+	FW_LATE,       /* on weaker evidence: what it finds is numbered after the others */
+	FW_TO_EXPLAIN, /* only if nothing was found: `try` fails if it can say what the source is */
+};
+
+/* A signature of 2 bytes or more, of which the first is not zero. An array ends with { 0 }. */
+struct fw_magic {
+	const char *bytes;
+	size_t len;
+	/*
+	 * Calls fw_found() if a structure starts at `offset`. `expected` is set at the start of the
+	 * source, or where -o at= points. Without it, the search leaves this signature out.
+	 */
+	int (*try)(struct fw_source *source, uint64_t offset, bool expected);
+	unsigned alignment; /* of the structure; 0 if it is looked for only where it is expected */
+	unsigned offset;    /* of the signature in it */
+	enum fw_turn turn;
+	uint64_t always_from,
+		always_to; /* searched even in a source that is too large for the rest */
+};
+
+#define FW_MAGIC(text) text, sizeof(text) - 1
 
 struct fw_space {
 	uint64_t used, free;
@@ -28,7 +54,8 @@ struct fw_format {
 	const struct fw_parameter *options; /* for -o */
 	const struct fw_maker *makers;	    /* for `fwfsctl new` */
 
-	/* Calls fw_found() for each structure in the source. Finding none is no error. */
+	const struct fw_magic *magics;
+	/* For what has no signature: calls fw_found() for each structure. None is no error. */
 	int (*probe)(struct fw_source *source);
 	/* Adds the structure's directory under the given name. */
 	void (*attach)(struct fw_structure *structure, struct fw_node *root, const char *name);

@@ -5,8 +5,6 @@
 
 #include <stdio.h>
 
-#define MAX_FORMATS 32
-
 void fw_options_print_help(const struct fw_format *const *formats)
 {
 	puts("  ro, rw            never change a byte; or allow changes (the default)\n"
@@ -54,9 +52,9 @@ static int parse_container(struct fw_options *options, struct fw_span value)
 
 static int parse_type(struct fw_options *options, struct fw_span value)
 {
-	const char *names[MAX_FORMATS + 1] = { 0 };
+	const char *names[FW_MAX_FORMATS + 1] = { 0 };
 
-	for (size_t i = 0; i < MAX_FORMATS && options->formats[i]; i++) {
+	for (size_t i = 0; i < FW_MAX_FORMATS && options->formats[i]; i++) {
 		names[i] = options->formats[i]->name;
 		if (options->formats[i]->alias && fw_is_word(value, options->formats[i]->alias))
 			value = fw_span_of(names[i]);

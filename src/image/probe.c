@@ -21,7 +21,7 @@ static bool is_wanted(const struct fw_source *source, const struct fw_format *fo
 	return !options->type || options->type == format || options->type == format->also_holds;
 }
 
-static int refuse_unrecognised(struct fw_source *source)
+static int refuse_unrecognised(struct fw_source *source, const struct fw_buf *hits)
 {
 	FW_AUTO_BUF(tried);
 
@@ -39,9 +39,11 @@ static int refuse_unrecognised(struct fw_source *source)
 			 ? 0
 			 : fw_refuse_by_name(source);
 
-	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
-		if ((*format)->explain && is_wanted(source, *format))
+	for (const struct fw_format *const *format = options->formats; !rc && *format; format++) {
+		rc = fw_try_hits(source, hits, *format, FW_TO_EXPLAIN);
+		if (!rc && (*format)->explain && is_wanted(source, *format))
 			rc = (*format)->explain(source);
+	}
 	if (rc < 0)
 		return rc;
 	for (const struct fw_format *const *format = options->formats; *format; format++)
@@ -57,18 +59,37 @@ static int refuse_unrecognised(struct fw_source *source)
 						   : "");
 }
 
-static int probe_formats(struct fw_source *source)
+static int probe_format(struct fw_source *source, const struct fw_format *format,
+			const struct fw_buf *hits)
 {
-	const struct fw_options *options = source->image->options;
+	if (source->owner && !format->is_about_the_device)
+		return 0;
+
+	int rc = format->probe ? format->probe(source) : 0;
+
+	if (!rc && !format->seals_contents)
+		rc = fw_try_hits(source, hits, format, FW_FIRST);
+	return rc < 0 ? rc : fw_try_hits(source, hits, format, FW_LATE);
+}
+
+/* From the outside in: what owns the whole source, then sealed holders, then the rest. */
+static int probe_formats(struct fw_source *source, struct fw_buf *hits)
+{
+	const struct fw_format *wanted[FW_MAX_FORMATS + 1] = { 0 }, *const * format;
+	size_t count = 0;
 	int rc = 0;
 
-	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
-		if ((*format)->claim && !source->owner && is_wanted(source, *format))
-			rc = (*format)->claim(source);
-	for (const struct fw_format *const *format = options->formats; !rc && *format; format++)
-		if ((!source->owner || (*format)->is_about_the_device) &&
-		    is_wanted(source, *format))
-			rc = (*format)->probe(source);
+	for (format = source->image->options->formats; *format && count < FW_MAX_FORMATS; format++)
+		if (is_wanted(source, *format))
+			wanted[count++] = *format;
+	for (format = wanted; !rc && *format && !source->owner; format++)
+		rc = (*format)->claim ? (*format)->claim(source) : 0;
+	if (!rc && !source->owner)
+		rc = fw_search(source, wanted, hits);
+	if (!rc)
+		rc = fw_try_hits(source, hits, NULL, FW_FIRST);
+	for (format = wanted; !rc && *format; format++)
+		rc = probe_format(source, *format, hits);
 	return fw_blame(rc, source->name);
 }
 
@@ -99,6 +120,7 @@ static int decode_hex_dump(struct fw_source *source)
 
 static int probe_source(struct fw_source *source)
 {
+	FW_AUTO_BUF(hits);
 	size_t before = source->image->structure_count;
 	const struct fw_format *type = source->image->options->type;
 	bool wants_contents = !type || !type->is_about_the_device;
@@ -107,14 +129,18 @@ static int probe_source(struct fw_source *source)
 	if (!rc && wants_contents)
 		rc = fw_probe_partitions(source);
 	fw_blame(rc, source->name);
-	for (struct fw_source *part = source; !rc && part; part = part->next)
-		if (part == source || part->parent == source)
-			rc = probe_formats(part);
+	if (!rc)
+		rc = probe_formats(source, &hits);
+	for (struct fw_source *part = source; !rc && part; part = part->next) {
+		FW_AUTO_BUF(own_hits);
+
+		rc = part->parent == source ? probe_formats(part, &own_hits) : 0;
+	}
 	if (rc < 0 || source->owner || source->image->structure_count > before)
 		return rc;
 	rc = decode_hex_dump(source);
 	return rc > 0 ? probe_source(source)
-		      : fw_blame(rc < 0 ? rc : refuse_unrecognised(source), source->name);
+		      : fw_blame(rc < 0 ? rc : refuse_unrecognised(source, &hits), source->name);
 }
 
 static void name_structure(const struct fw_root *root, struct fw_structure *structure)

@@ -1,64 +1,26 @@
 #include "image/search.h"
 
-#include "util/text.h"
+#include <stdlib.h>
 
 #define CHUNK (64 * FW_KIB)
-#define SIGNATURE 4
+/* No signature ends further than this from the start of its structure. */
+#define REACH 256
+#define MAX_MAGICS 64
 
-/* The first signature in the chunk from `from` on. next[] remembers where each one was last seen.
- */
-static size_t next_signature(const struct fw_scan *scan, struct fw_span chunk, size_t from,
-			     size_t *next)
-{
-	size_t first = chunk.len;
+struct hit {
+	uint64_t offset;
+	const struct fw_format *format;
+	const struct fw_magic *magic;
+};
 
-	for (size_t i = 0; i < scan->signature_count; i++) {
-		if (!from || next[i] < from) {
-			const uint8_t *hit = memmem(chunk.data + from, chunk.len - from,
-						    scan->signatures[i], SIGNATURE);
-
-			next[i] = hit ? (size_t)(hit - chunk.data) : chunk.len;
-		}
-		first = FW_MIN(first, next[i]);
-	}
-	return first;
-}
-
-/* Tries the signatures that start from `start` to `end`. */
-static int search(struct fw_source *source, const struct fw_scan *scan, uint64_t start,
-		  uint64_t end)
-{
-	uint8_t bytes[CHUNK + SIGNATURE - 1];
-	size_t next[FW_MAX_SIGNATURES];
-	int rc = 0;
-
-	end = FW_MIN(end, source->store->size);
-	for (uint64_t offset = start, data_end = start, len; !rc && offset < end; offset += len) {
-		/* Ask once for each run of data, since tmpfs walks all of it to answer. */
-		if (offset == data_end) {
-			len = end - offset;
-
-			bool is_hole = fw_store_is_hole(source->store, offset, &len) > 0;
-
-			data_end += len;
-			/* No signature starts with a zero, so even a short hole is skipped. */
-			if (is_hole)
-				continue;
-		}
-		len = FW_MIN(data_end - offset, CHUNK);
-
-		struct fw_span chunk =
-			fw_span(bytes, FW_MIN(len + SIGNATURE - 1, source->store->size - offset));
-
-		rc = fw_store_read(source->store, offset, bytes, chunk.len);
-		for (size_t at = 0; !rc && (at = next_signature(scan, chunk, at, next)) < len; at++)
-			if ((offset + at - start) % scan->alignment == 0 &&
-			    fw_next_unclaimed(source, offset + at) == offset + at)
-				rc = scan->try(source, offset + at,
-					       offset + at == fw_source_start(source));
-	}
-	return rc;
-}
+struct search {
+	struct fw_source *source;
+	struct fw_buf *hits;
+	struct hit wanted[MAX_MAGICS];
+	size_t wanted_count;
+	uint8_t first_pairs[(UINT16_MAX + 1) / 8]; /* a bit for each way that a signature starts */
+	uint8_t bytes[CHUNK + REACH];
+};
 
 bool fw_is_all_searched(const struct fw_source *source)
 {
@@ -67,17 +29,132 @@ bool fw_is_all_searched(const struct fw_source *source)
 		       FW_MAX_AUTOMATIC_SCAN;
 }
 
-int fw_scan(struct fw_source *source, const struct fw_scan *scan)
+static unsigned pair_at(const uint8_t *bytes)
 {
-	const struct fw_options *options = source->image->options;
-	uint64_t start = fw_source_start(source);
+	return bytes[0] | (unsigned)bytes[1] << 8;
+}
 
-	if (options->at == FW_UNSET && fw_is_all_searched(source))
-		return search(source, scan, 0, source->store->size);
+static bool may_lie_at(const struct fw_source *source, const struct fw_magic *magic,
+		       uint64_t offset)
+{
+	if (offset == fw_source_start(source))
+		return true;
+	if (!magic->alignment || offset % magic->alignment ||
+	    source->image->options->at != FW_UNSET)
+		return false;
+	return fw_is_all_searched(source) ||
+	       (offset >= magic->always_from && offset < magic->always_to);
+}
 
-	int rc = search(source, scan, start, start + 1);
+static void note_hits(struct search *search, uint64_t offset, struct fw_span bytes)
+{
+	for (size_t i = 0; i < search->wanted_count; i++) {
+		struct hit hit = search->wanted[i];
 
-	return rc < 0 || options->at != FW_UNSET
-		       ? rc
-		       : search(source, scan, scan->always_from, scan->always_to);
+		hit.offset = offset - hit.magic->offset;
+		if (offset < hit.magic->offset || bytes.len < hit.magic->len ||
+		    memcmp(bytes.data, hit.magic->bytes, hit.magic->len) != 0 ||
+		    !may_lie_at(search->source, hit.magic, hit.offset))
+			continue;
+		if (search->hits->len < FW_MAX_SIGNATURES * sizeof(hit))
+			fw_buf_add(search->hits, fw_span(&hit, sizeof(hit)));
+		else
+			search->source->unsearched = "it passes the limit of " FW_STRING(
+				FW_MAX_SIGNATURES) " signatures";
+	}
+}
+
+static int search_chunk(struct search *search, uint64_t offset, size_t len)
+{
+	struct fw_store *store = search->source->store;
+	struct fw_span chunk = fw_span(search->bytes, FW_MIN(len + REACH, store->size - offset));
+	int rc = fw_store_read(store, offset, search->bytes, chunk.len);
+
+	len = rc < 0 ? 0 : FW_MIN(len, chunk.len - 1);
+	for (size_t at = 0; at < len; at++) {
+		unsigned pair = pair_at(chunk.data + at);
+
+		if (search->first_pairs[pair / 8] >> pair % 8 & 1)
+			note_hits(search, offset + at, fw_tail(chunk, at));
+	}
+	return rc;
+}
+
+static int search_range(struct search *search, uint64_t offset, uint64_t end)
+{
+	struct fw_source *source = search->source;
+	int rc = 0;
+
+	end = FW_MIN(end, source->store->size);
+	while (!rc && (offset = fw_next_unclaimed(source, offset)) < end) {
+		uint64_t run = FW_MIN(fw_unclaimed_end(source, offset), end) - offset;
+		/* Ask once for each run of data, since tmpfs walks all of it to answer. */
+		bool is_hole = fw_store_is_hole(source->store, offset, &run) > 0;
+
+		/* No signature starts with a zero, so even a short hole is skipped. */
+		for (uint64_t done = 0; !rc && !is_hole && done < run; done += CHUNK)
+			rc = search_chunk(search, offset + done, FW_MIN(run - done, CHUNK));
+		offset += run;
+	}
+	return rc;
+}
+
+static int by_offset(const void *left, const void *right)
+{
+	const struct hit *a = left, *b = right;
+
+	return a->offset != b->offset ? FW_ORDER(a->offset, b->offset)
+				      : FW_ORDER((uintptr_t)a->magic, (uintptr_t)b->magic);
+}
+
+int fw_search(struct fw_source *source, const struct fw_format *const *formats, struct fw_buf *hits)
+{
+	FW_AUTO_FREE struct search *search = calloc(1, sizeof(*search));
+	uint64_t start = fw_source_start(source), from = UINT64_MAX, to = 0;
+
+	if (!search)
+		return fw_no_memory();
+	search->source = source;
+	search->hits = hits;
+	for (; *formats; formats++) {
+		for (const struct fw_magic *it = (*formats)->magics; it && it->try; it++) {
+			unsigned pair = pair_at((const uint8_t *)it->bytes);
+
+			if (search->wanted_count == MAX_MAGICS)
+				return fw_fail(E2BIG, "the formats have too many signatures");
+			search->wanted[search->wanted_count++] = (struct hit){ 0, *formats, it };
+			search->first_pairs[pair / 8] |= 1 << pair % 8;
+			from = it->always_to ? FW_MIN(from, it->always_from) : from;
+			to = FW_MAX(to, it->always_to);
+		}
+	}
+	if (fw_is_all_searched(source)) {
+		from = 0;
+		to = source->store->size;
+	}
+
+	int rc = search_range(search, start, start + REACH);
+
+	if (!rc && source->image->options->at == FW_UNSET)
+		rc = search_range(search, FW_MAX(from, REACH), to + REACH);
+	if (!rc && hits->len)
+		qsort(hits->data, hits->len / sizeof(struct hit), sizeof(struct hit), by_offset);
+	return rc < 0 ? rc : fw_buf_status(hits);
+}
+
+int fw_try_hits(struct fw_source *source, const struct fw_buf *hits, const struct fw_format *format,
+		enum fw_turn turn)
+{
+	const struct hit *all = (const struct hit *)(void *)hits->data;
+	int rc = 0;
+
+	source->finds_late = turn == FW_LATE;
+	for (size_t i = 0; !rc && i < hits->len / sizeof(*all); i++)
+		if ((format ? all[i].format == format : all[i].format->seals_contents) &&
+		    all[i].magic->turn == turn &&
+		    fw_next_unclaimed(source, all[i].offset) == all[i].offset)
+			rc = all[i].magic->try(source, all[i].offset,
+					       all[i].offset == fw_source_start(source));
+	source->finds_late = false;
+	return FW_MIN(rc, 0);
 }

@@ -11,6 +11,8 @@
 #define FW_GIB (1024 * FW_MIB)
 
 #define FW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define FW_STRING(macro) FW_STRING_OF(macro)
+#define FW_STRING_OF(text) #text
 #define FW_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define FW_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define FW_CONTAINER(pointer, type, member)                                                        \

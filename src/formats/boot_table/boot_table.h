@@ -6,6 +6,8 @@
 #define BOOT_TABLE_LENGTH 4
 #define BOOT_TABLE_CHECKSUM 9
 #define ADDRESS_SIZE 16
+/* Of a signature: the iBFT's specification has the table there. */
+#define IN_LOW_RAM .always_from = 512 * FW_KIB, .always_to = FW_MIB
 
 /* One of them, for whatever holds it. */
 struct boot_table {

@@ -3,7 +3,6 @@
 
 #include "formats/fdt/salvage.h"
 #include "image/maker.h"
-#include "image/search.h"
 #include "image/table.h"
 
 #include <libfdt.h>
@@ -115,14 +114,10 @@ static int try_trees(struct fw_source *source, uint64_t offset, bool expected)
 	return rc;
 }
 
-static int probe(struct fw_source *source)
-{
-	static const char signatures[][4] = { "\xd0\x0d\xfe\xed" };
-	static const struct fw_scan scan = { signatures, FW_COUNT(signatures), FDT_TAGSIZE,
-					     .try = try_trees };
-
-	return fw_scan(source, &scan);
-}
+static const struct fw_magic magics[] = {
+	{ FW_MAGIC("\xd0\x0d\xfe\xed"), try_trees, FDT_TAGSIZE },
+	{ 0 },
+};
 
 static int fill(struct fw_node *dir)
 {
@@ -193,7 +188,7 @@ const struct fw_format fdt_format = {
 	.description = "a device tree",
 	.alias = "dtb",
 	.makers = (const struct fw_maker[]){ { "fdt", .make = make_tree }, { 0 } },
-	.probe = probe,
+	.magics = magics,
 	.attach = attach,
 	.check = check,
 	.map = map_tree,

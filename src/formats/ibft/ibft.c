@@ -3,7 +3,6 @@
 
 #include "formats/ibft/layout.h"
 #include "formats/ibft/make.h"
-#include "image/search.h"
 #include "image/table.h"
 #include "util/checksum.h"
 #include "util/hexdump.h"
@@ -43,13 +42,15 @@ static int ibft_check_length(uint64_t length, uint64_t room)
 
 static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 {
+	FW_AUTO_BUF(text);
 	uint8_t start[HEADER_SIZE + STRUCTURE_HEADER] = { 0 };
 	uint64_t room = fw_unclaimed_end(source, offset) - offset;
 	struct fw_stored_table *table;
 	int rc = fw_store_read(source->store, offset, start, FW_MIN(sizeof(start), room));
 
-	if (rc < 0)
-		return rc;
+	/* acpidump's text starts with the signature too. */
+	if (rc < 0 || (expected && (rc = fw_source_text(source, &text))))
+		return FW_MIN(rc, 0);
 
 	uint64_t length = fw_le(fw_span(start, sizeof(start)), HEADER_LENGTH, 4);
 
@@ -82,21 +83,15 @@ static int try_unaligned(struct fw_source *source, uint64_t offset, bool expecte
 	return rc < 0 || fw_sum8(fw_buf_span(&bytes)) ? rc : try_table(source, offset, false);
 }
 
-static int search(struct fw_source *source)
-{
-	/* The range is the specification's low RAM. */
-	struct fw_scan scan = { signatures, FW_COUNT(signatures), 16, 512 * FW_KIB, FW_MIB,
-				try_table };
-	int rc = fw_scan(source, &scan);
-
-	scan.alignment = 1;
-	scan.try = try_unaligned;
-	source->finds_late = true;
-	if (!rc)
-		rc = fw_scan(source, &scan);
-	source->finds_late = false;
-	return rc;
-}
+static const struct fw_magic magics[] = {
+	{ FW_MAGIC("iBFT"), try_table, 16, IN_LOW_RAM },
+	{ FW_MAGIC("IBFT"), try_table, 16, IN_LOW_RAM },
+	{ FW_MAGIC("BIFT"), try_table, 16, IN_LOW_RAM },
+	{ FW_MAGIC("iBFT"), try_unaligned, 1, .turn = FW_LATE, IN_LOW_RAM },
+	{ FW_MAGIC("IBFT"), try_unaligned, 1, .turn = FW_LATE, IN_LOW_RAM },
+	{ FW_MAGIC("BIFT"), try_unaligned, 1, .turn = FW_LATE, IN_LOW_RAM },
+	{ 0 },
+};
 
 static int add_decoded_table(struct fw_source *source, struct fw_span bytes)
 {
@@ -152,7 +147,7 @@ static int probe(struct fw_source *source)
 	FW_AUTO_BUF(text);
 	int rc = fw_source_text(source, &text);
 
-	return rc < 0 ? rc : rc ? probe_text(source, fw_buf_span(&text)) : search(source);
+	return rc <= 0 ? rc : probe_text(source, fw_buf_span(&text));
 }
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
@@ -214,6 +209,7 @@ const struct fw_format ibft_format = {
 	.name = "ibft",
 	.description = "an iBFT",
 	.makers = ibft_makers,
+	.magics = magics,
 	.probe = probe,
 	.attach = attach,
 	.check = check,

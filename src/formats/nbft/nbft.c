@@ -5,7 +5,6 @@
 #include "formats/nbft/layout.h"
 #include "formats/nbft/make.h"
 #include "formats/nbft/tree.h"
-#include "image/search.h"
 #include "image/table.h"
 #include "util/checksum.h"
 #include "util/text.h"
@@ -35,13 +34,10 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 	return rc;
 }
 
-static int probe(struct fw_source *source)
-{
-	static const char signature[][4] = { "NBFT" };
-
-	return fw_scan(source,
-		       &(struct fw_scan){ signature, 1, 16, 512 * FW_KIB, FW_MIB, try_table });
-}
+static const struct fw_magic magics[] = {
+	{ FW_MAGIC("NBFT"), try_table, 16, IN_LOW_RAM },
+	{ 0 },
+};
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
@@ -114,7 +110,7 @@ const struct fw_format nbft_format = {
 	.name = "nbft",
 	.description = "an NBFT",
 	.makers = nbft_makers,
-	.probe = probe,
+	.magics = magics,
 	.attach = attach,
 	.check = check,
 	.repair = repair,

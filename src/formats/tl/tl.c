@@ -3,12 +3,9 @@
 
 #include "formats/tl/internal.h"
 #include "formats/tl/make.h"
-#include "image/search.h"
 #include "util/text.h"
 
 #include <inttypes.h>
-
-#define BLOBLIST_MAGIC 0xb00757a3
 
 struct list tl_list(const struct fw_structure *structure)
 {
@@ -58,11 +55,6 @@ static int try_list(struct fw_source *source, uint64_t offset, bool expected)
 
 	if (rc < 0)
 		return rc;
-	if (fw_le(header, 0, 4) == BLOBLIST_MAGIC)
-		return expected ? fw_fail(EMEDIUMTYPE,
-					  "it is a legacy U-Boot bloblist (magic 0xb00757a3, up to "
-					  "U-Boot 2024.01), not a transfer list")
-				: 0;
 	rc = tl_check_header(header);
 	if (rc < 0)
 		return expected ? rc : 0;
@@ -78,15 +70,18 @@ static int try_list(struct fw_source *source, uint64_t offset, bool expected)
 	return tl_validate(table->table.bytes) == -E2BIG ? -E2BIG : 0;
 }
 
-static int probe(struct fw_source *source)
+static int refuse_bloblist(struct fw_source *source, uint64_t offset, bool expected)
 {
-	static const char signatures[][4] = { "\x0b\xb1\x0f\x4a", "\xff\xd0\x6e\x00",
-					      "\xa3\x57\x07\xb0" };
-	static const struct fw_scan scan = { signatures, FW_COUNT(signatures), TL_GRANULE,
-					     .try = try_list };
-
-	return fw_scan(source, &scan);
+	return fw_fail(EMEDIUMTYPE, "it is a legacy U-Boot bloblist (magic 0xb00757a3, up to "
+				    "U-Boot 2024.01), not a transfer list");
 }
+
+static const struct fw_magic magics[] = {
+	{ FW_MAGIC("\x0b\xb1\x0f\x4a"), try_list, TL_GRANULE },
+	{ FW_MAGIC("\xff\xd0\x6e\x00"), try_list, TL_GRANULE },
+	{ FW_MAGIC("\xa3\x57\x07\xb0"), refuse_bloblist },
+	{ 0 },
+};
 
 int tl_commit(struct tl *tl, struct fw_buf *edited, int rc)
 {
@@ -231,7 +226,7 @@ const struct fw_format tl_format = {
 	.seals_contents = true,
 	.options = option_rows,
 	.makers = tl_makers,
-	.probe = probe,
+	.magics = magics,
 	.attach = tl_attach,
 	.check = tl_check,
 	.repair = tl_repair,

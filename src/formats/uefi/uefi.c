@@ -7,7 +7,6 @@
 #include "formats/uefi/efivars.h"
 #include "formats/uefi/make.h"
 #include "formats/uefi/secure_boot.h"
-#include "image/search.h"
 #include "util/text.h"
 
 #define MIN_WORKING_BLOCK (4 * FW_KIB)
@@ -67,7 +66,7 @@ static int find_working_block(struct fw_source *source, uint64_t spare, struct f
 	return 0;
 }
 
-static int try_header(struct fw_source *source, uint64_t offset)
+static int try_header(struct fw_source *source, uint64_t offset, bool expected)
 {
 	FW_AUTO_BUF(header);
 	FW_AUTO_BUF(working);
@@ -85,11 +84,6 @@ static int try_header(struct fw_source *source, uint64_t offset)
 	return FW_MIN(rc, 0);
 }
 
-static int try_guid(struct fw_source *source, uint64_t offset, bool expected)
-{
-	return offset < VOLUME_GUID ? 0 : try_header(source, offset - VOLUME_GUID);
-}
-
 /* AAVMF's file is mostly padding, which nobody need search. */
 static int claim(struct fw_source *source)
 {
@@ -101,22 +95,11 @@ static int claim(struct fw_source *source)
 	    fw_le(header, VOLUME_BLOCK_MAP, 4) * fw_le(header, VOLUME_BLOCK_MAP + 4, 4) !=
 		    source->store->size)
 		return rc;
-	rc = try_header(source, 0);
+	rc = try_header(source, 0, true);
 	fw_for_each_structure(structure, source->root)
 		if (structure->source == source)
 			source->owner = structure;
 	return rc;
-}
-
-static int probe(struct fw_source *source)
-{
-	FW_AUTO_BUF(header);
-	struct fw_scan scan = { (const char(*)[4])volume_guid, 1, 8, .try = try_guid };
-	int rc = fw_source_head(source, VOLUME_HEADER, &header);
-
-	if (!rc && header.len)
-		rc = try_header(source, fw_source_start(source));
-	return rc < 0 ? rc : fw_scan(source, &scan);
 }
 
 static int try_foreign(struct fw_source *source, uint64_t offset, bool expected)
@@ -138,14 +121,19 @@ static int try_foreign(struct fw_source *source, uint64_t offset, bool expected)
 	return source->rejected_bytes > FW_MAX_ALL_TABLES ? 1 : rc;
 }
 
+static const struct fw_magic magics[] = {
+	{ (const char *)volume_guid, GUID_SIZE, try_header, 8, VOLUME_GUID },
+	{ FW_MAGIC("NVAR"), try_foreign, 4, .turn = FW_TO_EXPLAIN },
+	{ FW_MAGIC("$VSS"), try_foreign, 4, .turn = FW_TO_EXPLAIN },
+	{ 0 },
+};
+
 static int explain(struct fw_source *source)
 {
-	static const char signatures[][4] = { "NVAR", "$VSS" };
 	FW_AUTO_BUF(bytes);
-	int rc = fw_scan(source, &(struct fw_scan){ signatures, FW_COUNT(signatures), 4,
-						    .try = try_foreign });
+	int rc = fw_source_head(source, MAX_WORKING_BLOCK, &bytes);
 
-	if (rc < 0 || (rc = fw_source_head(source, MAX_WORKING_BLOCK, &bytes)) < 0)
+	if (rc < 0)
 		return rc;
 	if (is_volume_header(fw_buf_span(&bytes)))
 		return fw_fail(EMEDIUMTYPE, "it is a volume for UEFI variables, but the header of "
@@ -219,7 +207,7 @@ const struct fw_format uefi_format = {
 	.description = "a UEFI variable store",
 	.makers = uefi_makers,
 	.claim = claim,
-	.probe = probe,
+	.magics = magics,
 	.explain = explain,
 	.attach = attach,
 	.check = uefi_check,
