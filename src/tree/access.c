@@ -162,7 +162,7 @@ static int store_value(struct fw_node *node, struct fw_span value)
 	int rc = bytes.failed ? fw_no_memory() : row->type->parse(row, value, bytes.data);
 
 	if (!rc && row->max && !node->is_restored &&
-	    fw_le(fw_buf_span(&bytes), 0, row->size) > row->max)
+	    fw_get(fw_buf_span(&bytes), 0, row->size, row->order) > row->max)
 		rc = fw_fail(ERANGE, "%.*s is too large; the range is 0 to %u",
 			     FW_QUOTE(fw_trim(value)), row->max);
 

@@ -55,6 +55,7 @@ struct fw_row {
 	/* A field is `size` bytes at `offset` in its node's bytes... */
 	const struct fw_type *type;
 	unsigned offset, size;
+	enum fw_byte_order order;
 	uint64_t mask;		  /* the bits of a number that are the field; 0 for all */
 	const char *const *words; /* for fw_choice and fw_named_decimal */
 	unsigned max;		  /* the most that makes sense, if that is less than fits */
@@ -80,12 +81,13 @@ struct fw_row {
 	int (*mkdir)(struct fw_node *dir, const char *name);
 };
 
-#define FW_AT(type_, offset_, size_) .type = &(type_), .offset = (offset_), .size = (size_)
+/* After the type comes a place such as FW_BE32(8), or an offset and a size. */
+#define FW_AT(type_, ...) .type = &(type_), .offset = __VA_ARGS__
 #define FW_BIT(offset_, size_, mask_) FW_AT(fw_flag, offset_, size_), .mask = (mask_)
-#define FW_EDIT(type_, offset_, size_) FW_AT(type_, offset_, size_), .flags = FW_WRITABLE
+#define FW_EDIT(type_, ...) FW_AT(type_, __VA_ARGS__), .flags = FW_WRITABLE
 #define FW_COMPUTED(type_, function) .type = &(type_), .number = (function)
 
-/* Little-endian numbers. */
+/* Numbers. */
 extern const struct fw_type fw_decimal, fw_hex, fw_flag, fw_choice, fw_named_decimal;
 /* Text padded with NULs; bytes as hex digits; a UUID in media order; an EFI GUID. */
 extern const struct fw_type fw_text, fw_bytes, fw_uuid, fw_guid;

@@ -15,15 +15,15 @@ static uint64_t get_number(const struct fw_row *row, struct fw_span bytes)
 {
 	uint64_t mask = mask_of(row, bytes.len);
 
-	return (fw_le(bytes, 0, bytes.len) & mask) >> __builtin_ctzll(mask);
+	return (fw_get(bytes, 0, bytes.len, row->order) & mask) >> __builtin_ctzll(mask);
 }
 
 static void put_number(const struct fw_row *row, uint64_t value, uint8_t *to)
 {
 	uint64_t mask = mask_of(row, row->size);
-	uint64_t others = fw_le(fw_span(to, row->size), 0, row->size) & ~mask;
+	uint64_t others = fw_get(fw_span(to, row->size), 0, row->size, row->order) & ~mask;
 
-	fw_put_le(to, row->size, others | value << __builtin_ctzll(mask));
+	fw_put(to, 0, row->size, row->order, others | value << __builtin_ctzll(mask));
 }
 
 static void show_decimal(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out)

@@ -101,6 +101,44 @@ static inline void fw_put_le(uint8_t *to, size_t size, uint64_t value)
 		to[i] = (uint8_t)value;
 }
 
+/*
+ * A place is an integer's offset, width and byte order, said once:
+ * `#define INFO_NFREE FW_LE32(0x48)` serves fw_get(), fw_put(), FW_AT() and struct fw_place.
+ */
+enum fw_byte_order {
+	FW_LITTLE_ENDIAN,
+	FW_BIG_ENDIAN
+};
+
+struct fw_place {
+	size_t offset, size;
+	enum fw_byte_order order;
+};
+
+#define FW_U8(offset) (offset), 1, FW_LITTLE_ENDIAN
+#define FW_LE16(offset) (offset), 2, FW_LITTLE_ENDIAN
+#define FW_LE32(offset) (offset), 4, FW_LITTLE_ENDIAN
+#define FW_LE64(offset) (offset), 8, FW_LITTLE_ENDIAN
+#define FW_BE16(offset) (offset), 2, FW_BIG_ENDIAN
+#define FW_BE32(offset) (offset), 4, FW_BIG_ENDIAN
+#define FW_BE64(offset) (offset), 8, FW_BIG_ENDIAN
+#define FW_OFFSET(...) FW_FIRST_OF(__VA_ARGS__)
+#define FW_FIRST_OF(first, ...) first
+
+/* 0 if it is not within the span. */
+static inline uint64_t fw_get(struct fw_span s, uint64_t offset, size_t size,
+			      enum fw_byte_order order)
+{
+	return order == FW_BIG_ENDIAN ? fw_be(s, offset, size) : fw_le(s, offset, size);
+}
+
+static inline void fw_put(uint8_t *to, size_t offset, size_t size, enum fw_byte_order order,
+			  uint64_t value)
+{
+	for (size_t i = 0; i < size; i++, value >>= 8)
+		to[offset + (order == FW_BIG_ENDIAN ? size - 1 - i : i)] = (uint8_t)value;
+}
+
 static inline uint64_t fw_round_down(uint64_t value, uint64_t unit)
 {
 	return value - value % unit;
