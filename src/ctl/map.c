@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "image/examine.h"
 #include "util/text.h"
 
 #include <inttypes.h>
@@ -77,20 +78,6 @@ static void draw(struct fw_map *map, const char *title, uint64_t size,
 	}
 }
 
-static int map_source(const struct fw_source *source, struct fw_map *map)
-{
-	for (const struct fw_source *part = source; part; part = part->next)
-		if (part->parent == source)
-			fw_map_add(map, part->start, part->store->size, "%s", part->root->name);
-	fw_for_each_structure(structure, source->root)
-		if (structure->source == source && structure->size &&
-		    structure->size < source->store->size)
-			fw_map_add(map, structure->offset, structure->size, "%s", structure->path);
-	return map->regions.len
-		       ? fw_map_bar(map, source->store->size, "other bytes", "%s", source->name)
-		       : 0;
-}
-
 static int run_map(struct call *call)
 {
 	const char *no_colour = getenv("NO_COLOR"), *terminal = getenv("TERM");
@@ -105,13 +92,7 @@ static int run_map(struct call *call)
 		return rc;
 	if (!ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) && window.ws_col > 22)
 		painter.width = window.ws_col - 2u;
-	for (const struct fw_source *source = call->image->sources; !rc && source;
-	     source = source->next)
-		rc = map_source(source, &painter.map);
-	for (const struct fw_root *root = &call->image->top; root; root = root->next)
-		fw_for_each_structure(structure, root)
-			if (!rc && structure->format->map)
-				rc = structure->format->map(structure, &painter.map);
+	rc = fw_image_map(call->image, &painter.map);
 	if (!rc && !painter.has_drawn)
 		puts("It holds a drive's identity, which has no layout.");
 	return rc;

@@ -1,5 +1,6 @@
 #include "image/examine.h"
 
+#include "image/nesting.h"
 #include "image/source.h"
 
 static void check_source(const struct fw_source *source, struct fw_check *check)
@@ -54,6 +55,13 @@ void fw_image_note_loss(struct fw_image *image)
 			   "a write could not be stored: %s", fw_error());
 }
 
+static int check_structure(struct fw_structure *structure, struct fw_check *check)
+{
+	int rc = structure->format->check ? structure->format->check(structure, check) : 0;
+
+	return rc < 0 || !structure->format->codec ? rc : fw_check_instances(structure, check);
+}
+
 int fw_image_check(struct fw_image *image, struct fw_check *check)
 {
 	int rc = 0;
@@ -65,9 +73,15 @@ int fw_image_check(struct fw_image *image, struct fw_check *check)
 		check_source(source, check);
 	for (struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(structure, root)
-			if (!rc && structure->format->check)
-				rc = structure->format->check(structure, check);
+			rc = rc < 0 ? rc : check_structure(structure, check);
 	return rc < 0 ? rc : fw_buf_status(&check->lines);
+}
+
+static int repair_structure(struct fw_structure *structure)
+{
+	if (structure->format->codec)
+		return fw_repair_instances(structure);
+	return structure->format->repair ? structure->format->repair(structure) : 0;
 }
 
 int fw_image_repair(struct fw_image *image)
@@ -77,8 +91,38 @@ int fw_image_repair(struct fw_image *image)
 	fw_tree_invalidate(&image->tree);
 	for (struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(structure, root)
-			if (!rc && structure->format->repair)
-				rc = fw_blame(structure->format->repair(structure),
-					      structure->path);
+			rc = rc < 0 ? rc : fw_blame(repair_structure(structure), structure->path);
+	return rc;
+}
+static int map_source(const struct fw_source *source, struct fw_map *map)
+{
+	for (const struct fw_source *part = source; part; part = part->next)
+		if (part->parent == source)
+			fw_map_add(map, part->start, part->store->size, "%s", part->root->name);
+	fw_for_each_structure(structure, source->root)
+		if (structure->source == source && structure->size &&
+		    structure->size < source->store->size)
+			fw_map_add(map, structure->offset, structure->size, "%s", structure->path);
+	return map->regions.len
+		       ? fw_map_bar(map, source->store->size, "other bytes", "%s", source->name)
+		       : 0;
+}
+
+static int map_structure(struct fw_structure *structure, struct fw_map *map)
+{
+	if (structure->format->codec)
+		return fw_map_instances(structure, map);
+	return structure->format->map ? structure->format->map(structure, map) : 0;
+}
+
+int fw_image_map(struct fw_image *image, struct fw_map *map)
+{
+	int rc = 0;
+
+	for (const struct fw_source *source = image->sources; !rc && source; source = source->next)
+		rc = map_source(source, map);
+	for (const struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(structure, root)
+			rc = rc < 0 ? rc : map_structure(structure, map);
 	return rc;
 }

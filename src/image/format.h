@@ -9,6 +9,7 @@
 
 #define FW_MAX_FORMATS 32
 
+struct fw_codec;
 struct fw_maker;
 struct fw_source;
 struct fw_structure;
@@ -54,6 +55,8 @@ struct fw_format {
 	const struct fw_parameter *options; /* for -o */
 	const struct fw_maker *makers;	    /* for `fwfsctl new` */
 
+	/* Of a table. The core then attaches, checks, repairs and maps it, wherever it lies. */
+	const struct fw_codec *codec;
 	const struct fw_magic *magics;
 	/* For what has no signature: calls fw_found() for each structure. None is no error. */
 	int (*probe)(struct fw_source *source);

@@ -65,6 +65,7 @@ struct fw_structure {
 	uint64_t offset;
 	uint64_t size;	    /* of the bytes that it owns, if it shares its source */
 	const char *frozen; /* why its place forbids edits */
+	bool is_table;	    /* so it is a struct fw_stored_table */
 	bool was_edited;
 	char path[48]; /* of its directory, as in "part1/ibft.1" */
 };

@@ -3,6 +3,7 @@
 #include "image/examine.h"
 #include "image/origin.h"
 #include "image/source.h"
+#include "image/table.h"
 
 #include <inttypes.h>
 
@@ -54,12 +55,16 @@ static void attach_structures(struct fw_node *dir, const struct fw_root *root)
 {
 	fw_for_each_structure(structure, root) {
 		const char *slash = strrchr(structure->path, '/');
+		const char *name = slash ? slash + 1 : structure->path;
 		struct fw_node parent = *dir;
 
 		/* What is attached inherits these. */
 		dir->structure = structure;
 		dir->withheld = fw_image_withheld(dir->tree->owner, structure);
-		structure->format->attach(structure, dir, slash ? slash + 1 : structure->path);
+		if (structure->format->attach)
+			structure->format->attach(structure, dir, name);
+		else
+			fw_table_attach(structure, dir, NULL, name);
 		dir->structure = parent.structure;
 		dir->withheld = parent.withheld;
 	}

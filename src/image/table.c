@@ -1,5 +1,6 @@
 #include "image/table.h"
 
+#include "image/codec.h"
 #include "image/surroundings.h"
 #include "util/text.h"
 
@@ -105,6 +106,7 @@ static int add_table(struct fw_source *source, const struct fw_format *format, s
 
 	if (rc < 0)
 		return rc;
+	table->base.is_table = true;
 	source->image->table_bytes += len;
 	if (len > FW_MAX_TABLE || source->image->table_bytes > FW_MAX_ALL_TABLES)
 		return fw_fail(
@@ -187,11 +189,19 @@ struct fw_node *fw_table_attach(struct fw_structure *structure, struct fw_node *
 				const struct fw_row *row, const char *name)
 {
 	struct fw_stored_table *table = (struct fw_stored_table *)structure;
-	struct fw_node *dir = fw_add_named(root, row, "%s", name);
+	struct fw_node *dir;
 
+	if (structure->format->codec) {
+		dir = fw_add_instance(root, name, structure->format, &table->table);
+		dir->instance->structure = structure;
+		dir->instance->offset = structure->offset;
+		dir->instance->is_fixed = !table->size_after;
+	} else {
+		dir = fw_add_named(root, row, "%s", name);
+		dir->table = &table->table;
+		dir->bytes = table->table.bytes;
+	}
 	dir->owner = structure;
-	dir->table = &table->table;
-	dir->bytes = table->table.bytes;
 	dir->frozen = fw_table_frozen(table);
 	return dir;
 }

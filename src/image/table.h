@@ -33,7 +33,8 @@ void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
 int fw_table_write_back(struct fw_stored_table *table);
 const char *fw_table_frozen(const struct fw_stored_table *table);
 
-/* Adds a directory that has the structure as its owner, and the table as its bytes. */
+/* Adds a directory that has the structure as its owner, and the table as its bytes. A
+ * format with a codec needs no `row`. */
 struct fw_node *fw_table_attach(struct fw_structure *structure, struct fw_node *root,
 				const struct fw_row *row, const char *name);
 

@@ -142,6 +142,8 @@ int fw_table_splice(struct fw_table *table, struct fw_span part, struct fw_span 
 	FW_AUTO_BUF(edited);
 	size_t offset = (size_t)(part.data - table->bytes.data);
 
+	if (part.len == table->bytes.len)
+		return table->replace(table, with);
 	fw_buf_add(&edited, fw_slice(table->bytes, 0, offset));
 	fw_buf_add(&edited, with);
 	fw_buf_add(&edited, fw_tail(table->bytes, offset + part.len));

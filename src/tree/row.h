@@ -38,6 +38,7 @@ enum fw_row_flag {
 	FW_WRAPS = 1 << 14, /* a list or a run of hex digits, which may go on in further lines */
 	FW_HAS_WORDS = 1 << 15, /* a blob with text in it, which `diff` quotes */
 	FW_RESEALS = 1 << 20,	/* a blob whose own bytes, written back, mend its checksum */
+	FW_HOLDS = 1 << 21,	/* a directory with other formats' instances below it */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

@@ -41,10 +41,11 @@ struct fw_node {
 	struct fw_table *table; /* which `bytes` lie in, if they can be edited */
 	const char *frozen;	/* why nothing here can be changed */
 	bool secret;
-	void *structure;       /* that it is part of, as the tree's owner knows them */
-	mode_t withheld;       /* permissions that its source does not give */
-	enum fw_intent intent; /* of the write in progress */
-	bool is_restored;      /* see fw_node_restore() */
+	struct fw_instance *instance; /* that a directory shows; its children do not inherit it */
+	void *structure;	      /* that it is part of, as the tree's owner knows them */
+	mode_t withheld;	      /* permissions that its source does not give */
+	enum fw_intent intent;	      /* of the write in progress */
+	bool is_restored;	      /* see fw_node_restore() */
 
 	struct fw_store *store; /* of a block file; borrowed */
 	/* Of a link; or NAME or ../NAME of another block file, with the very same bytes and mode.

@@ -1,7 +1,9 @@
 #include "exercise.h"
 
 #include "formats/formats.h"
+#include "image/examine.h"
 #include "image/image.h"
+#include "image/probe.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -93,9 +95,7 @@ static void exercise(struct fw_image *image)
 	struct fw_map map = { draw };
 	struct fw_node *root;
 
-	fw_for_each_structure(structure, &image->top)
-		if (structure->format->map)
-			structure->format->map(structure, &map);
+	fw_image_map(image, &map);
 	for (int i = 0; i < EDITS && !fw_tree_root(&image->tree, &root); i++) {
 		size_t count = 0;
 

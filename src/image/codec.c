@@ -1,0 +1,137 @@
+#include "image/codec.h"
+
+#include <assert.h>
+
+const struct fw_format *fw_format_named(const struct fw_image *image, const char *name)
+{
+	const struct fw_format *const *format = image->options->formats;
+
+	while (*format && strcmp((*format)->name, name) != 0)
+		format++;
+	assert(*format);
+	return *format;
+}
+
+bool fw_has_magic(const struct fw_format *format, struct fw_span bytes)
+{
+	for (const struct fw_magic *it = format->magics; it && it->len; it++)
+		if (fw_equal(fw_slice(bytes, it->offset, it->len), fw_span(it->bytes, it->len)))
+			return true;
+	return false;
+}
+
+static bool has_secret_at(const struct fw_codec *codec, const struct fw_magic *magic,
+			  struct fw_span bytes)
+{
+	struct fw_span rest = fw_tail(bytes, magic->offset);
+
+	for (const uint8_t *hit; (hit = memmem(rest.data, rest.len, magic->bytes, magic->len));
+	     rest = fw_tail(rest, (size_t)(hit - rest.data) + 1))
+		if (codec->holds_secrets(
+			    fw_tail(bytes, (size_t)(hit - bytes.data) - magic->offset)))
+			return true;
+	return false;
+}
+
+bool fw_holds_secrets(const struct fw_image *image, struct fw_span bytes)
+{
+	for (const struct fw_format *const *format = image->options->formats; *format; format++) {
+		const struct fw_codec *codec = (*format)->codec;
+
+		for (const struct fw_magic *it = (*format)->magics;
+		     codec && codec->holds_secrets && it->len; it++)
+			if (it->turn == FW_FIRST && has_secret_at(codec, it, bytes))
+				return true;
+	}
+	return false;
+}
+
+int fw_validate(const struct fw_format *format, struct fw_span bytes)
+{
+	int rc = format->codec->validate ? format->codec->validate(bytes) : 0;
+
+	return rc == -EUCLEAN ? fw_fail(EINVAL, "that would break the table: %s", fw_error()) : rc;
+}
+
+/* Zeros may be a header that its writer comes back to. */
+int fw_validate_start(const struct fw_format *format, struct fw_span start)
+{
+	return fw_le(start, 0, 4) && !fw_has_magic(format, start) ? fw_validate(format, start) : 0;
+}
+
+static int replace(struct fw_table *table, struct fw_span bytes)
+{
+	FW_AUTO_BUF(sealed);
+	const struct fw_instance *instance = (struct fw_instance *)table;
+	const struct fw_codec *codec = instance->format->codec;
+
+	if (!codec->seal)
+		return fw_table_splice(instance->outer, table->bytes, bytes);
+	fw_buf_add(&sealed, bytes);
+
+	int rc = sealed.failed ? fw_no_memory() : codec->seal(instance, &sealed);
+
+	return rc < 0 ? rc : fw_table_splice(instance->outer, table->bytes, fw_buf_span(&sealed));
+}
+
+static int admit(struct fw_table *table, struct fw_span start)
+{
+	const struct fw_instance *instance = (struct fw_instance *)table;
+	struct fw_table *outer = instance->outer;
+	int rc = fw_validate_start(instance->format, start);
+
+	return rc < 0 || !outer->admit || outer->bytes.len != table->bytes.len
+		       ? rc
+		       : outer->admit(outer, start);
+}
+
+struct fw_instance *fw_hold(struct fw_node *dir, const struct fw_format *format,
+			    struct fw_span bytes)
+{
+	static struct fw_instance spare;
+	struct fw_instance *instance = fw_node_alloc(dir, sizeof(*instance));
+	struct fw_table *outer = dir->table;
+
+	dir->instance = instance ? instance : &spare;
+	*dir->instance =
+		(struct fw_instance){ { bytes, outer->limit - (outer->bytes.len - bytes.len),
+					replace, admit },
+				      outer,
+				      format };
+	return dir->instance;
+}
+
+struct fw_node *fw_add_instance(struct fw_node *dir, const char *name,
+				const struct fw_format *format, struct fw_table *outer)
+{
+	struct fw_node *node = fw_add_named(dir, format->codec->row, "%s", name);
+
+	node->table = outer;
+	node->table = &fw_hold(node, format, outer->bytes)->table;
+	node->bytes = outer->bytes;
+	node->index = 0;
+	node->secret = false;
+	return node;
+}
+
+int fw_fill_instance(struct fw_node *dir)
+{
+	if (!dir->instance)
+		return 0;
+
+	const struct fw_row *row = dir->instance->format->codec->row;
+	struct fw_node holders = *dir;
+
+	/* What is added inherits these. Damage in it leaves the holder writable. */
+	dir->table = &dir->instance->table;
+	dir->bytes = dir->table->bytes;
+	fw_add_rows(dir, row->children);
+
+	int rc = row->fill ? row->fill(dir) : 0;
+
+	dir->table = holders.table;
+	dir->bytes = holders.bytes;
+	dir->frozen = holders.frozen;
+	dir->owner = holders.owner;
+	return rc;
+}
