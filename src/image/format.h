@@ -62,6 +62,7 @@ struct fw_format {
 	int (*probe)(struct fw_source *source);
 	/* Adds the structure's directory under the given name. */
 	void (*attach)(struct fw_structure *structure, struct fw_node *root, const char *name);
+	/* Frees it. Of a table, the core frees all but the format's own members. */
 	void (*close)(struct fw_structure *structure);
 
 	/* The rest are optional. */

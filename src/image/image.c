@@ -2,6 +2,7 @@
 
 #include "image/medium.h"
 #include "image/root.h"
+#include "image/table.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -51,7 +52,12 @@ void fw_image_close(struct fw_image *image)
 			struct fw_structure *structure = root->structures;
 
 			root->structures = structure->next;
-			structure->format->close(structure);
+			bool is_table = structure->is_table;
+
+			if (structure->format->close)
+				structure->format->close(structure);
+			if (is_table)
+				fw_table_close(structure);
 		}
 		next = root->next;
 		if (root != &image->top)
@@ -82,7 +88,9 @@ int fw_image_sync(struct fw_image *image)
 	/* One failing source must not cost the others their writes. */
 	for (struct fw_root *root = &image->top; root; root = root->next) {
 		fw_for_each_structure(structure, root) {
-			int rc = structure->format->sync ? structure->format->sync(structure) : 0;
+			int rc = structure->is_table	   ? fw_table_sync(structure)
+				 : structure->format->sync ? structure->format->sync(structure)
+							   : 0;
 
 			if (rc < 0)
 				result = rc;

@@ -1,5 +1,6 @@
 #include "image/origin.h"
 
+#include "image/table.h"
 #include "util/times.h"
 
 static bool is_origin(const struct fw_source *source, const struct fw_structure *structure)
@@ -46,6 +47,8 @@ struct fw_space fw_image_space(const struct fw_image *image)
 		fw_for_each_structure(structure, root) {
 			if (structure->format->measure)
 				structure->format->measure(structure, &space);
+			else if (structure->is_table)
+				fw_table_measure(structure, &space);
 			else if (!structure->format->is_about_the_device)
 				space.used += structure->source->store->size;
 		}

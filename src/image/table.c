@@ -104,9 +104,10 @@ static int add_table(struct fw_source *source, const struct fw_format *format, s
 	struct fw_stored_table *table = calloc(1, size);
 	int rc = table ? fw_found(source, format, &table->base, offset) : fw_no_memory();
 
+	if (table)
+		table->base.is_table = true;
 	if (rc < 0)
 		return rc;
-	table->base.is_table = true;
 	source->image->table_bytes += len;
 	if (len > FW_MAX_TABLE || source->image->table_bytes > FW_MAX_ALL_TABLES)
 		return fw_fail(

@@ -43,10 +43,7 @@ static inline struct fw_span fw_table_bytes(const struct fw_structure *structure
 	return ((const struct fw_stored_table *)structure)->table.bytes;
 }
 
-/* For a format's row, which adds `close`. */
-#define FW_TABLE_OPERATIONS                                                                        \
-	.sync = fw_table_sync, .measure = fw_table_measure, .save = fw_table_save,                 \
-	.restore = fw_table_restore
+#define FW_TABLE_OPERATIONS .save = fw_table_save, .restore = fw_table_restore
 int fw_table_sync(struct fw_structure *structure);
 void fw_table_measure(const struct fw_structure *structure, struct fw_space *space);
 int fw_table_save(const struct fw_structure *structure, struct fw_buf *out);

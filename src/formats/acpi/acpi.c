@@ -250,7 +250,6 @@ static int map_tables(struct fw_structure *structure, struct fw_map *map)
 static void close_tables(struct fw_structure *structure)
 {
 	gathering_free(&((struct acpi *)structure)->gathering);
-	fw_table_close(structure);
 }
 
 const struct fw_format acpi_format = {

@@ -173,7 +173,6 @@ static int map_tree(struct fw_structure *structure, struct fw_map *map)
 static void close_tree(struct fw_structure *structure)
 {
 	fw_buf_free(&((struct tree *)structure)->salvaged);
-	fw_table_close(structure);
 }
 
 static int make_tree(struct fw_making *making)

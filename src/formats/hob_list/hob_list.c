@@ -99,5 +99,4 @@ const struct fw_format hob_list_format = {
 	.check = check,
 	.map = map_list,
 	FW_TABLE_OPERATIONS,
-	.close = fw_table_close,
 };

@@ -216,5 +216,4 @@ const struct fw_format ibft_format = {
 	.repair = repair,
 	.map = map_table,
 	FW_TABLE_OPERATIONS,
-	.close = fw_table_close,
 };

@@ -116,5 +116,4 @@ const struct fw_format nbft_format = {
 	.repair = repair,
 	.map = map_table,
 	FW_TABLE_OPERATIONS,
-	.close = fw_table_close,
 };

@@ -202,7 +202,6 @@ static int restore(struct fw_structure *structure, struct fw_span saved)
 static void close_list(struct fw_structure *structure)
 {
 	fw_buf_free(&((struct tl *)structure)->retired);
-	fw_table_close(structure);
 }
 
 int tl_check_address(uint64_t address)
@@ -231,7 +230,6 @@ const struct fw_format tl_format = {
 	.check = tl_check,
 	.repair = tl_repair,
 	.map = map_list,
-	.sync = fw_table_sync,
 	.measure = measure,
 	.save = save,
 	.restore = restore,

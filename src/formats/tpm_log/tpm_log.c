@@ -169,5 +169,4 @@ const struct fw_format tpm_log_format = {
 	.check = check,
 	.map = map_log,
 	FW_TABLE_OPERATIONS,
-	.close = fw_table_close,
 };

@@ -199,7 +199,6 @@ static void close_store(struct fw_structure *structure)
 {
 	secure_boot_free((struct uefi *)structure);
 	store_free(&((struct uefi *)structure)->store);
-	fw_table_close(structure);
 }
 
 const struct fw_format uefi_format = {
@@ -214,7 +213,6 @@ const struct fw_format uefi_format = {
 	.repair = uefi_repair,
 	.map = uefi_map,
 	.measure = uefi_measure,
-	.sync = fw_table_sync,
 	.save = fw_table_save,
 	.restore = fw_table_restore,
 	.close = close_store,
