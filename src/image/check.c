@@ -1,5 +1,7 @@
 #include "image/check.h"
 
+#include "util/limits.h"
+
 const char fw_run_repair[] = "run fwfsctl check --repair";
 const char fw_run_reseal[] = "run fwfsctl check --repair";
 const char fw_restore[] = "copy out what is readable, or restore a backup";
@@ -42,4 +44,24 @@ void fw_problem(struct fw_check *check, const char *place, const char *remedy, c
 	check->errors += remedy != FW_WARNING;
 	check->repairable += remedy == fw_run_repair || remedy == fw_run_reseal;
 	check->only_checksums += remedy == fw_run_reseal;
+}
+
+bool fw_records_are_whole(const struct fw_record_walk *end, bool needs_last)
+{
+	return end->has_ended || (!needs_last && fw_is_zero(end->rest.data, end->rest.len));
+}
+
+void fw_check_records(struct fw_check *check, const char *place, const struct fw_record_walk *end,
+		      bool needs_last)
+{
+	const char *noun = end->records->noun;
+
+	fw_looked_at(check, place, "the lengths of its %zu %ss", end->count, noun);
+	if (end->count > FW_MAX_ENTRIES)
+		fw_problem(check, place, FW_WARNING, "%ss past the limit of %d are not shown", noun,
+			   FW_MAX_ENTRIES);
+	if (!fw_records_are_whole(end, needs_last))
+		fw_problem(check, place, fw_restore,
+			   "it is cut short or damaged at %s %03zu, at offset %#zx%s", noun,
+			   end->count, end->end, needs_last ? ", before its end block" : "");
 }

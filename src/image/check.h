@@ -1,7 +1,7 @@
 /* Collects what is wrong with an image, for `problems` and for `fwfsctl check`. */
 #pragma once
 
-#include "util/buf.h"
+#include "tree/records.h"
 
 struct fw_check {
 	bool deep;    /* also read what opening leaves alone, such as whole maps */
@@ -22,6 +22,11 @@ void fw_problem(struct fw_check *check, const char *place, const char *remedy, c
 /* With `verbose`, adds "place: checked what". */
 void fw_looked_at(struct fw_check *check, const char *place, const char *format, ...)
 	FW_PRINTF(3, 4);
+
+/* Whether a run of records ends where it should: in a last record, or else before zeros. */
+bool fw_records_are_whole(const struct fw_record_walk *end, bool needs_last);
+void fw_check_records(struct fw_check *check, const char *place, const struct fw_record_walk *end,
+		      bool needs_last);
 
 /* The remedy that the format's `repair` provides. */
 extern const char fw_run_repair[];

@@ -69,3 +69,14 @@ int fw_map_bar(struct fw_map *map, uint64_t size, const char *rest, const char *
 	fw_buf_free(&map->regions);
 	return rc;
 }
+
+int fw_map_records(struct fw_map *map, const struct fw_records *records, struct fw_span bytes,
+		   const char *title)
+{
+	struct fw_record_walk walk = { records, bytes };
+
+	while (fw_next_record(&walk))
+		fw_map_add(map, walk.end - walk.bytes.len, walk.bytes.len, "%s",
+			   fw_record_name(&walk).text);
+	return fw_map_bar(map, bytes.len, walk.has_ended ? "free" : "unreadable", "%s", title);
+}

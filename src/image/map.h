@@ -1,7 +1,7 @@
 /* What lies where. A format lists the regions of something, and has them drawn as one bar. */
 #pragma once
 
-#include "util/buf.h"
+#include "tree/records.h"
 
 struct fw_region {
 	uint64_t offset, size;
@@ -21,3 +21,6 @@ struct fw_region *fw_map_add(struct fw_map *map, uint64_t offset, uint64_t size,
 /* Draws what was added since the last bar. What no region covers is called `rest`. */
 int fw_map_bar(struct fw_map *map, uint64_t size, const char *rest, const char *format, ...)
 	FW_PRINTF(4, 5);
+/* Draws a run of records as one bar. */
+int fw_map_records(struct fw_map *map, const struct fw_records *records, struct fw_span bytes,
+		   const char *title);
