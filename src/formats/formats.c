@@ -15,17 +15,11 @@
 
 /* A format that holds others comes before them, and one without a signature comes last. */
 const struct fw_format *const fw_formats[] = {
-	&pmemblk_format,
-	&nvdimm_format,
-	&tl_format,
-	&acpi_format,
-	&uefi_format,
-	&ibft_format,
-	&nbft_format,
-	&tpm_log_format,
-	&hob_list_format,
-	&fdt_format,
-	&certificate_format,
-	&drive_format,
-	NULL,
+	&pmemblk_format,  &nvdimm_format,
+	&tl_format,	  &acpi_format,
+	&uefi_format,	  &ibft_format,
+	&nbft_format,	  &tpm_log_format,
+	&hob_list_format, &hob_block_format,
+	&fdt_format,	  &certificate_format,
+	&drive_format,	  NULL,
 };

@@ -44,8 +44,8 @@ struct fw_space {
 
 struct fw_format {
 	const char *name;
-	const char *description;	    /* for "looked for ..." */
-	const char *alias;		    /* another word for it after -o type= */
+	const char *description; /* for "looked for ..."; NULL if -o type= cannot ask for it */
+	const char *alias;	 /* another word for it after -o type= */
 	const struct fw_format *also_holds; /* -o type= with that one's name finds this one too */
 	bool is_about_the_device;	    /* so it is probed whatever the source holds */
 	bool takes_parts,

@@ -52,18 +52,24 @@ static int parse_container(struct fw_options *options, struct fw_span value)
 
 static int parse_type(struct fw_options *options, struct fw_span value)
 {
+	const struct fw_format *formats[FW_MAX_FORMATS];
 	const char *names[FW_MAX_FORMATS + 1] = { 0 };
+	size_t count = 0;
 
-	for (size_t i = 0; i < FW_MAX_FORMATS && options->formats[i]; i++) {
-		names[i] = options->formats[i]->name;
-		if (options->formats[i]->alias && fw_is_word(value, options->formats[i]->alias))
-			value = fw_span_of(names[i]);
+	for (const struct fw_format *const *it = options->formats; *it && count < FW_MAX_FORMATS;
+	     it++) {
+		if (!(*it)->description)
+			continue;
+		if ((*it)->alias && fw_is_word(value, (*it)->alias))
+			value = fw_span_of((*it)->name);
+		formats[count] = *it;
+		names[count++] = (*it)->name;
 	}
 
 	int index = fw_parse_choice(value, names);
 
 	if (index >= 0)
-		options->type = options->formats[index];
+		options->type = formats[index];
 	return FW_MIN(index, 0);
 }
 

@@ -47,7 +47,7 @@ static int refuse_unrecognised(struct fw_source *source, const struct fw_buf *hi
 	if (rc < 0)
 		return rc;
 	for (const struct fw_format *const *format = options->formats; *format; format++)
-		if (is_wanted(source, *format))
+		if ((*format)->description && is_wanted(source, *format))
 			fw_buf_printf(&tried, "%s%s", tried.len ? ", " : "",
 				      (*format)->description);
 	return fw_fail(EMEDIUMTYPE, "nothing recognised%s; looked for %s%s",

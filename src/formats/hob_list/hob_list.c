@@ -1,102 +1,78 @@
-/* A HOB list as a structure of its own, at the start of a source. */
 #include "formats/hob_list/hob_list.h"
 
+#include "formats/hob_list/blocks.h"
+#include "image/codec.h"
 #include "image/table.h"
 
 #define HANDOFF_SIZE 56
 
-struct survey {
-	size_t count, len; /* of the whole blocks */
-	bool has_end;
-};
-
-static struct survey survey(struct fw_span rest)
-{
-	struct survey seen = { 0 };
-
-	for (struct fw_span hob; (hob = take_hob(&rest)).len;)
-		seen = (struct survey){ seen.count + 1, seen.len + hob.len,
-					fw_le(hob, 0, 2) == HOB_END };
-	return seen;
-}
-
-int check_hobs(struct fw_span data, const char *place, struct fw_check *check)
-{
-	size_t count = 0;
-
-	while (take_hob(&data).len)
-		count++;
-	if (count > FW_MAX_ENTRIES)
-		fw_problem(check, place, FW_WARNING, "HOBs past the limit of %d are not shown",
-			   FW_MAX_ENTRIES);
-	else if (!fw_is_zero(data.data, data.len))
-		fw_problem(check, place, FW_WARNING, "HOB %zu has a wrong length", count);
-	return 0;
-}
-
-static int probe(struct fw_source *source)
+static int try_list(struct fw_source *source, uint64_t offset, bool expected)
 {
 	FW_AUTO_BUF(bytes);
 	struct fw_stored_table *table;
-	int rc = fw_source_head(source, HANDOFF_SIZE, &bytes);
+	int rc = fw_source_head(source, FW_PAST_TABLE, &bytes);
+	struct fw_record_walk end = fw_all_records(&hobs, fw_buf_span(&bytes));
 
-	/* The header is a type, a length and 4 reserved bytes. */
-	if (rc < 0 || bytes.len < HANDOFF_SIZE ||
-	    fw_le(fw_buf_span(&bytes), 0, HOB_HEADER) != (HOB_HANDOFF | HANDOFF_SIZE << 16))
+	if (rc < 0 || bytes.len < HANDOFF_SIZE)
 		return rc;
-	rc = fw_source_head(source, FW_PAST_TABLE, &bytes);
-	if (rc < 0)
-		return rc;
-
-	struct survey seen = survey(fw_buf_span(&bytes));
-
-	if (seen.count > FW_MAX_ENTRIES)
+	if (end.count > FW_MAX_ENTRIES)
 		return fw_fail(E2BIG, "the HOB list passes the limit of %d blocks", FW_MAX_ENTRIES);
-	rc = fw_table_found(source, &hob_list_format, sizeof(*table), fw_source_start(source),
-			    seen.len, &table);
-	if (!rc && !seen.has_end)
-		table->base.frozen = "the HOB list is damaged; see problems";
-	return rc;
+	fw_buf_truncate(&bytes, end.end);
+	return fw_table_already_read(source, &hob_list_format, sizeof(*table), offset, &bytes,
+				     &table);
 }
 
-static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
-{
-	static const struct fw_row row = { "hob_list", "A list of UEFI hand-off blocks",
-					   .kind = FW_DIR, .fill = fill_hobs };
+/* The header of the first block: its type, its length and 4 reserved bytes. */
+static const struct fw_magic magics[] = { { FW_MAGIC("\1\0\x38\0\0\0\0\0"), try_list }, { 0 } };
 
-	fw_table_attach(structure, root, &row, name);
+static int identify(struct fw_span bytes)
+{
+	if (fw_next_record(&(struct fw_record_walk){ &hobs, bytes }) ||
+	    fw_is_zero(bytes.data, bytes.len))
+		return 0;
+	return fw_fail(EINVAL, "HOB 0 has a wrong length");
 }
 
-static int check(struct fw_structure *structure, struct fw_check *findings)
+/* Blocks that start as a list does must end as one. */
+static bool needs_end(const struct fw_instance *instance)
 {
-	struct survey seen = survey(fw_table_bytes(structure));
+	return fw_has_magic(instance->format, instance->table.bytes);
+}
 
-	fw_looked_at(findings, structure->path,
-		     "the lengths of its %zu blocks; a list has no checksum", seen.count);
-	if (!seen.has_end)
-		fw_problem(findings, structure->path, fw_restore,
-			   "it is cut short or damaged at HOB %03zu, at offset %#zx, before its "
-			   "end block",
-			   seen.count, seen.len);
+static int fill(struct fw_node *dir)
+{
+	struct fw_record_walk end = fw_all_records(&hobs, dir->bytes);
+
+	if (!dir->frozen && !fw_records_are_whole(&end, needs_end(dir->instance)))
+		dir->frozen = "the HOB list is damaged; see problems";
+	fw_add_records(dir, &hobs);
 	return 0;
 }
 
-static int map_list(struct fw_structure *structure, struct fw_map *map)
+static int check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
 {
-	struct fw_span list = fw_table_bytes(structure), rest = list, hob;
+	struct fw_record_walk end = fw_all_records(&hobs, instance->table.bytes);
 
-	for (unsigned i = 0; (hob = take_hob(&rest)).len; i++)
-		fw_map_add(map, (uint64_t)(hob.data - list.data), hob.len, "%s",
-			   hob_name(i, hob).text);
-	return fw_map_bar(map, list.len, "unreadable", "%s", structure->path);
+	fw_check_records(findings, place, &end, needs_end(instance));
+	return 0;
 }
+
+static int map_list(const struct fw_instance *instance, const char *title, struct fw_map *map)
+{
+	return fw_map_records(map, &hobs, instance->table.bytes, title);
+}
+
+static const struct fw_row row = { "hob_list", "A list of UEFI hand-off blocks", .kind = FW_DIR,
+				   .fill = fill };
+static const struct fw_codec codec = { &row, .identify = identify, .check = check,
+				       .map = map_list };
 
 const struct fw_format hob_list_format = {
 	.name = "hob_list",
 	.description = "a HOB list",
-	.probe = probe,
-	.attach = attach,
-	.check = check,
-	.map = map_list,
+	.codec = &codec,
+	.magics = magics,
 	FW_TABLE_OPERATIONS,
 };
+
+const struct fw_format hob_block_format = { .name = "hob_block", .codec = &codec };

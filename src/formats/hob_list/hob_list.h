@@ -1,10 +1,8 @@
 /* UEFI hand-off blocks. */
 #pragma once
 
-#include "formats/hob_list/tree.h"
-#include "image/structure.h"
+#include "image/format.h"
 
 extern const struct fw_format hob_list_format;
-
-/* For a list that another structure holds, which may lack its first and last block. */
-int check_hobs(struct fw_span data, const char *place, struct fw_check *check);
+/* Blocks out of a list, which only a holder can have. */
+extern const struct fw_format hob_block_format;

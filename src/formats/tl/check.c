@@ -60,46 +60,48 @@ static void check_reserved(const struct list *list, const char *place, struct fw
 			   "it has no checksum, but its checksum byte is not 0");
 }
 
-int tl_check(struct fw_structure *structure, struct fw_check *findings)
+int tl_check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
 {
+	const struct fw_structure *structure = instance->structure;
 	struct list list = tl_list(structure);
 	bool is_whole = !tl_validate(list.bytes);
 	struct entry entry = { 0 };
 	int rc = 0;
 
-	fw_looked_at(findings, structure->path, "the header, %s, and %zu entries",
+	fw_looked_at(findings, place, "the header, %s, and %zu entries",
 		     list.checksum == CHECKSUM_NONE ? "which has no checksum" : "the checksum",
 		     tl_count(list.bytes));
 	if (!is_whole)
-		fw_problem(findings, structure->path, fw_restore, "%s", fw_error());
+		fw_problem(findings, place, fw_restore, "%s", fw_error());
 
 	bool is_editable = is_whole && !tl_why_foreign(list.bytes);
 
 	if (!tl_checksum_holds(&list) && list.bytes.len == tl_used(list.bytes))
-		fw_problem(findings, structure->path,
+		fw_problem(findings, place,
 			   !is_editable ? fw_restore
 			   : knows_checksum_kind(structure)
 				   ? fw_run_reseal
 				   : "run fwfsctl check --repair with -o tl_checksum=sum or xor",
 			   "the checksum is wrong, so firmware refuses the list");
 	if (is_editable)
-		check_reserved(&list, structure->path, findings);
+		check_reserved(&list, place, findings);
 	if (list.checksum == CHECKSUM_XOR && list.bytes.data[LIST_VERSION] > 1)
-		fw_problem(findings, structure->path, FW_WARNING,
+		fw_problem(findings, place, FW_WARNING,
 			   "its checksum is an XOR, but readers of version 2 expect a sum");
 	for (size_t i = 0; !rc && tl_next(list.bytes, &entry) > 0; i++) {
-		char place[128];
+		char own_place[128];
 
-		snprintf(place, sizeof(place), "%s/entries/%s", structure->path,
+		snprintf(own_place, sizeof(own_place), "%s/entries/%s", place,
 			 entry_name(i, entry.tag).text);
-		rc = check_entry(&list, &entry, place, is_editable, findings);
+		rc = check_entry(&list, &entry, own_place, is_editable, findings);
 	}
 	return rc;
 }
 
-int tl_repair(struct fw_structure *structure)
+int tl_repair(struct fw_instance *instance)
 {
 	FW_AUTO_BUF(edited);
+	struct fw_structure *structure = instance->structure;
 	struct list list = tl_list(structure);
 
 	if (tl_validate(list.bytes) < 0 || tl_why_foreign(list.bytes) ||
@@ -115,5 +117,6 @@ int tl_repair(struct fw_structure *structure)
 					 &(struct acpi_holder){ 0 });
 	if (rc < 0 || (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited))))
 		return rc;
-	return tl_commit((struct tl *)structure, &edited, 0);
+	rc = tl_commit((struct tl *)structure, &edited, 0);
+	return rc < 0 ? rc : 1;
 }

@@ -2,6 +2,7 @@
 #include "formats/acpi/acpi.h"
 #include "formats/tl/catalogue.h"
 #include "formats/tl/internal.h"
+#include "formats/tl/nested.h"
 #include "util/checksum.h"
 #include "util/parse.h"
 
@@ -175,8 +176,9 @@ static int fill_entry(struct fw_node *dir)
 	fw_add_rows(dir, rows);
 	fw_add(dir, &data)->secret = entry_holds_secrets(entry);
 	fw_add(dir, &digest)->secret = entry_holds_secrets(entry);
-	fw_add_rows(dir, tag->rows);
-	return tag->fill ? tag->fill(dir) : 0;
+	if (!lacks_prefix(dir->tree->owner, tag, dir->bytes))
+		fw_add_rows(dir, tag->rows);
+	return tag->fill ? tag->fill(dir) : fw_fill_instance(dir);
 }
 
 static const struct fw_row entry_row = { "NNN-NAME", "An entry", .kind = FW_DIR, .fill = fill_entry,
@@ -196,6 +198,8 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 	node->bytes = payload->entry.data;
 	node->secret = row == &payload_row && entry_holds_secrets(&payload->entry);
 	node->absent = !payload->entry.offset;
+	if (row == &entry_row)
+		hold_payload(node, tag_of(payload->entry.tag));
 	/* The NNN of an entry changes when a void comes or goes before it. */
 	if (row == &entry_row || dir->filled)
 		node->key = fw_node_printf(dir, "%s",
@@ -260,9 +264,13 @@ static int make_entry(struct fw_node *dir, const char *name)
 }
 
 const struct fw_row tl_entries_row = {
-	"entries",	  "The entries in order, voids included; NAME alone also finds one",
-	.kind = FW_DIR,	  .fill = fill_entries,
-	.invent = invent, .mkdir = make_entry
+	"entries",
+	"The entries in order, voids included; NAME alone also finds one",
+	.kind = FW_DIR,
+	.flags = FW_HOLDS,
+	.fill = fill_entries,
+	.invent = invent,
+	.mkdir = make_entry
 };
 const struct fw_row tl_by_tag_row = { "by-tag",
 				      "The payloads as plain files; NAME.1 is the second of a tag",

@@ -3,6 +3,7 @@
 
 #include "formats/tl/list.h"
 #include "formats/tl/tags.h"
+#include "image/codec.h"
 #include "image/table.h"
 
 struct tl {
@@ -24,11 +25,11 @@ int tl_commit(struct tl *tl, struct fw_buf *edited, int rc);
 int tl_set_total(struct tl *tl, uint64_t total);
 
 /* check.c */
-int tl_check(struct fw_structure *structure, struct fw_check *findings);
-int tl_repair(struct fw_structure *structure);
+int tl_check(const struct fw_instance *instance, const char *place, struct fw_check *findings);
+int tl_repair(struct fw_instance *instance);
 
 /* tree.c */
-void tl_attach(struct fw_structure *structure, struct fw_node *root, const char *name);
+extern const struct fw_row tl_row;
 
 /* numbers.c: the N of NAME.N */
 bool tl_is_retired(const struct tl *tl, uint32_t tag, size_t number);

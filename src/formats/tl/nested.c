@@ -8,6 +8,46 @@
 #define SUBTYPE_SIZE 8
 #define FLAGS_SIZE 4
 
+bool lacks_prefix(const struct fw_image *image, const struct tag *tag, struct fw_span payload)
+{
+	if (!tag->prefix)
+		return false;
+
+	const struct fw_format *format = fw_format_named(image, tag->holds);
+	struct fw_span after = fw_tail(payload, tag->prefix);
+
+	if (fw_has_magic(format, payload))
+		return true;
+	if (fw_has_magic(format, after) || !format->codec->measure)
+		return false;
+
+	size_t whole = format->codec->measure(payload);
+
+	return whole > tag->prefix + format->codec->measure(after) &&
+	       fw_is_zero(payload.data + whole, payload.len - whole);
+}
+
+/* Takes the prefix off. NULL if the rest is of no format. */
+static const struct fw_format *format_in(const struct fw_image *image, const struct tag *tag,
+					 struct fw_span *payload)
+{
+	const struct fw_format *format = tag->holds ? fw_format_named(image, tag->holds) : NULL;
+
+	if (!lacks_prefix(image, tag, *payload))
+		*payload = fw_tail(*payload, tag->prefix);
+	return format && (tag->how_often == ALWAYS || fw_has_magic(format, *payload)) ? format
+										      : NULL;
+}
+
+void hold_payload(struct fw_node *entry, const struct tag *tag)
+{
+	struct fw_span bytes = entry->bytes;
+	const struct fw_format *format = format_in(entry->tree->owner, tag, &bytes);
+
+	if (format)
+		fw_hold(entry, format, bytes);
+}
+
 int validate_possible_fdt(struct fw_span data)
 {
 	return dt_has_magic(data) ? dt_validate(data) : 0;

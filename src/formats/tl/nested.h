@@ -1,8 +1,13 @@
 /* Payloads that are another format, with what the list puts before them. */
 #pragma once
 
-#include "image/check.h"
-#include "tree/tree.h"
+#include "formats/tl/tags.h"
+#include "image/codec.h"
+
+/* Some writers leave the prefix out. */
+bool lacks_prefix(const struct fw_image *image, const struct tag *tag, struct fw_span payload);
+/* Has an entry's directory show what its payload holds. */
+void hold_payload(struct fw_node *entry, const struct tag *tag);
 
 int fill_fdt(struct fw_node *entry);
 /* For tags that have had other uses: only what starts like a device tree must be one. */

@@ -1,7 +1,6 @@
 #include "formats/tl/tags.h"
 
 #include "formats/fdt/fdt.h"
-#include "formats/hob_list/hob_list.h"
 #include "formats/tl/fixed.h"
 #include "formats/tl/list.h"
 #include "formats/tl/nested.h"
@@ -16,8 +15,8 @@
 static const struct tag tags[] = {
 	{ 0x0, "void" },
 	{ 0x1, "fdt", DEVICE_TREE(dt_validate), .validate_start = dt_validate_start },
-	{ 0x2, "hob_block", .fill = fill_hobs, .check = check_hobs },
-	{ 0x3, "hob_list", .fill = fill_hobs, .check = check_hobs },
+	{ 0x2, "hob_block", .holds = "hob_block" },
+	{ 0x3, "hob_list", .holds = "hob_list" },
 	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
 	{ 0x5, "tpm_log", .fill = fill_flagged_log },
 	{ 0x6, "tpm_crb", tpm_crb_rows },

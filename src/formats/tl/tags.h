@@ -18,6 +18,14 @@ struct tag {
 	int (*check)(struct fw_span data, const char *place, struct fw_check *check);
 	/* Appends what mkdir starts an entry with. Without it, the rows' fields are zeros. */
 	int (*blank)(struct fw_buf *out);
+
+	const char *holds; /* the name of the payload's format */
+	unsigned prefix;   /* the bytes before that, which `rows` describe */
+	enum {
+		ALWAYS,
+		USUALLY,   /* the tag has had other uses, so only the signature tells */
+		SOMETIMES, /* the same, and a new entry is empty */
+	} how_often;
 };
 
 /* Never NULL; a tag outside the registry has no name. */

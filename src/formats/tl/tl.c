@@ -134,9 +134,9 @@ int tl_set_total(struct tl *tl, uint64_t total)
 	return rc;
 }
 
-static int map_list(struct fw_structure *structure, struct fw_map *map)
+static int map_list(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
-	struct fw_span list = tl_list(structure).bytes;
+	struct fw_span list = instance->table.bytes;
 	struct entry entry = { 0 };
 
 	fw_map_add(map, 0, fw_round_up(list.data[LIST_HEADER_SIZE], TL_GRANULE), "header");
@@ -145,7 +145,7 @@ static int map_list(struct fw_structure *structure, struct fw_map *map)
 			   "%s", entry_name(i, entry.tag).text)
 			->is_free = entry.tag == TAG_VOID;
 	return fw_map_bar(map, FW_MAX(tl_total(list), list.len),
-			  tl_validate(list) ? "unreadable or free" : "free", "%s", structure->path);
+			  tl_validate(list) ? "unreadable or free" : "free", "%s", title);
 }
 
 static void measure(const struct fw_structure *structure, struct fw_space *space)
@@ -219,6 +219,9 @@ static const struct fw_parameter option_rows[] = {
 	{ 0 },
 };
 
+static const struct fw_codec codec = { &tl_row, .check = tl_check, .repair = tl_repair,
+				       .map = map_list };
+
 const struct fw_format tl_format = {
 	.name = "tl",
 	.description = "a transfer list",
@@ -226,10 +229,7 @@ const struct fw_format tl_format = {
 	.options = option_rows,
 	.makers = tl_makers,
 	.magics = magics,
-	.attach = tl_attach,
-	.check = tl_check,
-	.repair = tl_repair,
-	.map = map_list,
+	.codec = &codec,
 	.measure = measure,
 	.save = save,
 	.restore = restore,

@@ -175,13 +175,5 @@ static int fill_list(struct fw_node *dir)
 	return 0;
 }
 
-void tl_attach(struct fw_structure *structure, struct fw_node *root, const char *name)
-{
-	static const struct fw_row row = { "tl", "A Firmware Handoff transfer list", .kind = FW_DIR,
-					   .fill = fill_list };
-	struct fw_node *dir = fw_add_named(root, &row, "%s", name);
-
-	dir->owner = structure;
-	dir->bytes = tl_list(structure).bytes;
-	dir->frozen = fw_table_frozen((struct fw_stored_table *)structure);
-}
+const struct fw_row tl_row = { "tl", "A Firmware Handoff transfer list", .kind = FW_DIR,
+			       .flags = FW_HOLDS, .fill = fill_list };
