@@ -15,8 +15,9 @@ static bool knows_checksum_kind(const struct fw_structure *structure)
 	       fw_setting_text(&structure->source->image->options->settings, "tl_checksum");
 }
 
-static int check_entry(const struct list *list, const struct entry *entry, const char *place,
-		       bool is_editable, struct fw_check *findings)
+static int check_entry(const struct fw_image *image, const struct list *list,
+		       const struct entry *entry, const char *place, bool is_editable,
+		       struct fw_check *findings)
 {
 	const struct tag *tag = tag_of(entry->tag);
 	int rc = tag->validate ? tag->validate(entry->data) : 0;
@@ -33,7 +34,8 @@ static int check_entry(const struct list *list, const struct entry *entry, const
 	if (entry->tag >= FIRST_RESERVED_TAG && entry->tag <= LAST_RESERVED_TAG)
 		fw_problem(findings, place, FW_WARNING,
 			   "its tag is reserved; private ones start at 0xfff000");
-	if (tag->fill == fill_flagged_log && !tl_is_uboots(list) && lacks_flags(entry->data))
+	if (entry->tag == TAG_TPM_LOG && !tl_is_uboots(list) &&
+	    lacks_prefix(image, tag, entry->data))
 		fw_problem(findings, place, FW_WARNING,
 			   "the event log lacks the 4 bytes of flags before it, so only U-Boot "
 			   "reads it");
@@ -93,7 +95,8 @@ int tl_check(const struct fw_instance *instance, const char *place, struct fw_ch
 
 		snprintf(own_place, sizeof(own_place), "%s/entries/%s", place,
 			 entry_name(i, entry.tag).text);
-		rc = check_entry(&list, &entry, own_place, is_editable, findings);
+		rc = check_entry(structure->source->image, &list, &entry, own_place, is_editable,
+				 findings);
 	}
 	return rc;
 }

@@ -113,6 +113,12 @@ const struct fw_row overlay_rows[] = {
 	{ 0 },
 };
 
+const struct fw_row tpm_log_rows[] = {
+	{ "need_to_replay", "Whether the events have yet to be extended into the TPM",
+	  .flags = FW_WRITABLE, FW_BIT(0, 4, 0x1) },
+	{ 0 },
+};
+
 int fill_parking_pages(struct fw_node *entry)
 {
 	static const struct fw_row rows[] = {

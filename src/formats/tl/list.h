@@ -30,6 +30,8 @@ enum known_tag {
 	TAG_VOID = 0,
 	TAG_FDT = 1,
 	TAG_ACPI = 4,
+	TAG_TPM_LOG = 5,
+	TAG_OVERLAY = 7,
 	TAG_MAX = 0xffffff,
 };
 

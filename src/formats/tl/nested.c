@@ -3,10 +3,8 @@
 #include "formats/acpi/acpi.h"
 #include "formats/fdt/fdt.h"
 #include "formats/tl/fixed.h"
-#include "formats/tpm_log/tpm_log.h"
 
 #define SUBTYPE_SIZE 8
-#define FLAGS_SIZE 4
 
 bool lacks_prefix(const struct fw_image *image, const struct tag *tag, struct fw_span payload)
 {
@@ -83,37 +81,6 @@ int fill_overlay(struct fw_node *entry)
 		return dt_add_tree(entry, entry->bytes, DT_MAY_CHANGE);
 	fw_add_rows(entry, overlay_rows);
 	return dt_add_tree(entry, fw_tail(entry->bytes, SUBTYPE_SIZE), DT_MAY_CHANGE);
-}
-
-int fill_bare_log(struct fw_node *entry)
-{
-	return tpm_add_log(entry, entry->bytes);
-}
-
-/* U-Boot leaves the flags out. */
-bool lacks_flags(struct fw_span payload)
-{
-	struct event_log flagged, bare;
-
-	log_open(fw_tail(payload, FLAGS_SIZE), &flagged);
-	log_open(payload, &bare);
-	return bare.is_agile ||
-	       (!flagged.is_agile && bare.bytes.len > flagged.bytes.len + FLAGS_SIZE &&
-		fw_is_zero(bare.bytes.data + bare.bytes.len, payload.len - bare.bytes.len));
-}
-
-int fill_flagged_log(struct fw_node *entry)
-{
-	static const struct fw_row rows[] = {
-		{ "need_to_replay", "Whether the events have yet to be extended into the TPM",
-		  .flags = FW_WRITABLE, FW_BIT(0, FLAGS_SIZE, 0x1) },
-		{ 0 },
-	};
-
-	if (lacks_flags(entry->bytes))
-		return fill_bare_log(entry);
-	fw_add_rows(entry, rows);
-	return tpm_add_log(entry, fw_tail(entry->bytes, FLAGS_SIZE));
 }
 
 int fill_acpi(struct fw_node *entry)

@@ -18,9 +18,5 @@ int validate_overlay(struct fw_span data);
 int validate_overlay_start(struct fw_span start);
 int blank_overlay(struct fw_buf *out);
 
-int fill_flagged_log(struct fw_node *entry);
-bool lacks_flags(struct fw_span payload);
-int fill_bare_log(struct fw_node *entry);
-
 int fill_acpi(struct fw_node *entry);
 int check_acpi(struct fw_span data, const char *place, struct fw_check *check);

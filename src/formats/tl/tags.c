@@ -18,13 +18,13 @@ static const struct tag tags[] = {
 	{ 0x2, "hob_block", .holds = "hob_block" },
 	{ 0x3, "hob_list", .holds = "hob_list" },
 	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
-	{ 0x5, "tpm_log", .fill = fill_flagged_log },
+	{ 0x5, "tpm_log", tpm_log_rows, .holds = "tpm_log", .prefix = 4 },
 	{ 0x6, "tpm_crb", tpm_crb_rows },
 	{ 0x7, "dt_overlay", .fill = fill_overlay, .validate = validate_overlay,
 	  .validate_start = validate_overlay_start, .blank = blank_overlay },
 	{ 0x8, "acpi_parking", .fill = fill_parking_pages },
-	{ 0x10, "tpm2_log_area", .fill = fill_bare_log },
-	{ 0x11, "tpm1_log_area", .fill = fill_bare_log },
+	{ 0x10, "tpm2_log_area", .holds = "tpm_log" },
+	{ 0x11, "tpm1_log_area", .holds = "tpm_log" },
 	{ 0x12, "acpi_gnvs" },
 	{ 0x100, "optee_pageable", pageable_rows },
 	{ 0x101, "spmc_manifest", DEVICE_TREE(validate_possible_fdt) },
@@ -113,6 +113,8 @@ int blank_payload(const struct tag *tag, struct fw_buf *out)
 
 	if (tag->blank)
 		return tag->blank(out);
+	if (tag->holds)
+		return 0;
 	for (const struct fw_row *row = tag->rows; row && row->name; row++)
 		size = FW_MAX(size, row->offset + row->size);
 	fw_buf_grow(out, size);

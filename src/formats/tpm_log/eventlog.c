@@ -90,8 +90,11 @@ void log_open(struct fw_span bytes, struct event_log *log)
 				   .banks = { { ALGORITHM_SHA1, SHA1_SIZE } } };
 	if (log_event(log, 0, &event) && has_signature(&event, "Spec ID Event03"))
 		read_banks(log, event.data);
-	while (log_event(log, end, &event))
-		end += event.bytes.len;
+	/* After a wrong length, the middle of an event can pass for another. */
+	for (; log_event(log, end, &event); end += event.bytes.len, log->event_count++)
+		if (fw_le(event.bytes, EVENT_PCR, 4) >= PCR_COUNT &&
+		    fw_le(event.bytes, EVENT_TYPE, 4) != EV_NO_ACTION)
+			break;
 	log->bytes.len = end;
 }
 

@@ -15,6 +15,7 @@
 struct event_log {
 	struct fw_span bytes;
 	bool is_agile;
+	size_t event_count;
 	size_t bank_count;
 	struct bank {
 		unsigned algorithm, size;

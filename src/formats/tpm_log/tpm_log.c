@@ -1,17 +1,15 @@
-/* An event log as a structure of its own, at the start of a source. */
 #include "formats/tpm_log/tpm_log.h"
 
+#include "formats/tpm_log/eventlog.h"
+#include "formats/tpm_log/tree.h"
+#include "image/codec.h"
 #include "image/table.h"
 
 /* An event's register and type. */
 #define EVENT_START EVENT_DIGESTS
 #define CONVINCING_EVENTS 3
-
-struct log {
-	struct fw_stored_table stored;
-	size_t event_count;
-	uint64_t unread; /* bytes after the last whole event, unless they are padding */
-};
+/* Enough to tell a log from a dump that only starts like one. */
+#define SAMPLE (256 * FW_KIB)
 
 /* The TCG's types for BIOS and for UEFI, and Intel's for a measured launch, with room for more. */
 static bool starts_like_event(struct fw_span bytes)
@@ -52,20 +50,6 @@ static bool is_believable(const struct event_log *log, size_t source_len)
 	return measured && at == source_len;
 }
 
-/* After a wrong length, the middle of an event can pass for another. */
-static size_t count_events(struct event_log *log)
-{
-	struct event event;
-	size_t end = 0, count = 0;
-
-	for (; log_event(log, end, &event); end += event.bytes.len, count++)
-		if (fw_le(event.bytes, EVENT_PCR, 4) >= PCR_COUNT &&
-		    fw_le(event.bytes, EVENT_TYPE, 4) != EV_NO_ACTION)
-			break;
-	log->bytes.len = end;
-	return count;
-}
-
 /* A copy of the firmware's log area goes on with zeros or ones. An event can start with 4 zeros
  * too. */
 static bool is_padding(struct fw_span rest, size_t source_len)
@@ -75,6 +59,13 @@ static bool is_padding(struct fw_span rest, size_t source_len)
 	return (!rest.data[0] || rest.data[0] == 0xff) &&
 	       !memcmp(rest.data, rest.data + 1, rest.len - 1) &&
 	       (rest.len > EVENT_TYPE || source_len % 8 == 0);
+}
+
+/* The bytes after the last whole event, unless they are padding. */
+static size_t unread(const struct event_log *log, struct fw_span bytes)
+{
+	return is_padding(fw_tail(bytes, log->bytes.len), bytes.len) ? 0
+								     : bytes.len - log->bytes.len;
 }
 
 /* Whether the event after the log is whole in the source, though not in what was read of it. */
@@ -98,75 +89,87 @@ static int probe(struct fw_source *source)
 
 	if (rc < 0 || !starts_like_event(fw_buf_span(&bytes)) || fw_is_zero(bytes.data, bytes.len))
 		return rc;
+	rc = fw_source_head(source, SAMPLE, &bytes);
+	log_open(fw_buf_span(&bytes), &log);
+	if (rc < 0 ||
+	    !(is_believable(&log, bytes.len) || goes_on(source, fw_buf_span(&bytes), log)))
+		return rc;
 	rc = fw_source_head(source, FW_PAST_TABLE, &bytes);
 	log_open(fw_buf_span(&bytes), &log);
 	if (rc < 0 || !is_believable(&log, bytes.len))
 		return rc;
-
-	size_t count = count_events(&log);
-	struct fw_span rest = fw_tail(fw_buf_span(&bytes), log.bytes.len);
-	size_t len = goes_on(source, fw_buf_span(&bytes), log) ? bytes.len : log.bytes.len;
-
-	if (count > FW_MAX_ENTRIES)
+	if (log.event_count > FW_MAX_ENTRIES)
 		return fw_fail(E2BIG, "the event log passes the limit of %d events",
 			       FW_MAX_ENTRIES);
-	rc = fw_table_found(source, &tpm_log_format, sizeof(struct log), fw_source_start(source),
-			    len, &table);
-	if (!rc) {
-		((struct log *)table)->event_count = count;
-		((struct log *)table)->unread = is_padding(rest, bytes.len) ? 0 : rest.len;
-	}
+	/* What follows the whole events is kept for `check`, but other structures may lie in it. */
+	if (!goes_on(source, fw_buf_span(&bytes), log))
+		fw_buf_truncate(&bytes,
+				FW_MAX(log.bytes.len,
+				       FW_MIN(log.bytes.len + unread(&log, fw_buf_span(&bytes)),
+					      FW_MAX_TABLE)));
+	rc = fw_table_already_read(source, &tpm_log_format, sizeof(*table), fw_source_start(source),
+				   &bytes, &table);
+	if (!rc)
+		table->base.size = log.bytes.len;
 	return rc;
 }
 
-static int fill(struct fw_node *dir)
+static int identify(struct fw_span bytes)
 {
-	return tpm_add_log(dir, dir->bytes);
+	if (starts_like_event(bytes) || is_padding(bytes, 0))
+		return 0;
+	return fw_fail(EINVAL, "it does not start with an event");
 }
 
-static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+static size_t measure(struct fw_span bytes)
 {
-	static const struct fw_row row = { "tpm_log", "A TPM event log", .kind = FW_DIR,
-					   .fill = fill };
+	struct event_log log;
 
-	fw_table_attach(structure, root, &row, name);
+	log_open(bytes, &log);
+	return log.bytes.len;
 }
 
-static int check(struct fw_structure *structure, struct fw_check *findings)
+static int check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
 {
-	const struct log *log = (const struct log *)structure;
+	struct event_log log;
 
-	fw_looked_at(findings, structure->path,
+	log_open(instance->table.bytes, &log);
+	fw_looked_at(findings, place,
 		     "that its %zu events are whole; not that a TPM agrees with them",
-		     log->event_count);
-	if (log->unread)
-		fw_problem(findings, structure->path,
-			   "copy it again; pcrs/ lacks the events from there on",
-			   "it is cut short or damaged at event %03zu: the %ju bytes from offset "
+		     log.event_count);
+	if (log.event_count > FW_MAX_ENTRIES)
+		fw_problem(findings, place, FW_WARNING,
+			   "its events pass the limit of %d, and are not shown", FW_MAX_ENTRIES);
+	if (unread(&log, instance->table.bytes))
+		fw_problem(findings, place, "copy it again; pcrs/ lacks the events from there on",
+			   "it is cut short or damaged at event %03zu: the %zu bytes from offset "
 			   "%#zx are no whole event",
-			   log->event_count, (uintmax_t)log->unread, fw_table_bytes(structure).len);
+			   log.event_count, unread(&log, instance->table.bytes), log.bytes.len);
 	return 0;
 }
 
-static int map_log(struct fw_structure *structure, struct fw_map *map)
+static int map_log(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
 	struct event_log log;
 	struct event event;
 
-	log_open(fw_table_bytes(structure), &log);
+	log_open(instance->table.bytes, &log);
 	for (size_t at = 0, i = 0; log_event(&log, at, &event); at += event.bytes.len, i++)
 		fw_map_add(map, at, event.bytes.len, "event %03zu, PCR %u", i,
 			   (unsigned)fw_le(event.bytes, EVENT_PCR, 4));
-	return fw_map_bar(map, log.bytes.len + ((struct log *)structure)->unread, "unreadable",
-			  "%s", structure->path);
+	return fw_map_bar(map, log.bytes.len + unread(&log, instance->table.bytes), "unreadable",
+			  "%s", title);
 }
+
+/* Only a crypto-agile log has one, so the search does not go by it. */
+static const struct fw_magic magics[] = { { "Spec ID Event03", 16, .offset = 32 }, { 0 } };
+static const struct fw_codec codec = { &tpm_log_row, .identify = identify, .measure = measure,
+				       .check = check, .map = map_log };
 
 const struct fw_format tpm_log_format = {
 	.name = "tpm_log",
 	.description = "a TPM event log",
+	.codec = &codec,
+	.magics = magics,
 	.probe = probe,
-	.attach = attach,
-	.check = check,
-	.map = map_log,
-	FW_TABLE_OPERATIONS,
 };

@@ -1,4 +1,4 @@
-/* The files of a TPM event log. Below the entry, a node's `owner` is the log. */
+/* The files of a TPM event log. Below its directory, a node's `owner` is the log. */
 #include "formats/tpm_log/tree.h"
 
 #include "formats/tpm_log/eventlog.h"
@@ -90,7 +90,7 @@ static int fill_banks(struct fw_node *dir)
 	return 0;
 }
 
-int tpm_add_log(struct fw_node *entry, struct fw_span bytes)
+static int fill_log(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
 		{ "log", "The bare log, as tpm2_eventlog reads it", .kind = FW_BLOB,
@@ -100,16 +100,19 @@ int tpm_add_log(struct fw_node *entry, struct fw_span bytes)
 		{ "pcrs", "What the registers hold after a replay", .kind = FW_DIR,
 		  .flags = FW_DERIVED, .fill = fill_banks },
 	};
-	struct event_log *kept = fw_node_alloc(entry, sizeof(*kept));
+	struct event_log *kept = fw_node_alloc(dir, sizeof(*kept));
 
 	if (!kept)
 		return fw_no_memory();
-	log_open(bytes, kept);
+	log_open(dir->bytes, kept);
 	for (size_t i = 0; i < FW_COUNT(rows); i++) {
-		struct fw_node *node = fw_add(entry, &rows[i]);
+		struct fw_node *node = fw_add(dir, &rows[i]);
 
 		node->owner = kept;
 		node->bytes = kept->bytes;
 	}
 	return 0;
 }
+
+const struct fw_row tpm_log_row = { "tpm_log", "A TPM event log", .kind = FW_DIR,
+				    .fill = fill_log };
