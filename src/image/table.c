@@ -98,6 +98,16 @@ static int replace(struct fw_table *edited, struct fw_span bytes)
 	return table->base.source->image->batching ? 0 : fw_table_sync(&table->base);
 }
 
+int fw_table_check_size(const struct fw_source *source, uint64_t offset, uint64_t len)
+{
+	if (len > FW_MAX_TABLE || source->image->table_bytes + len > FW_MAX_ALL_TABLES)
+		return fw_fail(
+			EFBIG,
+			"the table at %#jx passes the limit of %s bytes, or of %s for all tables",
+			(uintmax_t)offset, FW_SIZE(FW_MAX_TABLE), FW_SIZE(FW_MAX_ALL_TABLES));
+	return 0;
+}
+
 static int add_table(struct fw_source *source, const struct fw_format *format, size_t size,
 		     uint64_t offset, size_t len, struct fw_stored_table **out)
 {
@@ -108,12 +118,10 @@ static int add_table(struct fw_source *source, const struct fw_format *format, s
 		table->base.is_table = true;
 	if (rc < 0)
 		return rc;
+	rc = fw_table_check_size(source, offset, len);
+	if (rc < 0)
+		return rc;
 	source->image->table_bytes += len;
-	if (len > FW_MAX_TABLE || source->image->table_bytes > FW_MAX_ALL_TABLES)
-		return fw_fail(
-			EFBIG,
-			"the table at %#jx passes the limit of %s bytes, or of %s for all tables",
-			(uintmax_t)offset, FW_SIZE(FW_MAX_TABLE), FW_SIZE(FW_MAX_ALL_TABLES));
 	if (len > fw_unclaimed_end(source, offset) - offset)
 		table->base.frozen =
 			"another structure lies within it, which an edit could overwrite";

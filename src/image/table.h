@@ -17,6 +17,8 @@ struct fw_stored_table {
 	bool is_edited; /* a batch is holding `edited` back */
 };
 
+/* Fails if one more table of this length would pass a limit. */
+int fw_table_check_size(const struct fw_source *source, uint64_t offset, uint64_t len);
 /* Allocates `size` bytes that start with such a table, of `len` bytes, and hands it to the image.
  */
 int fw_table_found(struct fw_source *source, const struct fw_format *format, size_t size,

@@ -1,7 +1,7 @@
 #include "scenarios.h"
 
 #include "formats/btt/btt.h"
-#include "formats/fdt/fdt.h"
+#include "formats/fdt/blob.h"
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/make.h"
 #include "formats/nbft/make.h"

@@ -21,6 +21,11 @@ struct fw_span dt_extent(struct fw_span data)
 	return fw_slice(data, 0, fw_be(data, 4, 4));
 }
 
+struct fw_span dt_damaged_extent(struct fw_span data)
+{
+	return dt_extent(data).len > DT_HEADER(data, off_dt_struct) ? dt_extent(data) : data;
+}
+
 int dt_check_structure(const void *fdt, size_t len)
 {
 	int rc = fdt_check_full(fdt, len), depth = 0;
@@ -54,12 +59,6 @@ int dt_validate(struct fw_span data)
 		return fw_fail(EINVAL, "the device tree's version is %u, older than 16",
 			       fdt_version(copy.data));
 	return dt_check_structure(copy.data, copy.len);
-}
-
-/* Zeros may be a header that its writer comes back to. */
-int dt_validate_start(struct fw_span start)
-{
-	return fw_be(start, 0, 4) && !dt_has_magic(start) ? dt_validate(start) : 0;
 }
 
 int dt_blank(struct fw_buf *out)

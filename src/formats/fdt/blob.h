@@ -9,9 +9,9 @@
 bool dt_has_magic(struct fw_span data);
 /* The tree that these bytes start with; empty if they end before it does. */
 struct fw_span dt_extent(struct fw_span data);
+/* The same, but all of them if totalsize is wrong, which then says nothing of the end. */
+struct fw_span dt_damaged_extent(struct fw_span data);
 int dt_validate(struct fw_span data);
-/* The same, as far as the first bytes tell. */
-int dt_validate_start(struct fw_span start);
 /* Appends an empty tree. */
 int dt_blank(struct fw_buf *out);
 

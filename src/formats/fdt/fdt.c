@@ -1,27 +1,22 @@
-/* A device tree as a structure of its own: alone in a file, or within firmware. */
 #include "formats/fdt/fdt.h"
 
+#include "formats/fdt/blob.h"
 #include "formats/fdt/salvage.h"
+#include "formats/fdt/tree.h"
+#include "image/codec.h"
 #include "image/maker.h"
 #include "image/table.h"
 
 #include <libfdt.h>
 
-struct tree {
-	struct fw_stored_table stored;
-	struct fw_buf salvaged; /* what is shown in place of a damaged one */
-};
-
-static int add_tree(struct fw_source *source, uint64_t offset, size_t len, struct fw_span salvaged)
+static int add_tree(struct fw_source *source, uint64_t offset, struct fw_buf *bytes)
 {
 	struct fw_stored_table *table;
-	int rc = fw_table_found(source, &fdt_format, sizeof(struct tree), offset, len, &table);
+	int rc = fw_table_already_read(source, &fdt_format, sizeof(*table), offset, bytes, &table);
 
-	if (rc < 0)
-		return rc;
-	fw_table_may_grow(table, FW_MAX_TABLE);
-	fw_buf_add(&((struct tree *)table)->salvaged, salvaged);
-	return fw_buf_status(&((struct tree *)table)->salvaged);
+	if (!rc)
+		fw_table_may_grow(table, FW_MAX_TABLE);
+	return rc;
 }
 
 static int add_damaged(struct fw_source *source, uint64_t offset)
@@ -31,14 +26,11 @@ static int add_damaged(struct fw_source *source, uint64_t offset)
 	int rc = fw_store_append_to(source->store, offset,
 				    FW_MIN(fw_unclaimed_end(source, offset) - offset, FW_MAX_TABLE),
 				    &bytes);
-	size_t len = dt_extent(fw_buf_span(&bytes)).len;
 
-	/* If totalsize is wrong, it says nothing of where the tree ends. */
-	if (len <= DT_HEADER(fw_buf_span(&bytes), off_dt_struct))
-		len = bytes.len;
+	fw_buf_truncate(&bytes, dt_damaged_extent(fw_buf_span(&bytes)).len);
 	if (!rc)
-		rc = dt_salvage(fw_slice(fw_buf_span(&bytes), 0, len), &salvaged);
-	return rc < 0 || !salvaged.len ? rc : add_tree(source, offset, len, fw_buf_span(&salvaged));
+		rc = dt_salvage(fw_buf_span(&bytes), &salvaged);
+	return rc < 0 || !salvaged.len ? rc : add_tree(source, offset, &bytes);
 }
 
 /* Trees are a bonus in a source that holds something else, so a limit only ends the search. */
@@ -70,7 +62,7 @@ static int try_tree(struct fw_source *source, uint64_t offset, bool expected)
 	if (size > room || size < FDT_V17_SIZE || fdt_check_header(bytes.data))
 		return expected ? add_damaged(source, offset) : 0;
 	if (expected && size > FW_MAX_TABLE)
-		return add_tree(source, offset, size, fw_span(NULL, 0));
+		return fw_table_check_size(source, offset, size);
 	if (!expected && !may_search(source, size))
 		return 0;
 	rc = fw_store_append_to(source->store, offset + bytes.len, size - bytes.len, &bytes);
@@ -78,7 +70,7 @@ static int try_tree(struct fw_source *source, uint64_t offset, bool expected)
 		return rc;
 	rc = dt_validate(fw_buf_span(&bytes));
 	if (!rc || rc == -ENOMEM || (rc == -E2BIG && expected))
-		return rc < 0 ? rc : add_tree(source, offset, size, fw_span(NULL, 0));
+		return rc < 0 ? rc : add_tree(source, offset, &bytes);
 	source->rejected_bytes += size;
 	return expected ? add_damaged(source, offset) : 0;
 }
@@ -119,41 +111,42 @@ static const struct fw_magic magics[] = {
 	{ 0 },
 };
 
+static int identify(struct fw_span bytes)
+{
+	return dt_has_magic(bytes) ? 0 : dt_validate(bytes);
+}
+
 static int fill(struct fw_node *dir)
 {
-	const struct tree *tree = dir->owner;
+	FW_AUTO_BUF(salvaged);
+	int rc = dt_validate(dir->bytes);
 
-	if (!tree->salvaged.len)
-		return dt_add_tree(dir, dir->bytes,
-				   tree->stored.size_after ? DT_MAY_CHANGE : DT_FIXED);
+	if (!rc)
+		return dt_add_tree(dir, dir->bytes);
+	if (rc == -ENOMEM || !dt_has_magic(dir->bytes))
+		return rc == -ENOMEM ? rc : 0;
 	dir->frozen = "the device tree is damaged; see problems";
-	return dt_add_tree(dir, fw_buf_span(&tree->salvaged), DT_FIXED);
+	rc = dt_salvage(dt_damaged_extent(dir->bytes), &salvaged);
+	if (!rc)
+		rc = dt_validate(fw_buf_span(&salvaged));
+	return !rc ? dt_add_tree(dir, fw_buf_span(&salvaged)) : rc == -ENOMEM ? rc : 0;
 }
 
-static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+static int check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
 {
-	static const struct fw_row row = { "fdt", "A flattened device tree", .kind = FW_DIR,
-					   .fill = fill };
+	int rc = dt_validate(instance->table.bytes);
 
-	fw_table_attach(structure, root, &row, name);
-}
-
-static int check(struct fw_structure *structure, struct fw_check *findings)
-{
-	int rc = ((struct tree *)structure)->salvaged.len ? dt_validate(fw_table_bytes(structure))
-							  : 0;
-
-	fw_looked_at(findings, structure->path,
+	fw_looked_at(findings, place,
 		     "the header, each node and each property; a tree has no checksum");
 	if (rc < 0 && rc != -ENOMEM)
-		fw_problem(findings, structure->path, fw_restore,
+		fw_problem(findings, place, fw_restore,
 			   "%s; only what lies before the fault is shown", fw_error());
 	return rc == -ENOMEM ? rc : 0;
 }
 
-static int map_tree(struct fw_structure *structure, struct fw_map *map)
+static int map_tree(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
-	struct fw_span tree = fw_table_bytes(structure);
+	struct fw_span tree = instance->table.bytes;
 	uint64_t reservations = DT_HEADER(tree, off_mem_rsvmap), end = reservations;
 	uint64_t nodes = DT_HEADER(tree, off_dt_struct), names = DT_HEADER(tree, off_dt_strings);
 
@@ -167,12 +160,7 @@ static int map_tree(struct fw_structure *structure, struct fw_map *map)
 						 : names - FW_MIN(names, nodes),
 		   "nodes and properties");
 	fw_map_add(map, names, DT_HEADER(tree, size_dt_strings), "names");
-	return fw_map_bar(map, tree.len, "free", "%s", structure->path);
-}
-
-static void close_tree(struct fw_structure *structure)
-{
-	fw_buf_free(&((struct tree *)structure)->salvaged);
+	return fw_map_bar(map, tree.len, "free", "%s", title);
 }
 
 static int make_tree(struct fw_making *making)
@@ -182,15 +170,18 @@ static int make_tree(struct fw_making *making)
 	return fw_make_source_of(making, &tree, dt_blank(&tree));
 }
 
+static const struct fw_row row = { "fdt", "A flattened device tree", .kind = FW_DIR, .fill = fill };
+static const struct fw_codec codec = {
+	&row,		.identify = identify, .validate = dt_validate,
+	.check = check, .map = map_tree,      .blank = dt_blank
+};
+
 const struct fw_format fdt_format = {
 	.name = "fdt",
 	.description = "a device tree",
 	.alias = "dtb",
 	.makers = (const struct fw_maker[]){ { "fdt", .make = make_tree }, { 0 } },
 	.magics = magics,
-	.attach = attach,
-	.check = check,
-	.map = map_tree,
+	.codec = &codec,
 	FW_TABLE_OPERATIONS,
-	.close = close_tree,
 };

@@ -6,6 +6,7 @@
 
 #include "formats/fdt/blob.h"
 #include "formats/fdt/property.h"
+#include "image/codec.h"
 #include "util/text.h"
 
 #include <libfdt.h>
@@ -14,9 +15,8 @@
 #define HEADROOM 256 /* for an edit's tags and padding, and a newer header */
 
 struct blob {
-	struct fw_span place; /* in the payload */
+	struct fw_span place; /* in the table */
 	void *fdt;	      /* a copy, aligned as libfdt wants it */
-	enum dt_size size;
 };
 
 /* Copies the blob, with room for `more` bytes. */
@@ -41,18 +41,19 @@ static size_t used_size(const void *fdt)
 static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 {
 	const struct blob *blob = node->owner;
+	bool is_fixed = fw_instance_of(node)->is_fixed;
 
 	if (result < 0)
 		return dt_fail(result);
 
-	if (blob->size == DT_FIXED && used_size(copy->data) > blob->place.len)
+	if (is_fixed && used_size(copy->data) > blob->place.len)
 		fdt_pack(copy->data);
 
 	size_t used = used_size(copy->data);
-	bool keeps_room = blob->size == DT_FIXED || used_size(blob->fdt) < blob->place.len;
+	bool keeps_room = is_fixed || used_size(blob->fdt) < blob->place.len;
 	size_t size = keeps_room ? FW_MAX(used, blob->place.len) : used;
 
-	if (blob->size == DT_FIXED && size > blob->place.len)
+	if (is_fixed && size > blob->place.len)
 		return fw_fail(ENOSPC,
 			       "%zu bytes are missing: the tree is not alone in a file, so it "
 			       "cannot grow past its totalsize of %zu",
@@ -224,7 +225,7 @@ static int fill_node(struct fw_node *dir)
 	return 0;
 }
 
-int dt_add_tree(struct fw_node *entry, struct fw_span data, enum dt_size size)
+int dt_add_tree(struct fw_node *dir, struct fw_span data)
 {
 	static const struct fw_row row = { "tree",
 					   "The device tree, as in /proc/device-tree",
@@ -233,20 +234,15 @@ int dt_add_tree(struct fw_node *entry, struct fw_span data, enum dt_size size)
 					   .fill = fill_node,
 					   .invent = invent_property,
 					   .mkdir = make_node };
-	int rc = dt_validate(data);
-
-	if (rc < 0)
-		return rc == -ENOMEM ? rc : 0;
-
 	struct fw_span place = dt_extent(data);
-	struct blob *blob = fw_node_alloc(entry, sizeof(*blob));
-	void *fdt = fw_node_alloc(entry, place.len);
+	struct blob *blob = fw_node_alloc(dir, sizeof(*blob));
+	void *fdt = fw_node_alloc(dir, place.len);
 
 	if (!blob || !fdt)
 		return fw_no_memory();
-	*blob = (struct blob){ place, memcpy(fdt, place.data, place.len), size };
+	*blob = (struct blob){ place, memcpy(fdt, place.data, place.len) };
 
-	struct fw_node *tree = fw_add(entry, &row);
+	struct fw_node *tree = fw_add(dir, &row);
 
 	tree->owner = blob;
 	tree->index = 0;

@@ -20,11 +20,9 @@ static int check_entry(const struct fw_image *image, const struct list *list,
 		       struct fw_check *findings)
 {
 	const struct tag *tag = tag_of(entry->tag);
-	int rc = tag->validate ? tag->validate(entry->data) : 0;
+	int rc;
 
-	if (rc == -ENOMEM)
-		return rc;
-	if (rc < 0)
+	if (check_subtype(image, tag, entry->data) < 0)
 		fw_problem(findings, place, FW_WARNING, "%s", fw_error());
 	if (tl_is_uboots(list) && entry->tag &&
 	    tl_alignment_of(list, entry) < list->bytes.data[LIST_ALIGNMENT])

@@ -20,9 +20,10 @@ static int place_payload(const struct payload *payload, struct fw_span data, str
 		       : tl_add(&list, payload->entry.tag, payload->earlier, data, edited);
 }
 
-static int commit_payload(const struct payload *payload, struct fw_span data)
+static int replace_payload(struct fw_table *table, struct fw_span data)
 {
 	FW_AUTO_BUF(edited);
+	const struct payload *payload = (const struct payload *)table;
 	int rc = tl_commit(payload->tl, &edited, place_payload(payload, data, &edited));
 
 	if (!rc)
@@ -30,20 +31,11 @@ static int commit_payload(const struct payload *payload, struct fw_span data)
 	return rc;
 }
 
-static int replace_payload(struct fw_table *table, struct fw_span data)
-{
-	const struct payload *payload = (const struct payload *)table;
-	const struct tag *tag = tag_of(payload->entry.tag);
-	int rc = tag->validate ? tag->validate(data) : 0;
-
-	return rc < 0 ? rc : commit_payload(payload, data);
-}
-
 static int admit_payload(struct fw_table *table, struct fw_span start)
 {
 	const struct payload *payload = (const struct payload *)table;
-	const struct tag *tag = tag_of(payload->entry.tag);
-	int rc = tag->validate_start ? tag->validate_start(start) : 0;
+	int rc = validate_payload(payload->tl->stored.base.source->image,
+				  tag_of(payload->entry.tag), start, false);
 
 	if (!rc)
 		rc = place_payload(payload, start, NULL);
@@ -52,8 +44,12 @@ static int admit_payload(struct fw_table *table, struct fw_span start)
 
 static int store_data(struct fw_node *node, struct fw_span data)
 {
-	return node->is_restored ? commit_payload(payload_of(node), data)
-				 : replace_payload(node->table, data);
+	int rc = node->is_restored
+			 ? 0
+			 : validate_payload(node->tree->owner, tag_of(payload_of(node)->entry.tag),
+					    data, true);
+
+	return rc < 0 ? rc : replace_payload(node->table, data);
 }
 
 static int remove_entry(struct fw_node *node)
@@ -259,7 +255,7 @@ static int make_entry(struct fw_node *dir, const char *name)
 
 	if (rc < 0)
 		return rc == -ENOENT ? -EINVAL : rc;
-	rc = blank_payload(tag_of(payload->entry.tag), &data);
+	rc = blank_payload(dir->tree->owner, tag_of(payload->entry.tag), &data);
 	return rc < 0 ? rc : replace_payload(&payload->table, fw_buf_span(&data));
 }
 

@@ -1,10 +1,7 @@
 #include "formats/tl/nested.h"
 
 #include "formats/acpi/acpi.h"
-#include "formats/fdt/fdt.h"
-#include "formats/tl/fixed.h"
-
-#define SUBTYPE_SIZE 8
+#include "formats/tl/list.h"
 
 bool lacks_prefix(const struct fw_image *image, const struct tag *tag, struct fw_span payload)
 {
@@ -46,41 +43,38 @@ void hold_payload(struct fw_node *entry, const struct tag *tag)
 		fw_hold(entry, format, bytes);
 }
 
-int validate_possible_fdt(struct fw_span data)
+int check_subtype(const struct fw_image *image, const struct tag *tag, struct fw_span payload)
 {
-	return dt_has_magic(data) ? dt_validate(data) : 0;
+	if (tag->number != TAG_OVERLAY || !lacks_prefix(image, tag, payload))
+		return 0;
+	return fw_fail(EINVAL, "an overlay's payload starts with an 8-byte subtype: put 8 zero "
+			       "bytes before the device tree");
 }
 
-int validate_overlay(struct fw_span data)
+int validate_payload(const struct fw_image *image, const struct tag *tag, struct fw_span payload,
+		     bool is_whole)
 {
-	if (dt_has_magic(data))
-		return fw_fail(EINVAL, "an overlay's payload starts with an 8-byte subtype: put 8 "
-				       "zero bytes before the device tree");
-	return validate_possible_fdt(fw_tail(data, SUBTYPE_SIZE));
+	int rc = check_subtype(image, tag, payload);
+	const struct fw_format *format = format_in(image, tag, &payload);
+
+	return rc < 0 || !format ? rc
+				 : (is_whole ? fw_validate : fw_validate_start)(format, payload);
 }
 
-int validate_overlay_start(struct fw_span start)
+int blank_payload(const struct fw_image *image, const struct tag *tag, struct fw_buf *out)
 {
-	return dt_has_magic(start) ? validate_overlay(start) : 0;
-}
+	const struct fw_codec *codec =
+		tag->holds ? fw_format_named(image, tag->holds)->codec : NULL;
+	size_t size = 0;
 
-int blank_overlay(struct fw_buf *out)
-{
-	fw_buf_grow(out, SUBTYPE_SIZE);
-	return dt_blank(out);
-}
-
-int fill_fdt(struct fw_node *entry)
-{
-	return dt_add_tree(entry, entry->bytes, DT_MAY_CHANGE);
-}
-
-int fill_overlay(struct fw_node *entry)
-{
-	if (dt_has_magic(entry->bytes))
-		return dt_add_tree(entry, entry->bytes, DT_MAY_CHANGE);
-	fw_add_rows(entry, overlay_rows);
-	return dt_add_tree(entry, fw_tail(entry->bytes, SUBTYPE_SIZE), DT_MAY_CHANGE);
+	if (tag->blank)
+		return tag->blank(out);
+	if (codec && (!codec->blank || tag->how_often == SOMETIMES))
+		return 0;
+	for (const struct fw_row *row = tag->rows; row && row->name; row++)
+		size = FW_MAX(size, row->offset + row->size);
+	fw_buf_grow(out, size);
+	return codec ? codec->blank(out) : fw_buf_status(out);
 }
 
 int fill_acpi(struct fw_node *entry)

@@ -8,15 +8,13 @@
 bool lacks_prefix(const struct fw_image *image, const struct tag *tag, struct fw_span payload);
 /* Has an entry's directory show what its payload holds. */
 void hold_payload(struct fw_node *entry, const struct tag *tag);
-
-int fill_fdt(struct fw_node *entry);
-/* For tags that have had other uses: only what starts like a device tree must be one. */
-int validate_possible_fdt(struct fw_span data);
-
-int fill_overlay(struct fw_node *entry);
-int validate_overlay(struct fw_span data);
-int validate_overlay_start(struct fw_span start);
-int blank_overlay(struct fw_buf *out);
+/* Fails for an overlay without its prefix, which no reader takes. */
+int check_subtype(const struct fw_image *image, const struct tag *tag, struct fw_span payload);
+/* Refuses a new payload that its reader would choke on, as far as the bytes so far tell. */
+int validate_payload(const struct fw_image *image, const struct tag *tag, struct fw_span payload,
+		     bool is_whole);
+/* Appends what mkdir starts an entry with. */
+int blank_payload(const struct fw_image *image, const struct tag *tag, struct fw_buf *out);
 
 int fill_acpi(struct fw_node *entry);
 int check_acpi(struct fw_span data, const char *place, struct fw_check *check);

@@ -3,7 +3,7 @@
 #include "formats/tl/rebuild.h"
 
 #include "formats/tl/list.h"
-#include "formats/tl/tags.h"
+#include "formats/tl/nested.h"
 #include "util/parse.h"
 
 #include <ctype.h>
@@ -45,7 +45,8 @@ static int read_field(struct fw_tree *tree, const char *dir, const char *name, s
 	return rc < 0 ? rc : fw_node_value(node, out);
 }
 
-static int append_entry(struct fw_buf *list, const struct ranked *entry)
+static int append_entry(const struct fw_image *image, struct fw_buf *list,
+			const struct ranked *entry)
 {
 	FW_AUTO_BUF(data);
 	uint32_t tag = TAG_VOID;
@@ -54,7 +55,7 @@ static int append_entry(struct fw_buf *list, const struct ranked *entry)
 	if (!rc)
 		rc = member_at(entry->value, "data")
 			     ? fw_json_bytes(member_at(entry->value, "data"), &data)
-			     : blank_payload(tag_of(tag), &data);
+			     : blank_payload(image, tag_of(tag), &data);
 	tl_put_entry(list, tag, fw_buf_span(&data));
 	return fw_blame(rc, entry->name);
 }
@@ -76,7 +77,7 @@ int start_list(struct fw_making *making, struct json_object *list)
 	if (!rc)
 		rc = tl_new(LIST_HEADER, 2, CHECKSUM_SUM, 3, &table);
 	for (const struct ranked *entry = entries; !rc && entry->name; entry++)
-		rc = append_entry(&table, entry);
+		rc = append_entry(making->image, &table, entry);
 	if (rc < 0 || table.failed)
 		return rc < 0 ? rc : fw_no_memory();
 

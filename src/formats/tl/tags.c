@@ -1,6 +1,5 @@
 #include "formats/tl/tags.h"
 
-#include "formats/fdt/fdt.h"
 #include "formats/tl/fixed.h"
 #include "formats/tl/list.h"
 #include "formats/tl/nested.h"
@@ -10,29 +9,26 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define DEVICE_TREE(validate_) .fill = fill_fdt, .validate = (validate_), .blank = dt_blank
-
 static const struct tag tags[] = {
 	{ 0x0, "void" },
-	{ 0x1, "fdt", DEVICE_TREE(dt_validate), .validate_start = dt_validate_start },
+	{ 0x1, "fdt", .holds = "fdt" },
 	{ 0x2, "hob_block", .holds = "hob_block" },
 	{ 0x3, "hob_list", .holds = "hob_list" },
 	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
 	{ 0x5, "tpm_log", tpm_log_rows, .holds = "tpm_log", .prefix = 4 },
 	{ 0x6, "tpm_crb", tpm_crb_rows },
-	{ 0x7, "dt_overlay", .fill = fill_overlay, .validate = validate_overlay,
-	  .validate_start = validate_overlay_start, .blank = blank_overlay },
+	{ 0x7, "dt_overlay", overlay_rows, .holds = "fdt", .prefix = 8, .how_often = USUALLY },
 	{ 0x8, "acpi_parking", .fill = fill_parking_pages },
 	{ 0x10, "tpm2_log_area", .holds = "tpm_log" },
 	{ 0x11, "tpm1_log_area", .holds = "tpm_log" },
 	{ 0x12, "acpi_gnvs" },
 	{ 0x100, "optee_pageable", pageable_rows },
-	{ 0x101, "spmc_manifest", DEVICE_TREE(validate_possible_fdt) },
+	{ 0x101, "spmc_manifest", .holds = "fdt", .how_often = USUALLY },
 	{ 0x102, "entry_point64", entry_point64_rows, .blank = blank_entry_point64 },
-	{ 0x103, "ffa_binary", .fill = fill_fdt },
+	{ 0x103, "ffa_binary", .holds = "fdt", .how_often = SOMETIMES },
 	{ 0x104, "memory_layout64", memory64_rows },
 	{ 0x105, "mbedtls_heap", memory64_rows },
-	{ 0x106, "ffa_manifest", DEVICE_TREE(validate_possible_fdt) },
+	{ 0x106, "ffa_manifest", .holds = "fdt", .how_often = USUALLY },
 	{ 0x107, "memory_layout32", memory32_rows },
 	{ 0x108, "entry_point32", entry_point32_rows, .blank = blank_entry_point32 },
 	{ 0x109, "gpt_error", gpt_error_rows },
@@ -105,18 +101,4 @@ int parse_tag_name(const char *name, uint32_t *number, size_t *earlier)
 		fw_buf_printf(&names, " %s", tags[i].name);
 	return fw_fail(ENOENT, "'%.64s' is no tag; use 0x and six digits, or one of%s", name,
 		       fw_buf_text(&names));
-}
-
-int blank_payload(const struct tag *tag, struct fw_buf *out)
-{
-	size_t size = 0;
-
-	if (tag->blank)
-		return tag->blank(out);
-	if (tag->holds)
-		return 0;
-	for (const struct fw_row *row = tag->rows; row && row->name; row++)
-		size = FW_MAX(size, row->offset + row->size);
-	fw_buf_grow(out, size);
-	return fw_buf_status(out);
 }

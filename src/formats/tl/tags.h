@@ -11,10 +11,6 @@ struct tag {
 	/* The rest are optional. The entry's directory has the payload as its bytes and table. */
 	const struct fw_row *rows;
 	int (*fill)(struct fw_node *entry);
-	/* Refuses a new payload that its reader would choke on. */
-	int (*validate)(struct fw_span data);
-	/* The same, as far as the first bytes tell. */
-	int (*validate_start)(struct fw_span start);
 	int (*check)(struct fw_span data, const char *place, struct fw_check *check);
 	/* Appends what mkdir starts an entry with. Without it, the rows' fields are zeros. */
 	int (*blank)(struct fw_buf *out);
@@ -38,4 +34,3 @@ struct tag_name tag_name(uint32_t number, size_t earlier);
 /* NNN-NAME */
 struct tag_name entry_name(size_t place, uint32_t number);
 int parse_tag_name(const char *name, uint32_t *number, size_t *earlier);
-int blank_payload(const struct tag *tag, struct fw_buf *out);
