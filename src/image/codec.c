@@ -97,6 +97,7 @@ struct fw_instance *fw_hold(struct fw_node *dir, const struct fw_format *format,
 		(struct fw_instance){ { bytes, outer->limit - (outer->bytes.len - bytes.len),
 					replace, admit },
 				      outer,
+				      dir->tree->owner,
 				      format };
 	return dir->instance;
 }

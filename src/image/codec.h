@@ -6,6 +6,7 @@
 struct fw_instance {
 	struct fw_table table; /* of its files. It seals an edit, and passes that on to `outer` */
 	struct fw_table *outer;
+	const struct fw_image *image;
 	const struct fw_format *format;
 	struct fw_structure *structure; /* NULL if a holder has it */
 	uint64_t offset;		/* in its source, or in the payload that has it */

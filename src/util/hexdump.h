@@ -3,6 +3,11 @@
 
 #include "util/buf.h"
 
+/* For a title of acpidump with no bytes below it. */
+#define FW_IBFT_NOT_DUMPED                                                                         \
+	"no table follows the iBFT's title: acpidump omits one signed iBFT, so copy "              \
+	"/sys/firmware/acpi/tables/iBFT"
+
 /* A line like "  0010: 69 42 46 54  iBFT": an offset, groups of hex digits, perhaps text. */
 struct fw_dump_line {
 	uint64_t offset;

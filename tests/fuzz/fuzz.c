@@ -4,7 +4,7 @@
  */
 #include "exercise.h"
 
-#include "formats/acpi/acpi.h"
+#include "formats/acpi/walk.h"
 #include "formats/btt/btt.h"
 #include "formats/btt/pool_header.h"
 #include "formats/certificate/certificate.h"

@@ -1,31 +1,15 @@
 /* ACPI tables as a structure of their own. */
 #include "formats/acpi/acpi.h"
 
+#include "formats/acpi/check.h"
 #include "formats/acpi/gather.h"
-#include "formats/ibft/ibft.h"
-#include "formats/nbft/nbft.h"
+#include "formats/acpi/names.h"
+#include "formats/acpi/tree.h"
 #include "image/table.h"
 #include "util/text.h"
 
-#include <stdio.h>
-
 #define REVISION 8
 #define OEM_ID 10
-
-struct acpi {
-	struct fw_stored_table stored;
-	struct gathering gathering;
-};
-
-static struct acpi_holder holder_of(const struct fw_structure *structure)
-{
-	const struct fw_stored_table *table = (const struct fw_stored_table *)structure;
-
-	return (struct acpi_holder){
-		true, !table->size_after, table->is_decoded, structure->offset,
-		fw_buf_span(&((const struct acpi *)structure)->gathering.left_out)
-	};
-}
 
 /* iBFTs with no other table beside them are left to their own format. */
 static bool has_others(const struct fw_source *source, size_t count, size_t ibfts)
@@ -103,6 +87,7 @@ static int probe_bytes(struct fw_source *source)
 {
 	FW_AUTO_BUF(bytes);
 	struct fw_stored_table *table;
+	const struct fw_format *ibft = fw_format_named(source->image, "ibft");
 	size_t ibfts = 0;
 	int rc = fw_source_head(source, ACPI_HEADER, &bytes);
 
@@ -119,27 +104,29 @@ static int probe_bytes(struct fw_source *source)
 	bool is_alone = bytes.len == source->store->size && bytes.len <= FW_MAX_TABLE &&
 			!source->parent && !S_ISBLK(source->medium.status.st_mode) &&
 			source->medium.kind != FW_MEMORY;
-	struct acpi_walk walk = { fw_buf_span(&bytes), is_alone };
+	struct acpi_walk walk = { fw_buf_span(&bytes), is_alone || source->parent };
 
 	while (acpi_next(&walk))
-		ibfts += ibft_is_signature(walk.table);
+		ibfts += fw_has_magic(ibft, walk.table);
 
 	bool is_cut = acpi_is_believable(walk.gap);
 	size_t end = acpi_offset(&walk, walk.gap);
 
 	if (is_too_long(walk.gap, fw_source_room(source) - end))
 		return refuse_length();
-	ibfts += is_cut && ibft_is_signature(walk.gap);
+	ibfts += is_cut && fw_has_magic(ibft, walk.gap);
 	/* A lone NBFT is left to its own format too. */
-	if (nbft_table.is_signature(walk.bytes) && walk.count + is_cut == 1)
+	if (fw_has_magic(fw_format_named(source->image, "nbft"), walk.bytes) &&
+	    walk.count + is_cut == 1)
 		ibfts = 1;
 	if (!has_others(source, walk.count + is_cut, ibfts))
 		return 0;
 	if (is_cut || (is_alone &&
 		       (walk.gap.len < ACPI_ALIGNMENT || !fw_is_zero(walk.gap.data, walk.gap.len))))
 		end = bytes.len;
-	rc = fw_table_found(source, &acpi_format, sizeof(struct acpi), fw_source_start(source), end,
-			    &table);
+	fw_buf_truncate(&bytes, end);
+	rc = fw_table_already_read(source, &acpi_format, sizeof(struct acpi),
+				   fw_source_start(source), &bytes, &table);
 	if (!rc)
 		fw_table_may_grow(table, FW_MAX_TABLE);
 	return rc;
@@ -162,27 +149,20 @@ static unsigned count_links(const struct fw_structure *structure, const struct f
 	struct acpi_walk walk = { fw_table_bytes(structure), true };
 	unsigned count = 0;
 
-	for (struct acpi_nested nested = { 0 }; acpi_next(&walk);)
-		count += acpi_is_nested(walk.table, &nested) && nested.kind->format == format;
+	for (struct acpi_nested nested = { structure->source->image }; acpi_next(&walk);)
+		count += acpi_is_nested(walk.table, &nested) && nested.format == format;
 	return count;
-}
-
-static int fill(struct fw_node *dir)
-{
-	struct acpi_holder holder = holder_of(dir->owner);
-
-	return acpi_add_tables(dir, &holder);
 }
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
-	static const struct fw_row row = { "acpi", "ACPI tables", .kind = FW_DIR, .fill = fill };
 	static const struct fw_row link = { "NAME", "A boot table among ACPI tables",
 					    .kind = FW_LINK, .flags = FW_FOLLOWED };
 
-	fw_table_attach(structure, root, &row, name);
-	for (size_t kind = 0; kind < NESTED_KINDS; kind++) {
-		const struct fw_format *format = acpi_nested_kinds[kind]->format;
+	fw_table_attach(structure, root, NULL, name);
+	for (size_t kind = 0; kind < NESTED_FORMATS; kind++) {
+		const struct fw_format *format =
+			fw_format_named(structure->source->image, acpi_nested_formats[kind]);
 		unsigned before = fw_count_before(structure, format),
 			 count = count_links(structure, format);
 
@@ -193,58 +173,22 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 	}
 }
 
-static void report_lines(const struct fw_buf *lines, const char *place, const char *remedy,
-			 struct fw_check *findings)
+static int identify(struct fw_span bytes)
 {
-	for (struct fw_span rest = fw_buf_span(lines), line; fw_next_line(&rest, &line);)
-		fw_problem(findings, place, remedy, "%.*s", (int)line.len, (const char *)line.data);
+	if (acpi_length(bytes) || fw_is_zero(bytes.data, bytes.len) ||
+	    acpi_next(&(struct acpi_walk){ bytes, true }))
+		return 0;
+	return fw_fail(EINVAL, "it does not start with an ACPI table");
 }
 
-static int check(struct fw_structure *structure, struct fw_check *findings)
+static int map_tables(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
-	const struct gathering *gathering = &((struct acpi *)structure)->gathering;
-	struct acpi_holder holder = holder_of(structure);
-
-	report_lines(&gathering->damage, structure->path, "it is not shown; dump or copy it again",
-		     findings);
-	report_lines(&gathering->notes, structure->path, FW_WARNING, findings);
-	return acpi_check(fw_table_bytes(structure), &holder, structure->path, findings);
-}
-
-static int repair(struct fw_structure *structure)
-{
-	FW_AUTO_BUF(mended);
-	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
-	struct acpi_holder holder = holder_of(structure);
-
-	fw_buf_add(&mended, table->bytes);
-
-	int rc = mended.failed ? fw_no_memory() : acpi_repair(mended.data, mended.len, &holder);
-
-	return rc < 0 || holder.is_gathered || fw_equal(table->bytes, fw_buf_span(&mended))
-		       ? rc
-		       : table->replace(table, fw_buf_span(&mended));
-}
-
-static int map_tables(struct fw_structure *structure, struct fw_map *map)
-{
-	struct acpi_walk walk = { fw_table_bytes(structure), true }, again = walk;
+	struct acpi_walk walk = { instance->table.bytes, true };
 
 	while (acpi_next(&walk))
 		fw_map_add(map, acpi_offset(&walk, walk.table), walk.table.len, "%.4s",
 			   acpi_signature(walk.table));
-
-	int rc = fw_map_bar(map, walk.bytes.len, "no table", "%s", structure->path);
-
-	for (struct acpi_nested nested = { 0 }; !rc && acpi_next(&again);) {
-		char title[sizeof(structure->path) + sizeof(struct acpi_name)];
-
-		if (!acpi_is_nested(again.table, &nested))
-			continue;
-		snprintf(title, sizeof(title), "%s/%s", structure->path, nested.name.text);
-		rc = nested.kind->map(again.table, title, map);
-	}
-	return rc;
+	return fw_map_bar(map, walk.bytes.len, "no table", "%s", title);
 }
 
 static void close_tables(struct fw_structure *structure)
@@ -252,15 +196,16 @@ static void close_tables(struct fw_structure *structure)
 	gathering_free(&((struct acpi *)structure)->gathering);
 }
 
+static const struct fw_codec codec = { &acpi_row, .identify = identify, .check = acpi_check,
+				       .repair = acpi_repair, .map = map_tables };
+
 const struct fw_format acpi_format = {
 	.name = "acpi",
 	.description = "ACPI tables",
 	.probe = probe,
 	.attach = attach,
 	.links = count_links,
-	.check = check,
-	.repair = repair,
-	.map = map_tables,
+	.codec = &codec,
 	FW_TABLE_OPERATIONS,
 	.close = close_tables,
 };

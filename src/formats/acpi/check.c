@@ -1,23 +1,8 @@
 #include "formats/acpi/check.h"
 
-#include "formats/acpi/nested.h"
-
-#include <stdio.h>
-
-/* A list only carries its tables, so their faults leave it sound. */
-static void report_checksum(struct fw_span table, const char *name,
-			    const struct acpi_holder *holder, const char *place,
-			    struct fw_check *check)
-{
-	if (holder->is_source)
-		fw_problem(check, place,
-			   holder->is_gathered ? "the firmware made it so, or this copy is damaged"
-					       : fw_run_reseal,
-			   "the checksum of %s is wrong", name);
-	else if (acpi_has_header(table))
-		fw_problem(check, place, FW_WARNING, "the checksum of its %.4s table is wrong",
-			   name);
-}
+#include "formats/acpi/gather.h"
+#include "formats/acpi/names.h"
+#include "util/text.h"
 
 static void report_gap(const struct acpi_walk *walk, const char *place, struct fw_check *check)
 {
@@ -38,63 +23,61 @@ static void report_gap(const struct acpi_walk *walk, const char *place, struct f
 			   acpi_offset(walk, gap));
 }
 
-static void check_end(const struct acpi_walk *walk, const struct acpi_holder *holder,
-		      const char *place, struct fw_check *check)
+static void report_lines(const struct fw_buf *lines, const char *place, const char *remedy,
+			 struct fw_check *findings)
 {
-	if (fw_is_zero(walk->gap.data, walk->gap.len))
-		return;
-	if (walk->count == FW_MAX_ACPI_TABLES)
+	for (struct fw_span rest = fw_buf_span(lines), line; fw_next_line(&rest, &line);)
+		fw_problem(findings, place, remedy, "%.*s", (int)line.len, (const char *)line.data);
+}
+
+int acpi_check(const struct fw_instance *instance, const char *place, struct fw_check *check)
+{
+	const struct gathering *gathering = gathering_of(instance);
+	struct acpi_walk walk = { instance->table.bytes, true };
+	struct acpi_namer namer = { 0 };
+
+	if (gathering) {
+		namer.left_out = fw_buf_span(&gathering->left_out);
+		report_lines(&gathering->damage, place, "it is not shown; dump or copy it again",
+			     check);
+		report_lines(&gathering->notes, place, FW_WARNING, check);
+	}
+	for (struct acpi_nested nested = { instance->image }; acpi_next(&walk);) {
+		struct acpi_name name = acpi_name_table(&namer, &walk);
+
+		report_gap(&walk, place, check);
+		if (!acpi_is_nested(walk.table, &nested) && !acpi_checksum_holds(walk.table))
+			fw_problem(check, place,
+				   gathering ? "the firmware made it so, or this copy is damaged"
+					     : fw_run_reseal,
+				   "the checksum of %s is wrong", name.text);
+	}
+	if (walk.count < FW_MAX_ACPI_TABLES)
+		report_gap(&walk, place, check);
+	else if (!fw_is_zero(walk.gap.data, walk.gap.len))
 		fw_problem(check, place, FW_WARNING, "tables past the limit of %d are not shown",
 			   FW_MAX_ACPI_TABLES);
-	else if (holder->is_source)
-		report_gap(walk, place, check);
-	else if (!walk->count)
-		fw_problem(check, place, FW_WARNING, "it does not start with an ACPI table");
-	else if (!acpi_is_rsdp(walk->bytes))
-		fw_problem(check, place, FW_WARNING, "%zu bytes after its last table are no table",
-			   walk->gap.len);
+	fw_looked_at(check, place, "the lengths and checksums of its %zu tables; not what they say",
+		     walk.count);
+	return 0;
 }
 
-int acpi_check(struct fw_span tables, const struct acpi_holder *holder, const char *place,
-	       struct fw_check *check)
+int acpi_repair(struct fw_instance *instance)
 {
-	struct acpi_walk walk = { tables, holder->is_source };
-	struct acpi_namer namer = { holder->left_out };
-	int rc = 0;
+	FW_AUTO_BUF(mended);
+	struct fw_table *table = &instance->table;
+	struct acpi_walk walk = { table->bytes, true };
 
-	for (struct acpi_nested nested = { 0 }; !rc && acpi_next(&walk);) {
-		struct acpi_name name = acpi_name_table(&namer, &walk);
-		char own_place[256];
+	fw_buf_add(&mended, table->bytes);
+	if (mended.failed)
+		return fw_no_memory();
+	for (struct acpi_nested nested = { instance->image }; acpi_next(&walk);)
+		if (!acpi_is_nested(walk.table, &nested))
+			acpi_seal(mended.data + acpi_offset(&walk, walk.table), walk.table.len);
+	if (gathering_of(instance) || fw_equal(table->bytes, fw_buf_span(&mended)))
+		return 0;
 
-		if (holder->is_source)
-			report_gap(&walk, place, check);
-		if (acpi_is_nested(walk.table, &nested)) {
-			snprintf(own_place, sizeof(own_place), "%s/%s", place, nested.name.text);
-			rc = nested.kind->check(walk.table, own_place, check);
-		} else if (!acpi_checksum_holds(walk.table)) {
-			report_checksum(walk.table, name.text, holder, place, check);
-		}
-	}
-	if (!rc)
-		check_end(&walk, holder, place, check);
-	if (holder->is_source)
-		fw_looked_at(check, place,
-			     "the lengths and checksums of its %zu tables; not what they say",
-			     walk.count);
-	return rc;
-}
+	int rc = table->replace(table, fw_buf_span(&mended));
 
-int acpi_repair(uint8_t *tables, size_t len, const struct acpi_holder *holder)
-{
-	struct acpi_walk walk = { fw_span(tables, len), holder->is_source };
-	int rc = 0;
-
-	for (struct acpi_nested nested = { 0 }; rc >= 0 && acpi_next(&walk);) {
-		rc = acpi_is_nested(walk.table, &nested)
-			     ? boot_table_needs_only_checksum(nested.kind, walk.table)
-			     : holder->is_source && !acpi_checksum_holds(walk.table);
-		if (rc > 0)
-			acpi_seal(tables + acpi_offset(&walk, walk.table), walk.table.len);
-	}
-	return FW_MIN(rc, 0);
+	return rc < 0 ? rc : 1;
 }

@@ -1,7 +1,6 @@
 #include "formats/acpi/gather.h"
 
 #include "formats/acpi/names.h"
-#include "formats/ibft/ibft.h"
 #include "store/file.h"
 #include "store/special.h"
 #include "util/hexdump.h"
@@ -59,16 +58,16 @@ int gather_text(struct fw_span text, struct gathering *out)
 
 	for (struct fw_span name; !rc && fw_next_titled_dump(&text, &name, &bytes, &strays);) {
 		struct fw_span table = acpi_table_at(fw_buf_span(&bytes));
+		bool is_ibft = fw_is_word(name, "ibft") || fw_is_word(name, "bift");
 
 		dumps += acpi_length(fw_buf_span(&bytes)) > 0;
-		out->ibfts += ibft_is_title(name);
+		out->ibfts += is_ibft;
 		if (bytes.failed) {
 			rc = fw_no_memory();
 		} else if (table.len) {
 			rc = add_table(out, table);
-		} else if (!bytes.len && ibft_is_title(name)) {
-			fw_buf_puts(&out->notes,
-				    "no table follows the iBFT's title: " IBFT_NOT_DUMPED "\n");
+		} else if (!bytes.len && is_ibft) {
+			fw_buf_puts(&out->notes, FW_IBFT_NOT_DUMPED "\n");
 			rc = add_table(out, table);
 		} else {
 			rc = add_cut_table(out, name, fw_buf_span(&bytes));

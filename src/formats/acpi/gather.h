@@ -1,7 +1,8 @@
 /* Gathering tables from sources that do not hold them side by side. */
 #pragma once
 
-#include "util/buf.h"
+#include "image/codec.h"
+#include "image/table.h"
 
 #include <sys/types.h>
 
@@ -13,6 +14,19 @@ struct gathering {
 	size_t whole, ibfts;	     /* among them */
 	mode_t withheld;	     /* the permissions that some file does not give */
 };
+
+struct acpi {
+	struct fw_stored_table stored;
+	struct gathering gathering;
+};
+
+/* NULL unless the tables were gathered, so that they have no offsets and cannot be edited. */
+static inline const struct gathering *gathering_of(const struct fw_instance *instance)
+{
+	const struct acpi *acpi = (const struct acpi *)instance->structure;
+
+	return acpi && acpi->stored.is_decoded ? &acpi->gathering : NULL;
+}
 
 int gather_text(struct fw_span text, struct gathering *out);
 int gather_directory(const char *path, struct gathering *out);

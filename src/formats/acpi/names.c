@@ -36,3 +36,18 @@ struct acpi_name acpi_name_table(struct acpi_namer *namer, const struct acpi_wal
 		see(namer, acpi_signature(walk->gap));
 	return acpi_name(acpi_signature(walk->table), see(namer, acpi_signature(walk->table)));
 }
+
+const char *const acpi_nested_formats[] = { "ibft", "nbft" };
+
+bool acpi_is_nested(struct fw_span table, struct acpi_nested *nested)
+{
+	for (size_t i = 0; i < NESTED_FORMATS; i++) {
+		nested->format = fw_format_named(nested->image, acpi_nested_formats[i]);
+		if (fw_has_magic(nested->format, table) &&
+		    !nested->format->codec->identify(table)) {
+			nested->name = acpi_name(nested->format->name, nested->counts[i]++);
+			return true;
+		}
+	}
+	return false;
+}

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "formats/acpi/walk.h"
-#include "util/limits.h"
+#include "image/codec.h"
 
 /* NAME, or NAME.N for a later one. */
 struct acpi_name {
@@ -25,3 +25,17 @@ struct acpi_namer {
 
 /* Call it once for each step of a walk. */
 struct acpi_name acpi_name_table(struct acpi_namer *namer, const struct acpi_walk *walk);
+
+/* The formats of tables that have a directory of their own beside their SIGNATURE/. */
+#define NESTED_FORMATS 2
+extern const char *const acpi_nested_formats[NESTED_FORMATS];
+
+/* Start with only `image` set, and hand it each table in turn. */
+struct acpi_nested {
+	const struct fw_image *image;
+	const struct fw_format *format;
+	struct acpi_name name; /* of its directory */
+	unsigned counts[NESTED_FORMATS];
+};
+
+bool acpi_is_nested(struct fw_span table, struct acpi_nested *nested);

@@ -1,6 +1,7 @@
 #include "formats/acpi/tree.h"
 
-#include "formats/acpi/nested.h"
+#include "formats/acpi/gather.h"
+#include "formats/acpi/names.h"
 #include "util/checksum.h"
 
 /* What the tables have in common, for edits. */
@@ -65,20 +66,22 @@ static int admit_member(struct fw_table *table, struct fw_span start)
 	return grown.failed ? fw_no_memory() : whole->admit(whole, fw_buf_span(&grown));
 }
 
-static struct aggregate describe(struct fw_table *table, const struct acpi_holder *holder)
+static struct aggregate describe(struct fw_instance *instance)
 {
-	struct aggregate aggregate = { table, .is_packed = holder->is_source };
-	struct acpi_walk walk = { table->bytes, holder->is_source };
+	struct fw_table *table = &instance->table;
+	/* A transfer list pads its tables. */
+	struct aggregate aggregate = { table, .is_packed = instance->structure };
+	struct acpi_walk walk = { table->bytes, true };
 	bool is_damaged = false;
 
-	for (bool has_more = true; has_more && holder->is_source;) {
+	for (bool has_more = true; has_more;) {
 		has_more = acpi_next(&walk);
 		aggregate.is_packed &= !has_more || !walk.gap.len;
 		is_damaged |= !fw_is_zero(walk.gap.data, walk.gap.len);
 	}
 	if (acpi_is_rsdp(table->bytes) && !aggregate.is_packed)
 		aggregate.pinned = "these tables point at each other by address";
-	else if (holder->is_fixed || is_damaged)
+	else if (instance->is_fixed || is_damaged)
 		aggregate.pinned = "the tables are not alone in a file";
 	return aggregate;
 }
@@ -114,7 +117,7 @@ static int fill_table(struct fw_node *dir)
 	};
 
 	fw_add_rows(dir, acpi_is_rsdp(dir->bytes) ? rsdp_rows : table_rows);
-	dir->last_child->secret = acpi_holds_secrets(dir->bytes);
+	dir->last_child->secret = fw_holds_secrets(dir->tree->owner, dir->bytes);
 	if (!acpi_has_header(dir->bytes))
 		return 0;
 	/* An edit would mend the checksum, and so hide the damage. */
@@ -124,18 +127,20 @@ static int fill_table(struct fw_node *dir)
 	return 0;
 }
 
-int acpi_add_tables(struct fw_node *dir, const struct acpi_holder *holder)
+static int fill_tables(struct fw_node *dir)
 {
 	static const struct fw_row row = { "SIGNATURE", "An ACPI table", .kind = FW_DIR,
 					   .fill = fill_table };
 	struct aggregate *aggregate = fw_node_alloc(dir, sizeof(*aggregate));
-	struct acpi_walk walk = { dir->bytes, holder->is_source };
-	struct acpi_namer namer = { holder->left_out };
+	const struct gathering *gathering = gathering_of(dir->instance);
+	struct acpi_walk walk = { dir->bytes, true };
+	struct acpi_namer namer = { gathering ? fw_buf_span(&gathering->left_out)
+					      : fw_span(NULL, 0) };
 
 	if (!aggregate)
 		return fw_no_memory();
-	*aggregate = describe(dir->table, holder);
-	for (struct acpi_nested nested = { 0 }; acpi_next(&walk);) {
+	*aggregate = describe(dir->instance);
+	for (struct acpi_nested nested = { dir->tree->owner }; acpi_next(&walk);) {
 		struct member *member = fw_node_alloc(dir, 2 * sizeof(*member));
 
 		if (!member)
@@ -152,12 +157,16 @@ int acpi_add_tables(struct fw_node *dir, const struct acpi_holder *holder)
 		if (!acpi_is_nested(walk.table, &nested))
 			continue;
 		/* An edit of a field should not move tables that may be pointed at. */
-		member[1].table.limit = aggregate->is_packed && !aggregate->pinned
-						? FW_MAX(nested.kind->most_edited, walk.table.len)
-						: walk.table.len;
-		boot_table_attach(
-			nested.kind, &member[1].table, dir, nested.name.text,
-			holder->is_gathered ? 0 : holder->offset + acpi_offset(&walk, walk.table));
+		member[1].table.limit =
+			aggregate->is_packed && !aggregate->pinned
+				? FW_MAX(nested.format->codec->limit, walk.table.len)
+				: walk.table.len;
+		fw_add_instance(dir, nested.name.text, nested.format, &member[1].table)
+			->instance->offset =
+			gathering ? 0 : dir->instance->offset + acpi_offset(&walk, walk.table);
 	}
 	return 0;
 }
+
+const struct fw_row acpi_row = { "acpi", "ACPI tables", .kind = FW_DIR, .flags = FW_HOLDS,
+				 .fill = fill_tables };

@@ -2,60 +2,28 @@
 
 #include "util/checksum.h"
 
-/* Every edit passes through this, which seals it and lets no damage by. */
-struct guard {
-	struct fw_table table, *parent;
-	const struct boot_table *kind;
-	uint64_t offset;
-};
-
-static int replace(struct fw_table *table, struct fw_span bytes)
+int boot_table_seal(const struct fw_instance *instance, struct fw_buf *bytes)
 {
-	const struct guard *guard = (struct guard *)table;
-	FW_AUTO_BUF(sealed);
-	int rc = guard->kind->is_signature(bytes)
-			 ? guard->kind->validate(bytes)
-			 : fw_fail(EUCLEAN, "its signature must be %s", guard->kind->signatures);
+	int rc = fw_validate(instance->format, fw_buf_span(bytes));
 
-	if (rc < 0)
-		return rc == -EUCLEAN
-			       ? fw_fail(EINVAL, "that would break the table: %s", fw_error())
-			       : rc;
-	fw_buf_add(&sealed, bytes);
-	if (sealed.failed)
-		return fw_no_memory();
-	fw_seal_sum8(sealed.data, sealed.len, BOOT_TABLE_CHECKSUM);
-	return guard->parent->replace(guard->parent, fw_buf_span(&sealed));
+	if (!rc)
+		fw_seal_sum8(bytes->data, bytes->len, BOOT_TABLE_CHECKSUM);
+	return rc;
 }
 
-static int admit(struct fw_table *table, struct fw_span start)
+int boot_table_repair(struct fw_instance *instance)
 {
-	return fw_le(start, 0, 4) && !((struct guard *)table)->kind->is_signature(start)
-		       ? replace(table, start)
-		       : 0;
-}
+	struct fw_table *table = &instance->table;
+	int rc = fw_sum8(table->bytes) ? instance->format->codec->validate(table->bytes) : -EUCLEAN;
 
-struct fw_node *boot_table_attach(const struct boot_table *kind, struct fw_table *table,
-				  struct fw_node *dir, const char *name, uint64_t offset)
-{
-	struct guard *guard = fw_node_alloc(dir, sizeof(*guard));
-	struct fw_node *node = fw_add_named(dir, kind->row, "%s", name);
-
-	if (guard) {
-		*guard = (struct guard){
-			{ table->bytes, table->limit, replace, admit }, table, kind, offset
-		};
-		node->table = &guard->table;
-		node->bytes = table->bytes;
-		node->index = 0;
-		node->secret = false;
-	}
-	return node;
+	if (rc == -EUCLEAN)
+		return 0;
+	return rc < 0 || (rc = table->replace(table, table->bytes)) < 0 ? rc : 1;
 }
 
 int boot_table_freeze_if_damaged(struct fw_node *dir)
 {
-	int rc = ((const struct guard *)dir->table)->kind->validate(dir->bytes);
+	int rc = dir->instance->format->codec->validate(dir->bytes);
 
 	if (rc < 0 && rc != -EUCLEAN)
 		return rc;
@@ -66,7 +34,7 @@ int boot_table_freeze_if_damaged(struct fw_node *dir)
 
 static uint64_t offset_of(const struct fw_node *node)
 {
-	return ((const struct guard *)node->table)->offset;
+	return fw_instance_of(node)->offset;
 }
 
 void boot_table_add_whole(struct fw_node *dir, bool is_secret)
@@ -81,22 +49,9 @@ void boot_table_add_whole(struct fw_node *dir, bool is_secret)
 	fw_add(dir, &raw)->secret = is_secret;
 }
 
-int boot_table_needs_only_checksum(const struct boot_table *kind, struct fw_span bytes)
+struct fw_span boot_table_extent(struct fw_span bytes, size_t least, size_t most)
 {
-	int rc = fw_sum8(bytes) ? kind->validate(bytes) : -EUCLEAN;
+	uint64_t length = fw_le(bytes, BOOT_TABLE_LENGTH, 4);
 
-	return rc == -EUCLEAN ? 0 : rc < 0 ? rc : 1;
-}
-
-int boot_table_repair(const struct boot_table *kind, struct fw_table *table)
-{
-	int rc = boot_table_needs_only_checksum(kind, table->bytes);
-
-	if (rc <= 0)
-		return rc;
-
-	uint8_t checksum = table->bytes.data[BOOT_TABLE_CHECKSUM] - fw_sum8(table->bytes);
-
-	return fw_table_splice(table, fw_slice(table->bytes, BOOT_TABLE_CHECKSUM, 1),
-			       fw_span(&checksum, 1));
+	return fw_slice(bytes, 0, length < least || length > most ? 0 : FW_MIN(length, bytes.len));
 }

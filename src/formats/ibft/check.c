@@ -1,5 +1,5 @@
-/* What Linux would refuse or drop, and what would break a boot. */
-#include "formats/ibft/ibft.h"
+#include "formats/ibft/check.h"
+
 #include "formats/ibft/layout.h"
 #include "formats/ibft/values.h"
 #include "util/checksum.h"
@@ -127,8 +127,9 @@ static void check_structures(struct fw_span bytes, const char *place, struct fw_
 	}
 }
 
-int ibft_check(struct fw_span bytes, const char *place, struct fw_check *check)
+int ibft_check(const struct fw_instance *instance, const char *place, struct fw_check *check)
 {
+	struct fw_span bytes = instance->table.bytes;
 	int rc = ibft_validate(bytes);
 
 	if (rc < 0 && rc != -EUCLEAN)

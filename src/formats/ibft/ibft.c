@@ -1,29 +1,17 @@
 /* Finding tables: bare, in memory dumps, and in the text of acpidump. */
 #include "formats/ibft/ibft.h"
 
+#include "formats/boot_table/boot_table.h"
+#include "formats/ibft/check.h"
 #include "formats/ibft/layout.h"
 #include "formats/ibft/make.h"
+#include "formats/ibft/tree.h"
 #include "image/table.h"
 #include "util/checksum.h"
 #include "util/hexdump.h"
 #include "util/text.h"
 
 #include <inttypes.h>
-
-static const char signatures[][4] = { "iBFT", "IBFT", "BIFT" };
-
-bool ibft_is_signature(struct fw_span bytes)
-{
-	for (size_t i = 0; i < FW_COUNT(signatures); i++)
-		if (fw_equal(fw_slice(bytes, 0, 4), fw_span(signatures[i], 4)))
-			return true;
-	return false;
-}
-
-bool ibft_is_title(struct fw_span name)
-{
-	return fw_is_word(name, "ibft") || fw_is_word(name, "bift");
-}
 
 /* Fails unless a table can be this long, and has the room. */
 static int ibft_check_length(uint64_t length, uint64_t room)
@@ -116,8 +104,8 @@ static int add_decoded_table(struct fw_source *source, struct fw_span bytes)
 
 static int add_dumped_table(struct fw_source *source, struct fw_span bytes)
 {
-	if (!ibft_is_signature(bytes))
-		return fw_fail(ENODATA, "no table follows the iBFT's title: " IBFT_NOT_DUMPED);
+	if (!fw_has_magic(&ibft_format, bytes))
+		return fw_fail(ENODATA, FW_IBFT_NOT_DUMPED);
 	return add_decoded_table(source, bytes);
 }
 
@@ -129,14 +117,14 @@ static int probe_text(struct fw_source *source, struct fw_span text)
 
 	for (struct fw_span rest = text, title;
 	     !rc && fw_next_titled_dump(&rest, &title, &bytes, &(size_t){ 0 });)
-		if (ibft_is_title(title))
+		if (fw_is_word(title, "ibft") || fw_is_word(title, "bift"))
 			rc = bytes.failed ? fw_no_memory()
 					  : add_dumped_table(source, fw_buf_span(&bytes));
 	if (rc < 0 || source->image->structure_count > before)
 		return rc;
 	while (!rc && fw_next_hex_dump(&text, FW_MAX_IBFT, &bytes))
 		rc = bytes.failed ? fw_no_memory()
-		     : ibft_is_signature(fw_buf_span(&bytes))
+		     : fw_has_magic(&ibft_format, fw_buf_span(&bytes))
 			     ? add_decoded_table(source, fw_buf_span(&bytes))
 			     : 0;
 	return rc;
@@ -150,26 +138,31 @@ static int probe(struct fw_source *source)
 	return rc <= 0 ? rc : probe_text(source, fw_buf_span(&text));
 }
 
-static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
+static int identify(struct fw_span bytes)
 {
-	struct fw_stored_table *table = (struct fw_stored_table *)structure;
-
-	boot_table_attach(&ibft_table, &table->table, root, name, structure->offset)->frozen =
-		fw_table_frozen(table);
+	return ibft_check_length(bytes.len, bytes.len);
 }
 
-static int check(struct fw_structure *structure, struct fw_check *findings)
+static int validate(struct fw_span bytes)
 {
-	return ibft_check(fw_table_bytes(structure), structure->path, findings);
+	return fw_has_magic(&ibft_format, bytes)
+		       ? ibft_validate(bytes)
+		       : fw_fail(EUCLEAN, "its signature must be iBFT, IBFT or BIFT");
 }
 
-static int repair(struct fw_structure *structure)
+/* Boot code holds the signature too, with neither a length nor a control structure after it. */
+static bool holds_secrets(struct fw_span bytes)
 {
-	return boot_table_repair(&ibft_table, &((struct fw_stored_table *)structure)->table);
+	struct fw_span table = boot_table_extent(bytes, HEADER_SIZE, FW_MAX_IBFT);
+
+	return table.len ? ibft_holds_secrets(table)
+			 : fw_le(bytes, HEADER_SIZE + STRUCTURE_ID, 2) == (ID_CONTROL | 1 << 8);
 }
 
-static int ibft_map(struct fw_span table, const char *title, struct fw_map *map)
+static int map_table(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
+	struct fw_span table = instance->table.bytes;
+
 	fw_map_add(map, 0, HEADER_SIZE, "header");
 	fw_map_add(map, HEADER_SIZE, ibft_control(table).len, "control");
 	for (struct structure it = { 0 }; ibft_next(table, &it);) {
@@ -186,23 +179,16 @@ static int ibft_map(struct fw_span table, const char *title, struct fw_map *map)
 	return fw_map_bar(map, table.len, "free", "%s", title);
 }
 
-static int map_table(struct fw_structure *structure, struct fw_map *map)
-{
-	return ibft_map(fw_table_bytes(structure), structure->path, map);
-}
-
-const struct boot_table ibft_table = {
-	.format = &ibft_format,
+static const struct fw_codec codec = {
 	.row = &ibft_row,
-	.least = HEADER_SIZE,
-	.most = FW_MAX_IBFT,
-	.most_edited = FW_MAX_EDITED_IBFT,
-	.signatures = "iBFT, IBFT or BIFT",
-	.is_signature = ibft_is_signature,
-	.validate = ibft_validate,
+	.limit = FW_MAX_EDITED_IBFT,
+	.identify = identify,
+	.validate = validate,
+	.seal = boot_table_seal,
 	.check = ibft_check,
-	.map = ibft_map,
-	.holds_secrets = ibft_holds_secrets,
+	.repair = boot_table_repair,
+	.map = map_table,
+	.holds_secrets = holds_secrets,
 };
 
 const struct fw_format ibft_format = {
@@ -211,9 +197,6 @@ const struct fw_format ibft_format = {
 	.makers = ibft_makers,
 	.magics = magics,
 	.probe = probe,
-	.attach = attach,
-	.check = check,
-	.repair = repair,
-	.map = map_table,
+	.codec = &codec,
 	FW_TABLE_OPERATIONS,
 };

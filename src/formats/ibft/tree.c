@@ -1,6 +1,7 @@
-/* The ibft/ directory. */
+#include "formats/ibft/tree.h"
+
+#include "formats/boot_table/boot_table.h"
 #include "formats/ibft/fields.h"
-#include "formats/ibft/ibft.h"
 #include "formats/ibft/layout.h"
 #include "util/parse.h"
 

@@ -48,11 +48,6 @@ static const struct leaf {
 	{ LIST_SECURITY, PART_OWN, SECURITY_KEY_PATH, true },
 };
 
-bool nbft_is_signature(struct fw_span bytes)
-{
-	return fw_starts_with(bytes, "NBFT");
-}
-
 unsigned list_count(struct fw_span table, enum list list)
 {
 	return list <= LIST_HOST ? list_stride(table, list) > 0

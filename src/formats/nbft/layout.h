@@ -136,5 +136,4 @@ struct descriptor_name {
 	char text[24];
 };
 struct descriptor_name name_at(struct fw_span table, struct place place);
-bool nbft_is_signature(struct fw_span bytes);
 int nbft_validate(struct fw_span table);

@@ -1,6 +1,7 @@
 /* Finding tables: bare, and in dumps. ACPI tables and transfer lists find their own. */
 #include "formats/nbft/nbft.h"
 
+#include "formats/boot_table/boot_table.h"
 #include "formats/nbft/check.h"
 #include "formats/nbft/layout.h"
 #include "formats/nbft/make.h"
@@ -39,15 +40,7 @@ static const struct fw_magic magics[] = {
 	{ 0 },
 };
 
-static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
-{
-	struct fw_stored_table *table = (struct fw_stored_table *)structure;
-
-	boot_table_attach(&nbft_table, &table->table, root, name, structure->offset)->frozen =
-		fw_table_frozen(table);
-}
-
-static int check(struct fw_structure *structure, struct fw_check *findings)
+static int check_file(struct fw_structure *structure, struct fw_check *findings)
 {
 	FW_AUTO_BUF(rest);
 	struct fw_store *store = structure->source->store;
@@ -62,17 +55,38 @@ static int check(struct fw_structure *structure, struct fw_check *findings)
 			"libnvme refuses this file: its checksum takes in the %zu bytes after the "
 			"table",
 			rest.len);
-	return rc < 0 ? rc : nbft_check(table, structure->path, findings);
+	return rc;
 }
 
-static int repair(struct fw_structure *structure)
+static int identify(struct fw_span bytes)
 {
-	return boot_table_repair(&nbft_table, &((struct fw_stored_table *)structure)->table);
+	return bytes.len >= CONTROL_END && bytes.len <= FW_MAX_NBFT
+		       ? 0
+		       : fw_fail(EINVAL, "no NBFT has that length");
 }
 
-static int map_bytes(struct fw_span table, const char *title, struct fw_map *map)
+static int validate(struct fw_span bytes)
+{
+	return fw_has_magic(&nbft_format, bytes) ? nbft_validate(bytes)
+						 : fw_fail(EUCLEAN, "its signature must be NBFT");
+}
+
+static int check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
+{
+	return nbft_check(instance->table.bytes, place, findings);
+}
+
+static bool holds_secrets(struct fw_span bytes)
+{
+	struct fw_span table = boot_table_extent(bytes, CONTROL_END, FW_MAX_NBFT);
+
+	return table.len ? nbft_holds_secrets(table) : fw_le(bytes, CONTROL, 2) == 0x0101;
+}
+
+static int map_table(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
 	FW_AUTO_BUF(refs);
+	struct fw_span table = instance->table.bytes;
 	int rc = nbft_list_refs(table, &refs);
 
 	if (rc < 0)
@@ -87,23 +101,16 @@ static int map_bytes(struct fw_span table, const char *title, struct fw_map *map
 	return fw_map_bar(map, table.len, "free", "%s", title);
 }
 
-static int map_table(struct fw_structure *structure, struct fw_map *map)
-{
-	return map_bytes(fw_table_bytes(structure), structure->path, map);
-}
-
-const struct boot_table nbft_table = {
-	.format = &nbft_format,
+static const struct fw_codec codec = {
 	.row = &nbft_row,
-	.least = CONTROL_END,
-	.most = FW_MAX_NBFT,
-	.most_edited = FW_MAX_NBFT,
-	.signatures = "NBFT",
-	.is_signature = nbft_is_signature,
-	.validate = nbft_validate,
-	.check = nbft_check,
-	.map = map_bytes,
-	.holds_secrets = nbft_holds_secrets,
+	.limit = FW_MAX_NBFT,
+	.identify = identify,
+	.validate = validate,
+	.seal = boot_table_seal,
+	.check = check,
+	.repair = boot_table_repair,
+	.map = map_table,
+	.holds_secrets = holds_secrets,
 };
 
 const struct fw_format nbft_format = {
@@ -111,9 +118,7 @@ const struct fw_format nbft_format = {
 	.description = "an NBFT",
 	.makers = nbft_makers,
 	.magics = magics,
-	.attach = attach,
-	.check = check,
-	.repair = repair,
-	.map = map_table,
+	.codec = &codec,
+	.check = check_file,
 	FW_TABLE_OPERATIONS,
 };

@@ -1,7 +1,6 @@
-/* The NVMe Boot Firmware Table, wherever it lies. */
+/* The NVMe Boot Firmware Table. */
 #pragma once
 
-#include "formats/boot_table/boot_table.h"
+#include "image/format.h"
 
 extern const struct fw_format nbft_format;
-extern const struct boot_table nbft_table;

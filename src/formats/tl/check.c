@@ -1,5 +1,4 @@
 /* What is wrong with a list, and mending its checksums. */
-#include "formats/acpi/acpi.h"
 #include "formats/tl/internal.h"
 #include "formats/tl/nested.h"
 
@@ -15,12 +14,10 @@ static bool knows_checksum_kind(const struct fw_structure *structure)
 	       fw_setting_text(&structure->source->image->options->settings, "tl_checksum");
 }
 
-static int check_entry(const struct fw_image *image, const struct list *list,
-		       const struct entry *entry, const char *place, bool is_editable,
-		       struct fw_check *findings)
+static void check_entry(const struct fw_image *image, const struct list *list,
+			const struct entry *entry, const char *place, struct fw_check *findings)
 {
 	const struct tag *tag = tag_of(entry->tag);
-	int rc;
 
 	if (check_subtype(image, tag, entry->data) < 0)
 		fw_problem(findings, place, FW_WARNING, "%s", fw_error());
@@ -37,13 +34,6 @@ static int check_entry(const struct fw_image *image, const struct list *list,
 		fw_problem(findings, place, FW_WARNING,
 			   "the event log lacks the 4 bytes of flags before it, so only U-Boot "
 			   "reads it");
-
-	unsigned repairable = findings->repairable;
-
-	rc = tag->check ? tag->check(entry->data, place, findings) : 0;
-	if (!is_editable)
-		findings->repairable = repairable;
-	return rc;
 }
 
 static void check_reserved(const struct list *list, const char *place, struct fw_check *findings)
@@ -66,7 +56,6 @@ int tl_check(const struct fw_instance *instance, const char *place, struct fw_ch
 	struct list list = tl_list(structure);
 	bool is_whole = !tl_validate(list.bytes);
 	struct entry entry = { 0 };
-	int rc = 0;
 
 	fw_looked_at(findings, place, "the header, %s, and %zu entries",
 		     list.checksum == CHECKSUM_NONE ? "which has no checksum" : "the checksum",
@@ -88,15 +77,14 @@ int tl_check(const struct fw_instance *instance, const char *place, struct fw_ch
 	if (list.checksum == CHECKSUM_XOR && list.bytes.data[LIST_VERSION] > 1)
 		fw_problem(findings, place, FW_WARNING,
 			   "its checksum is an XOR, but readers of version 2 expect a sum");
-	for (size_t i = 0; !rc && tl_next(list.bytes, &entry) > 0; i++) {
+	for (size_t i = 0; tl_next(list.bytes, &entry) > 0; i++) {
 		char own_place[128];
 
 		snprintf(own_place, sizeof(own_place), "%s/entries/%s", place,
 			 entry_name(i, entry.tag).text);
-		rc = check_entry(structure->source->image, &list, &entry, own_place, is_editable,
-				 findings);
+		check_entry(structure->source->image, &list, &entry, own_place, findings);
 	}
-	return rc;
+	return 0;
 }
 
 int tl_repair(struct fw_instance *instance)
@@ -105,19 +93,12 @@ int tl_repair(struct fw_instance *instance)
 	struct fw_structure *structure = instance->structure;
 	struct list list = tl_list(structure);
 
-	if (tl_validate(list.bytes) < 0 || tl_why_foreign(list.bytes) ||
-	    (!tl_checksum_holds(&list) && !knows_checksum_kind(structure)))
+	if (tl_validate(list.bytes) < 0 || tl_why_foreign(list.bytes) || tl_checksum_holds(&list) ||
+	    !knows_checksum_kind(structure))
 		return 0;
 	fw_buf_add(&edited, list.bytes);
 
-	int rc = fw_buf_status(&edited);
+	int rc = tl_commit((struct tl *)structure, &edited, 0);
 
-	for (struct entry entry = { 0 }; !rc && tl_next(list.bytes, &entry) > 0;)
-		if (entry.tag == TAG_ACPI)
-			rc = acpi_repair(edited.data + entry.end - entry.data.len, entry.data.len,
-					 &(struct acpi_holder){ 0 });
-	if (rc < 0 || (tl_checksum_holds(&list) && fw_equal(list.bytes, fw_buf_span(&edited))))
-		return rc;
-	rc = tl_commit((struct tl *)structure, &edited, 0);
 	return rc < 0 ? rc : 1;
 }

@@ -3,7 +3,6 @@
  * anew. Entries stay where they are if they can. One that must move keeps its
  * address modulo the list's alignment, since its own need is stored nowhere.
  */
-#include "formats/acpi/acpi.h"
 #include "formats/tl/list.h"
 
 #include "util/limits.h"
@@ -69,7 +68,7 @@ unsigned tl_alignment_of(const struct list *list, const struct entry *entry)
 /* Its tables point at each other by address. */
 static bool is_pinned(const struct item *item)
 {
-	return item->tag == TAG_ACPI && !item->is_changed && acpi_is_rsdp(item->data);
+	return item->tag == TAG_ACPI && !item->is_changed && fw_starts_with(item->data, "RSD PTR ");
 }
 
 /* Lists the entries, without voids but for one at `target`, and with room for one more. */

@@ -1,5 +1,4 @@
 /* entries/ and by-tag/. An entry's nodes have its payload as their bytes and as their table. */
-#include "formats/acpi/acpi.h"
 #include "formats/tl/catalogue.h"
 #include "formats/tl/internal.h"
 #include "formats/tl/nested.h"
@@ -138,13 +137,6 @@ static int show_digest(const struct fw_node *node, struct fw_buf *out)
 	return rc;
 }
 
-/* A void may be an ACPI entry that something else removed. */
-bool entry_holds_secrets(const struct entry *entry)
-{
-	return (entry->tag == TAG_ACPI || entry->tag == TAG_VOID) &&
-	       acpi_holds_secrets(entry->data);
-}
-
 static int fill_entry(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
@@ -166,12 +158,13 @@ static int fill_entry(struct fw_node *dir)
 					      .show = show_digest };
 	const struct entry *entry = &payload_of(dir)->entry;
 	const struct tag *tag = tag_of(entry->tag);
+	bool is_secret = fw_holds_secrets(dir->tree->owner, dir->bytes);
 
 	if (!dir->frozen && entry->tag == TAG_VOID)
 		dir->frozen = "a void is only free space";
 	fw_add_rows(dir, rows);
-	fw_add(dir, &data)->secret = entry_holds_secrets(entry);
-	fw_add(dir, &digest)->secret = entry_holds_secrets(entry);
+	fw_add(dir, &data)->secret = is_secret;
+	fw_add(dir, &digest)->secret = is_secret;
 	if (!lacks_prefix(dir->tree->owner, tag, dir->bytes))
 		fw_add_rows(dir, tag->rows);
 	return tag->fill ? tag->fill(dir) : fw_fill_instance(dir);
@@ -192,7 +185,7 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 	node->owner = payload->tl;
 	node->table = &payload->table;
 	node->bytes = payload->entry.data;
-	node->secret = row == &payload_row && entry_holds_secrets(&payload->entry);
+	node->secret = row == &payload_row && fw_holds_secrets(dir->tree->owner, node->bytes);
 	node->absent = !payload->entry.offset;
 	if (row == &entry_row)
 		hold_payload(node, tag_of(payload->entry.tag));

@@ -42,4 +42,3 @@ void tl_reinstate(struct tl *tl, uint32_t tag, size_t number);
 
 /* entries.c */
 extern const struct fw_row tl_entries_row, tl_by_tag_row;
-bool entry_holds_secrets(const struct entry *entry);

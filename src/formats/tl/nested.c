@@ -1,6 +1,5 @@
 #include "formats/tl/nested.h"
 
-#include "formats/acpi/acpi.h"
 #include "formats/tl/list.h"
 
 bool lacks_prefix(const struct fw_image *image, const struct tag *tag, struct fw_span payload)
@@ -75,14 +74,4 @@ int blank_payload(const struct fw_image *image, const struct tag *tag, struct fw
 		size = FW_MAX(size, row->offset + row->size);
 	fw_buf_grow(out, size);
 	return codec ? codec->blank(out) : fw_buf_status(out);
-}
-
-int fill_acpi(struct fw_node *entry)
-{
-	return acpi_add_tables(entry, &(struct acpi_holder){ 0 });
-}
-
-int check_acpi(struct fw_span data, const char *place, struct fw_check *check)
-{
-	return acpi_check(data, &(struct acpi_holder){ 0 }, place, check);
 }

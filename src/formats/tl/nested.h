@@ -15,6 +15,3 @@ int validate_payload(const struct fw_image *image, const struct tag *tag, struct
 		     bool is_whole);
 /* Appends what mkdir starts an entry with. */
 int blank_payload(const struct fw_image *image, const struct tag *tag, struct fw_buf *out);
-
-int fill_acpi(struct fw_node *entry);
-int check_acpi(struct fw_span data, const char *place, struct fw_check *check);

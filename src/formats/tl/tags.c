@@ -2,7 +2,6 @@
 
 #include "formats/tl/fixed.h"
 #include "formats/tl/list.h"
-#include "formats/tl/nested.h"
 #include "util/limits.h"
 #include "util/parse.h"
 
@@ -14,7 +13,7 @@ static const struct tag tags[] = {
 	{ 0x1, "fdt", .holds = "fdt" },
 	{ 0x2, "hob_block", .holds = "hob_block" },
 	{ 0x3, "hob_list", .holds = "hob_list" },
-	{ 0x4, "acpi", .fill = fill_acpi, .check = check_acpi },
+	{ 0x4, "acpi", .holds = "acpi" },
 	{ 0x5, "tpm_log", tpm_log_rows, .holds = "tpm_log", .prefix = 4 },
 	{ 0x6, "tpm_crb", tpm_crb_rows },
 	{ 0x7, "dt_overlay", overlay_rows, .holds = "fdt", .prefix = 8, .how_often = USUALLY },

@@ -1,7 +1,6 @@
 /* The registry of tags, and how each payload is shown. */
 #pragma once
 
-#include "image/check.h"
 #include "tree/access.h"
 
 struct tag {
@@ -11,7 +10,6 @@ struct tag {
 	/* The rest are optional. The entry's directory has the payload as its bytes and table. */
 	const struct fw_row *rows;
 	int (*fill)(struct fw_node *entry);
-	int (*check)(struct fw_span data, const char *place, struct fw_check *check);
 	/* Appends what mkdir starts an entry with. Without it, the rows' fields are zeros. */
 	int (*blank)(struct fw_buf *out);
 

@@ -1,5 +1,4 @@
 /* The tl/ directory and the list's own fields. */
-#include "formats/acpi/acpi.h"
 #include "formats/tl/internal.h"
 #include "util/parse.h"
 
@@ -147,17 +146,6 @@ static const struct fw_row rows[] = {
 	{ 0 },
 };
 
-static bool holds_secrets(struct fw_span list)
-{
-	struct entry entry = { 0 };
-	int rc;
-
-	while ((rc = tl_next(list, &entry)) > 0)
-		if (entry_holds_secrets(&entry))
-			return true;
-	return rc < 0 && acpi_holds_secrets(fw_tail(list, entry.end));
-}
-
 static int fill_list(struct fw_node *dir)
 {
 	static const struct fw_row raw = { "raw", "The list's bytes, up to used_size",
@@ -169,7 +157,7 @@ static int fill_list(struct fw_node *dir)
 	if (!dir->frozen)
 		dir->frozen = tl_why_foreign(list.bytes);
 	fw_add_rows(dir, rows);
-	fw_add(dir, &raw)->secret = holds_secrets(list.bytes);
+	fw_add(dir, &raw)->secret = fw_holds_secrets(dir->tree->owner, list.bytes);
 	fw_add(dir, &tl_entries_row);
 	fw_add(dir, &tl_by_tag_row);
 	return 0;

@@ -1,0 +1,6 @@
+/* The ibft/ directory. */
+#pragma once
+
+#include "tree/row.h"
+
+extern const struct fw_row ibft_row;
