@@ -14,6 +14,7 @@ fwfs_SOURCES =
 fwfsctl_SOURCES =
 include src/util/Makemodule.am
 include src/store/Makemodule.am
+include src/source/Makemodule.am
 include src/tree/Makemodule.am
 include src/image/Makemodule.am
 include src/formats/Makemodule.am

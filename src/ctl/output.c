@@ -1,10 +1,10 @@
 #include "ctl/output.h"
 
 #include "ctl/compare.h"
-#include "image/wrapping.h"
-#include "store/container.h"
-#include "store/container_make.h"
 #include "image/medium.h"
+#include "image/wrapping.h"
+#include "source/container/container.h"
+#include "source/container/make.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "store/open.h"

@@ -2,8 +2,8 @@
 #include "ctl/namesakes.h"
 
 #include "image/probe.h"
+#include "source/nbd.h"
 #include "store/file.h"
-#include "store/nbd.h"
 
 #include <fnmatch.h>
 #include <inttypes.h>

@@ -1,6 +1,6 @@
 #include "image/options.h"
 
-#include "store/container_header.h"
+#include "source/container/header.h"
 #include "util/parse.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 #include "image/partitions.h"
 
+#include "source/outline.h"
 #include "store/file.h"
-#include "store/outline.h"
 #include "store/view.h"
 
 #include <blkid.h>

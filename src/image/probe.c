@@ -6,7 +6,7 @@
 #include "image/search.h"
 #include "image/structure.h"
 #include "image/surroundings.h"
-#include "store/expansion.h"
+#include "source/expansion.h"
 #include "store/file.h"
 
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "image/recognise.h"
 
-#include "store/set_file.h"
+#include "source/set_file.h"
 #include "util/text.h"
 
 #include <blkid.h>

@@ -1,7 +1,7 @@
 #include "image/surroundings.h"
 
+#include "source/outline.h"
 #include "store/file.h"
-#include "store/outline.h"
 
 #include <blkid.h>
 #include <fcntl.h>

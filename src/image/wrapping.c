@@ -1,8 +1,8 @@
 #include "image/wrapping.h"
 
-#include "store/compressed.h"
-#include "store/container_header.h"
-#include "store/set_file.h"
+#include "source/compressed.h"
+#include "source/container/header.h"
+#include "source/set_file.h"
 #include "util/text.h"
 
 #include <elf.h>

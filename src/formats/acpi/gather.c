@@ -1,8 +1,8 @@
 #include "formats/acpi/gather.h"
 
 #include "formats/acpi/names.h"
+#include "source/special.h"
 #include "store/file.h"
-#include "store/special.h"
 #include "util/hexdump.h"
 #include "util/text.h"
 

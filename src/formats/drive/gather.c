@@ -2,8 +2,8 @@
 
 #include "formats/drive/kinship.h"
 #include "formats/drive/reports.h"
+#include "source/special.h"
 #include "store/file.h"
-#include "store/special.h"
 #include "util/text.h"
 
 #include <dirent.h>

@@ -1,6 +1,6 @@
-#include "store/container_header.h"
+#include "source/container/header.h"
 
-#include "store/container_end.h"
+#include "source/container/end.h"
 
 #define SECTOR 512
 /* QEMU looks for a VMDK's parent in these. */

@@ -1,4 +1,4 @@
-#include "store/set_file.h"
+#include "source/set_file.h"
 
 #include "util/text.h"
 

@@ -1,7 +1,7 @@
 /* New containers, which qemu-img makes. */
 #pragma once
 
-#include "store/container_header.h"
+#include "source/container/header.h"
 
 /*
  * Both stores are regular files, and `to` is empty. The virtual disk gets the bytes of `raw`, and

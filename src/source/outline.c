@@ -1,6 +1,6 @@
-#include "store/outline.h"
+#include "source/outline.h"
 
-#include "store/expansion.h"
+#include "source/expansion.h"
 #include "util/limits.h"
 
 #define SECTOR 512

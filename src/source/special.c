@@ -1,4 +1,4 @@
-#include "store/special.h"
+#include "source/special.h"
 
 #include "store/file.h"
 #include "store/memory.h"

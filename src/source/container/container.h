@@ -1,7 +1,7 @@
 /* The virtual disk in a container, through a qemu-nbd that is started and ended for it. */
 #pragma once
 
-#include "store/container_header.h"
+#include "source/container/header.h"
 
 struct fw_container_request {
 	enum fw_container container;

@@ -1,4 +1,4 @@
-#include "store/live_dimm.h"
+#include "source/live_dimm.h"
 
 #include "store/open.h"
 #include "util/limits.h"

@@ -1,6 +1,6 @@
-#include "store/compressed.h"
+#include "source/compressed.h"
 
-#include "store/expansion.h"
+#include "source/expansion.h"
 #include "util/library.h"
 #include "util/limits.h"
 #include "util/text.h"

@@ -1,4 +1,4 @@
-#include "store/expansion.h"
+#include "source/expansion.h"
 
 #include "store/file.h"
 #include "util/hexdump.h"

@@ -1,4 +1,4 @@
-#include "store/container_make.h"
+#include "source/container/make.h"
 
 #include "store/file.h"
 #include "util/text.h"

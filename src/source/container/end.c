@@ -1,4 +1,4 @@
-#include "store/container_end.h"
+#include "source/container/end.h"
 
 #define SECTOR 512
 #define MAX_TABLE (32 * FW_MIB) /* QEMU refuses a larger one */

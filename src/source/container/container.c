@@ -1,8 +1,8 @@
-#include "store/container.h"
+#include "source/container/container.h"
 
+#include "source/nbd.h"
 #include "store/file.h"
 #include "store/locks.h"
-#include "store/nbd.h"
 #include "util/process.h"
 #include "util/text.h"
 

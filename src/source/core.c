@@ -1,4 +1,4 @@
-#include "store/core.h"
+#include "source/core.h"
 
 #include "util/limits.h"
 

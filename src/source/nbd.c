@@ -1,4 +1,4 @@
-#include "store/nbd.h"
+#include "source/nbd.h"
 
 #include "util/library.h"
 #include "util/limits.h"
