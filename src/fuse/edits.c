@@ -4,9 +4,9 @@
  */
 #include "fuse/edits.h"
 
+#include "fuse/caches/leases.h"
+#include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
-#include "fuse/leases.h"
-#include "fuse/stamps.h"
 
 #include <stdio.h>
 

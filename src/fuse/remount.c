@@ -1,6 +1,6 @@
 /* `mount -o remount`: the kernel changes its own flags, and the daemon's options stay. */
 #include "fuse/arguments.h"
-#include "fuse/operations.h"
+#include "fuse/requests/operations.h"
 
 #include <sys/ioctl.h>
 #include <sys/mount.h>

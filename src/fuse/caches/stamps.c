@@ -2,7 +2,7 @@
  * No format says which nodes an edit changes. So the tree is surveyed before
  * the first edit, and a node whose fingerprint differs later gets a new time.
  */
-#include "fuse/stamps.h"
+#include "fuse/caches/stamps.h"
 #include "image/origin.h"
 
 #include <search.h>

@@ -1,8 +1,8 @@
 /* Finding, making, removing and renaming names. */
 #include "fuse/caller.h"
+#include "fuse/files/scratch.h"
 #include "fuse/handle.h"
-#include "fuse/operations.h"
-#include "fuse/scratch.h"
+#include "fuse/requests/operations.h"
 
 #include <stdio.h>
 

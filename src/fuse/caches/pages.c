@@ -1,7 +1,7 @@
-#include "fuse/pages.h"
+#include "fuse/caches/pages.h"
 
+#include "fuse/caches/dropper.h"
 #include "fuse/caller.h"
-#include "fuse/dropper.h"
 
 #include <stdio.h>
 #include <unistd.h>

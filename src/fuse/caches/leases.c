@@ -1,4 +1,4 @@
-#include "fuse/leases.h"
+#include "fuse/caches/leases.h"
 
 #define LEASE_US 30000
 /* The kernel rounds a lease up to its tick, which is at most this long. */

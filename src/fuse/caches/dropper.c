@@ -1,4 +1,4 @@
-#include "fuse/dropper.h"
+#include "fuse/caches/dropper.h"
 
 #include <linux/fuse.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "fuse/secrets.h"
+#include "fuse/files/secrets.h"
 
 /* Any user can make us keep a copy, so it must be small. */
 #define MAX_FORMER FW_MIB

@@ -1,8 +1,8 @@
 /* Open directories. A listing is made whole at its start, so edits cannot shift it. */
+#include "fuse/caches/leases.h"
 #include "fuse/edits.h"
-#include "fuse/leases.h"
-#include "fuse/operations.h"
-#include "fuse/scratch.h"
+#include "fuse/files/scratch.h"
+#include "fuse/requests/operations.h"
 
 #include <stdlib.h>
 

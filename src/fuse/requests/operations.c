@@ -1,4 +1,4 @@
-#include "fuse/operations.h"
+#include "fuse/requests/operations.h"
 
 static void do_init(void *data, struct fuse_conn_info *connection)
 {

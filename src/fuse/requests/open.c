@@ -1,11 +1,11 @@
 /* Opening, creating and closing files. */
+#include "fuse/caches/leases.h"
+#include "fuse/caches/pages.h"
+#include "fuse/files/scratch.h"
+#include "fuse/files/secrets.h"
 #include "fuse/handle.h"
 #include "fuse/holes.h"
-#include "fuse/leases.h"
-#include "fuse/operations.h"
-#include "fuse/pages.h"
-#include "fuse/scratch.h"
-#include "fuse/secrets.h"
+#include "fuse/requests/operations.h"
 
 #include <stdlib.h>
 #include <unistd.h>

@@ -4,11 +4,11 @@
  * A disk cannot shrink, so truncation only moves the handle's `end`. Whatever
  * that end passes on its way back up is zeroed, as in a file that grows.
  */
+#include "fuse/caches/pages.h"
+#include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
 #include "fuse/handle.h"
 #include "fuse/holes.h"
-#include "fuse/pages.h"
-#include "fuse/stamps.h"
 
 #include <inttypes.h>
 #include <unistd.h>

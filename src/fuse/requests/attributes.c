@@ -1,12 +1,12 @@
 /* Sizes, modes, owners and times. */
+#include "fuse/caches/leases.h"
+#include "fuse/caches/pages.h"
+#include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
+#include "fuse/files/scratch.h"
 #include "fuse/handle.h"
 #include "fuse/holes.h"
-#include "fuse/leases.h"
-#include "fuse/operations.h"
-#include "fuse/pages.h"
-#include "fuse/scratch.h"
-#include "fuse/stamps.h"
+#include "fuse/requests/operations.h"
 #include "image/origin.h"
 
 #include <limits.h>

@@ -1,4 +1,4 @@
-#include "fuse/scratch.h"
+#include "fuse/files/scratch.h"
 
 #include "fuse/handle.h"
 #include "util/text.h"

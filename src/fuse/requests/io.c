@@ -1,8 +1,8 @@
 /* Requests on open files, passed on to their handle_ops. */
+#include "fuse/caches/pages.h"
+#include "fuse/files/secrets.h"
 #include "fuse/handle.h"
-#include "fuse/operations.h"
-#include "fuse/pages.h"
-#include "fuse/secrets.h"
+#include "fuse/requests/operations.h"
 
 #include <unistd.h>
 
