@@ -46,8 +46,8 @@ def test_any_spelling_of_a_path_counts(faults_with, spelling):
     ("fuse/main.c", "ctl/ctl.h", "the programs do not include each other"),
     ("ctl/main.c", "fuse/daemon.h", "the programs do not include each other"),
     ("fuse/main.c", "formats/btt/btt.h", "the daemon knows the formats only through formats/formats.h"),
-    ("ctl/main.c", "formats/nvdimm/label.h", "the public header of nvdimm is formats/nvdimm/nvdimm.h"),
-    ("formats/nvdimm/find.c", "formats/btt/info.h", "the public header of btt is formats/btt/btt.h"),
+    ("ctl/main.c", "formats/nvdimm/labels/label.h", "the public header of nvdimm is formats/nvdimm/nvdimm.h"),
+    ("formats/nvdimm/search/find.c", "formats/btt/info.h", "the public header of btt is formats/btt/btt.h"),
 ])
 def test_a_header_is_out_of_bounds(faults_with, file, header, rule):
     assert f"{file} includes {header}: {rule}" in faults_with({file: f'"{header}"'})

@@ -4,7 +4,7 @@
 #include "formats/btt/btt.h"
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/make.h"
-#include "formats/nvdimm/new.h"
+#include "formats/nvdimm/create/new.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
 #include "store/memory.h"

@@ -5,7 +5,7 @@
 #include "formats/ibft/ibft.h"
 #include "formats/ibft/make.h"
 #include "formats/nbft/make.h"
-#include "formats/nvdimm/new.h"
+#include "formats/nvdimm/create/new.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
 #include "formats/uefi/volume.h"

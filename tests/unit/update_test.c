@@ -1,7 +1,7 @@
 /* Tables and labels under power cuts and faults. */
 #include "scenarios.h"
 
-#include "formats/nvdimm/label.h"
+#include "formats/nvdimm/labels/label.h"
 
 #include <stdio.h>
 

@@ -1,9 +1,9 @@
 #include "formats/nvdimm/check.h"
 
-#include "formats/nvdimm/contents.h"
-#include "formats/nvdimm/recover.h"
-#include "formats/nvdimm/seats.h"
-#include "formats/nvdimm/update.h"
+#include "formats/nvdimm/edit/recover.h"
+#include "formats/nvdimm/edit/update.h"
+#include "formats/nvdimm/namespaces/contents.h"
+#include "formats/nvdimm/namespaces/positions.h"
 #include "util/checksum.h"
 
 #include <inttypes.h>

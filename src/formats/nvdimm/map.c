@@ -1,6 +1,6 @@
 #include "formats/nvdimm/map.h"
 
-#include "formats/nvdimm/contents.h"
+#include "formats/nvdimm/namespaces/contents.h"
 
 static int map_data(struct nvdimm *nvdimm, const struct dimm *dimm, struct fw_map *map)
 {

@@ -1,7 +1,7 @@
 /* NVDIMMs: label areas, and the namespaces that they describe. */
 #pragma once
 
-#include "formats/nvdimm/qemu.h"
+#include "formats/nvdimm/labels/qemu.h"
 #include "image/structure.h"
 
 extern const struct fw_format nvdimm_format;

@@ -1,6 +1,0 @@
-/* The dimmN/ directories: a DIMM's fields, index blocks and slots. */
-#pragma once
-
-#include "formats/nvdimm/dimm.h"
-
-void dimm_attach(struct dimm *dimm, struct fw_node *dir);

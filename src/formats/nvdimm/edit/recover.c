@@ -1,0 +1,60 @@
+#include "formats/nvdimm/edit/recover.h"
+
+#include "formats/nvdimm/edit/update.h"
+#include "formats/nvdimm/namespaces/assemble.h"
+#include "formats/nvdimm/namespaces/positions.h"
+
+#include <stdlib.h>
+
+static int roll_forward(const struct namespace *ns)
+{
+	static const enum label_offset own_fields[] = { LABEL_POSITION, LABEL_DPA };
+	struct label settled[FW_MAX_DIMMS];
+	size_t count = ns->label_count;
+
+	for (size_t i = 0; i < count; i++) {
+		settled[i] = ns->labels[0];
+		settled[i].dimm = ns->labels[i].dimm;
+		for (size_t j = 0; j < FW_COUNT(own_fields); j++)
+			label_set(&settled[i], own_fields[j],
+				  label_get(&ns->labels[i], own_fields[j]));
+		label_set_flag(&settled[i], FLAG_UPDATING, false);
+	}
+	return labels_commit_at_once(&(struct label_change){ settled, count, ns->labels, count });
+}
+
+static bool has_free_slots(const struct namespace *ns)
+{
+	for (size_t i = 0; i < ns->label_count; i++)
+		if (!dimm_free_slots(ns->labels[i].dimm))
+			return false;
+	return true;
+}
+
+int nvdimm_recover(struct nvdimm *nvdimm)
+{
+	bool changed = false;
+	int rc = 0;
+
+	for_each_namespace(ns, nvdimm) {
+		if (rc < 0 || ns->recovery == RECOVERY_NONE || namespace_frozen(ns) ||
+		    !has_free_slots(ns))
+			continue;
+		rc = ns->recovery == RECOVERY_FORWARD
+			     ? roll_forward(ns)
+			     : labels_commit_at_once(&(struct label_change){
+				       .drop = ns->labels, .drop_count = ns->label_count });
+		changed = true;
+	}
+	/* Otherwise the DIMM would lack its second index block until a label next changes. */
+	for_each_dimm(dimm, nvdimm) {
+		const struct label_change none = { 0 };
+
+		if (!rc && dimm_is_staged(dimm) && !dimm_check_change(dimm, &none))
+			rc = dimm_commit(dimm, &none);
+	}
+	if (rc < 0 || !changed)
+		return rc;
+	nvdimm_seat_dimms(nvdimm);
+	return nvdimm_assemble(nvdimm);
+}

@@ -1,0 +1,172 @@
+#include "formats/nvdimm/files/dimm_tree.h"
+
+#include "formats/nvdimm/edit/update.h"
+#include "formats/nvdimm/files/dimm_fields.h"
+
+static int show_state(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_puts(out, dimm_slot_is_live(node->owner, node->index) ? "live" : "stale");
+	return 0;
+}
+
+static bool is_v12(const struct fw_node *node)
+{
+	return node->bytes.len == LABEL_V12_SIZE;
+}
+
+static const struct fw_row label_rows[] = {
+	{ "uuid", "The namespace's UUID", FW_AT(fw_uuid, LABEL_UUID, 16) },
+	{ "name", "The namespace's name", FW_AT(fw_text, LABEL_NAME, LABEL_NAME_SIZE) },
+	{ "flags", "0x1 ROLABEL, 0x2 LOCAL, 0x8 UPDATING", FW_AT(fw_hex, LABEL_FLAGS, 4) },
+	{ "nlabel", "How many labels the namespace has", FW_AT(fw_decimal, LABEL_NLABEL, 2) },
+	{ "position", "This label's place among them", FW_AT(fw_decimal, LABEL_POSITION, 2) },
+	{ "isetcookie", "Identifies the interleave set", FW_AT(fw_hex, LABEL_COOKIE, 8) },
+	{ "lbasize", "Bytes in a sector, or 0", FW_AT(fw_decimal, LABEL_LBASIZE, 8) },
+	{ "dpa", "Where its extent starts on the DIMM", FW_AT(fw_hex, LABEL_DPA, 8) },
+	{ "rawsize", "Bytes in its extent", FW_AT(fw_decimal, LABEL_RAWSIZE, 8) },
+	{ "slot", "The slot that the label was written to", FW_AT(fw_decimal, LABEL_SLOT, 4) },
+	{ "align", "Alignment hint (1.2)", FW_AT(fw_decimal, LABEL_ALIGN, 1), .present = is_v12 },
+	{ "type_guid", "The kind of memory (1.2)", FW_AT(fw_guid, LABEL_TYPE_GUID, 16) },
+	{ "abstraction_guid", "What the namespace holds (1.2)",
+	  FW_AT(fw_guid, LABEL_ABSTRACTION_GUID, 16) },
+	{ "checksum", "Fletcher64 of the label (1.2)", FW_AT(fw_hex, LABEL_CHECKSUM, 8) },
+	{ 0 },
+};
+
+static int fill_slot(struct fw_node *dir)
+{
+	const struct dimm *dimm = dir->owner;
+
+	if (dimm->is_cxl)
+		fw_add_rows(dir, cxl_rows(dir->bytes));
+	else if (!dimm->foreign)
+		fw_add_rows(dir, label_rows);
+	return 0;
+}
+
+/* The way out for a label that no namespace can be deleted by. */
+static int remove_slot(struct fw_node *node)
+{
+	struct dimm *dimm = node->owner;
+	struct label label;
+
+	if (!dimm_slot_is_live(dimm, node->index))
+		return fw_fail(EPERM, "the slot is free already");
+	dimm_read_label(dimm, node->index, &label);
+	for_each_namespace(ns, dimm->nvdimm)
+		for (size_t i = 0; !ns->fault && i < ns->label_count; i++)
+			if (ns->labels[i].dimm == dimm && ns->labels[i].slot == label.slot)
+				return fw_fail(EPERM, "its label is sound; remove the namespace %s",
+					       ns->dir_name);
+	return nvdimm_reassemble(
+		dimm->nvdimm,
+		dimm_commit(dimm, &(struct label_change){ .drop = &label, .drop_count = 1 }));
+}
+
+static int fill_slots(struct fw_node *dir)
+{
+	static const struct fw_row rows[] = {
+		{ "state", "live, or stale if the index calls the slot free", .show = show_state },
+		{ "raw", "The label's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
+		{ 0 },
+	};
+	static const struct fw_row row = { "N",
+					   "A label slot",
+					   .kind = FW_DIR,
+					   .children = rows,
+					   .fill = fill_slot,
+					   .remove = remove_slot };
+	const struct dimm *dimm = dir->owner;
+
+	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
+		struct fw_span bytes = dimm_slot(dimm, slot);
+
+		if (dimm_slot_is_live(dimm, slot) || !fw_is_zero(bytes.data, bytes.len)) {
+			struct fw_node *node = fw_add_named(dir, &row, "%u", slot);
+
+			node->index = slot;
+			node->bytes = bytes;
+		}
+	}
+	return 0;
+}
+
+static uint64_t index_is_valid(const struct fw_node *node)
+{
+	return !((const struct dimm *)node->owner)->index_faults[node->index];
+}
+
+static int show_free(const struct fw_node *node, struct fw_buf *out)
+{
+	struct fw_span bits = fw_tail(node->bytes, INDEX_FREE);
+	uint64_t slots = FW_MIN(fw_le(node->bytes, INDEX_NSLOT, 4), bits.len * 8);
+	const char *comma = "";
+
+	for (unsigned first = 0, end; first < slots; first = end + 1) {
+		for (end = first; end < slots && bits.data[end / 8] >> end % 8 & 1;)
+			end++;
+		if (end == first)
+			continue;
+		fw_buf_printf(out, "%s%u", comma, first);
+		if (end - first > 1)
+			fw_buf_printf(out, "-%u", end - 1);
+		comma = ",";
+	}
+	return 0;
+}
+
+static const struct fw_row index_rows[] = {
+	{ "valid", "1 if Linux would accept this block", FW_COMPUTED(fw_flag, index_is_valid) },
+	{ "signature", "NAMESPACE_INDEX", FW_AT(fw_text, 0, 16) },
+	{ "flags", "None are defined", FW_AT(fw_hex, INDEX_FLAGS, 3) },
+	{ "labelsize", "A label has 128 << labelsize bytes",
+	  FW_AT(fw_decimal, INDEX_LABELSIZE, 1) },
+	{ "seq", "1, 2, 3, 1...: the later block is current", FW_AT(fw_decimal, INDEX_SEQ, 4) },
+	{ "myoff", "Offset of this block in the area", FW_AT(fw_hex, INDEX_MYOFF, 8) },
+	{ "mysize", "Bytes in this block", FW_AT(fw_decimal, INDEX_MYSIZE, 8) },
+	{ "otheroff", "Offset of the other block", FW_AT(fw_hex, INDEX_OTHEROFF, 8) },
+	{ "labeloff", "Offset of slot 0", FW_AT(fw_hex, INDEX_LABELOFF, 8) },
+	{ "nslot", "Label slots in the area", FW_AT(fw_decimal, INDEX_NSLOT, 4) },
+	{ "major", "Major version", FW_AT(fw_decimal, INDEX_MAJOR, 2) },
+	{ "minor", "Minor version", FW_AT(fw_decimal, INDEX_MINOR, 2) },
+	{ "checksum", "Fletcher64 of the block", FW_AT(fw_hex, INDEX_CHECKSUM, 8) },
+	{ "free", "The free slots, as ranges", .show = show_free },
+	{ "raw", "The block's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
+	{ 0 },
+};
+
+static int fill_dimm(struct fw_node *dir)
+{
+	static const struct fw_row index_row = { "indexN", "An index block", .kind = FW_DIR,
+						 .children = index_rows };
+	static const struct fw_row current_row = { "current", "The index block in force",
+						   .kind = FW_LINK };
+	static const struct fw_row slots_row = { "slots", "Every slot that is live or not blank",
+						 .kind = FW_DIR, .fill = fill_slots };
+	const struct dimm *dimm = dir->owner;
+
+	if (dimm->current < 0 && !dimm_lost_its_index(dimm))
+		return 0;
+	for (unsigned which = 0; which < 2; which++) {
+		struct fw_node *node = fw_add_named(dir, &index_row, "index%u", which);
+
+		node->index = which;
+		node->bytes = dimm_index(dimm, which);
+	}
+	if (dimm->current >= 0)
+		fw_add(dir, &current_row)->target = dimm->current ? "index1" : "index0";
+	fw_add(dir, &slots_row);
+	return 0;
+}
+
+void dimm_attach(struct dimm *dimm, struct fw_node *dir)
+{
+	static const struct fw_row row = { "dimmN", "One DIMM and its label area", .kind = FW_DIR,
+					   .children = dimm_rows, .fill = fill_dimm };
+	const struct nvdimm *nvdimm = dir->owner;
+	struct fw_node *node = fw_add_named(dir, &row, "dimm%u", dimm->number);
+
+	node->owner = dimm;
+	node->bytes = fw_buf_span(&dimm->bytes);
+	node->frozen = nvdimm->fault ? nvdimm->fault : dimm_frozen(dimm);
+}

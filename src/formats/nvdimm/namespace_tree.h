@@ -1,6 +1,0 @@
-/* The namespaces/ and by-uuid/ directories, where mkdir makes a draft and rmdir deletes. */
-#pragma once
-
-#include "formats/nvdimm/namespace.h"
-
-void namespaces_attach(struct nvdimm *nvdimm, struct fw_node *dir);

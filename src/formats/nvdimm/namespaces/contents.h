@@ -1,0 +1,39 @@
+/*
+ * A namespace's mode, and the stores that it is read and written through. The mode is told
+ * as Linux does: the label only narrows the search, and a valid info block decides.
+ */
+#pragma once
+
+#include "formats/btt/btt.h"
+#include "formats/nvdimm/namespaces/namespace.h"
+
+enum mode {
+	MODE_RAW,
+	MODE_SECTOR,
+	MODE_FSDAX,
+	MODE_DEVDAX
+};
+extern const char *const mode_names[];
+
+/* What is in a namespace. It outlasts changes to the labels, as open files refer to it. */
+struct contents {
+	enum mode mode;
+	uint32_t sector_size;
+	struct fw_store *raw;
+	struct fw_store *disk; /* NULL in sector mode */
+	struct btt *btt;       /* in raw mode, one that Linux does not find */
+	char fault[FW_ERROR_MAX];
+	const char *note; /* on how it was read */
+};
+
+/* A BTT 2.0 starts its namespace; a BTT 1.1 leaves the first page alone. */
+static inline uint64_t btt_offset(enum claim version)
+{
+	return version == CLAIM_BTT_2 ? 0 : DIMM_PAGE;
+}
+
+int contents_open(struct namespace *ns);
+void contents_close(struct namespace *ns);
+int check_sector_size(enum mode mode, bool is_block, uint64_t size);
+/* Fails while somebody else holds one of its stores. */
+int check_not_busy(const struct namespace *ns);
