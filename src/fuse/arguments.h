@@ -23,5 +23,3 @@ struct arguments {
 int parse_arguments(int argc, char **argv, struct arguments *arguments);
 /* Appends an option and a comma, escaped so that libfuse does not split it. */
 void add_for_libfuse(struct fw_buf *options, const char *option);
-/* remount.c */
-int remount(const struct arguments *arguments);

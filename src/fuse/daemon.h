@@ -1,6 +1,6 @@
 /*
- * The daemon serves one request at a time, so nothing below it needs a lock.
- * What the kernel may cache is ruled by leases.c and pages.c.
+ * The state that the daemon's modules share. The daemon has one thread, so nothing needs a lock.
+ * Only pages_await() serves a request before the one in hand has been answered.
  */
 #pragma once
 
@@ -14,9 +14,11 @@
 #define MAX_TRANSFER FW_MIB
 /* With its header, a reply must fit the largest pipe that anyone may have. */
 #define MAX_READ (512 * FW_KIB)
+#define COMMIT_DELAY_US 100000
 
 struct daemon {
 	struct fw_image *image;
+	struct fuse_session *session;
 	struct inodes inodes;
 	uid_t uid;
 	gid_t gid;
@@ -43,16 +45,13 @@ struct daemon {
 	int64_t commit_due; /* in monotonic microseconds; 0 if no write is waiting */
 	bool is_stopping;
 
-	/* loop.c */
-	struct fuse_session *session;
-	unsigned depth; /* of requests that are served while another waits */
-
 	/* leases.c, in monotonic microseconds */
 	int64_t listed_at, leased_at, changed_at;
 
 	/* pages.c */
 	struct dropper *dropper; /* NULL until it is needed */
 	uint64_t pages_written;
+	unsigned depth; /* of requests that are served while another waits */
 
 	/* stamps.c */
 	void *stamps; /* for tsearch() */
@@ -95,33 +94,9 @@ static inline int node_of(struct daemon *daemon, struct inode *inode, struct fw_
 	return inode_resolve(&daemon->image->tree, inode, out);
 }
 
-/* log.c */
-void log_to_syslog(void);
-/* Logs the latest error's sentence. */
-void log_error(void);
-/* The same, and keeps it for last-error. */
-void note_refusal(struct daemon *daemon);
-/* The same, and keeps it for problems: nobody may get to see this error. */
-void note_loss(struct daemon *daemon);
-/* Replies with rc, which is 0 or a refusal. */
-void reply_status(fuse_req_t request, int rc);
-
-/* loop.c */
-int catch_signals(void);
-int serve(struct daemon *daemon, struct fuse_session *session);
-void schedule_commit(struct daemon *daemon);
-/* Serves a request, if one comes before `fd` is readable or the time is up. False if none can come.
- */
-bool serve_meanwhile(struct daemon *daemon, int fd, int milliseconds);
-
-/* splice.c */
-void splice_open(struct daemon *daemon);
-void splice_close(struct daemon *daemon);
-/* False if it has not replied, because the bytes must be read in the ordinary way. */
-bool splice_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len);
-
-/* gather.c: the same for bytes that lie in many places. */
-bool gather_reply(fuse_req_t request, struct fw_store *store, uint64_t offset, size_t len);
-/* On the timer. */
-void gather_tick(struct daemon *daemon);
-void gather_close(struct daemon *daemon);
+/* Starts the timer, unless it is running. */
+static inline void schedule_commit(struct daemon *daemon)
+{
+	if (!daemon->commit_due)
+		daemon->commit_due = fw_monotonic_us() + COMMIT_DELAY_US;
+}

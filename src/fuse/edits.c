@@ -7,6 +7,7 @@
 #include "fuse/caches/leases.h"
 #include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
+#include "fuse/log.h"
 
 #include <stdio.h>
 

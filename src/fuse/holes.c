@@ -1,6 +1,7 @@
 #include "fuse/holes.h"
 
 #include "fuse/caller.h"
+#include "fuse/log.h"
 
 #include <inttypes.h>
 

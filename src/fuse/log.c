@@ -1,5 +1,5 @@
-/* Telling people why something was refused: the kernel passes on only the errno. */
-#include "fuse/daemon.h"
+#include "fuse/log.h"
+
 #include "image/examine.h"
 
 #include <stdio.h>

@@ -1,13 +1,14 @@
-/* The request loop, the timer that commits writes which nobody syncs, and stopping. */
-#include "fuse/handle.h"
+#include "fuse/loop.h"
+#include "fuse/files/blocks.h"
+#include "fuse/log.h"
+#include "fuse/requests/gather.h"
+#include "fuse/requests/open.h"
 
 #include <poll.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 
-#define COMMIT_DELAY_US 100000
-#define MAX_DEPTH 32
 /* Going to sleep and being woken costs more than a small request does. */
 #define SPIN_US INT64_C(50)
 
@@ -59,12 +60,6 @@ static int heed_signals(struct daemon *daemon)
 	return 0;
 }
 
-void schedule_commit(struct daemon *daemon)
-{
-	if (!daemon->commit_due)
-		daemon->commit_due = fw_monotonic_us() + COMMIT_DELAY_US;
-}
-
 static bool has_several_cpus(void)
 {
 	cpu_set_t cpus;
@@ -87,23 +82,6 @@ static bool await_request(const struct daemon *daemon, struct fuse_session *sess
 	int64_t left = daemon->commit_due - fw_monotonic_us();
 
 	return !daemon->commit_due || (left > 0 && poll(&device, 1, (int)(left / 1000)) > 0);
-}
-
-bool serve_meanwhile(struct daemon *daemon, int fd, int milliseconds)
-{
-	struct pollfd events[] = { { fd, POLLIN }, { fuse_session_fd(daemon->session), POLLIN } };
-	struct fuse_buf request = { 0 };
-
-	if (fuse_session_exited(daemon->session))
-		return false;
-	if (poll(events, daemon->depth < MAX_DEPTH ? 2 : 1, milliseconds) > 0 &&
-	    !events[0].revents && fuse_session_receive_buf(daemon->session, &request) > 0) {
-		daemon->depth++;
-		fuse_session_process_buf(daemon->session, &request);
-		daemon->depth--;
-	}
-	free(request.mem);
-	return true;
 }
 
 int serve(struct daemon *daemon, struct fuse_session *session)

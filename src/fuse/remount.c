@@ -1,6 +1,5 @@
-/* `mount -o remount`: the kernel changes its own flags, and the daemon's options stay. */
-#include "fuse/arguments.h"
-#include "fuse/requests/operations.h"
+#include "fuse/remount.h"
+#include "fuse/requests/attributes.h"
 
 #include <sys/ioctl.h>
 #include <sys/mount.h>

@@ -1,4 +1,5 @@
 #include "fuse/caches/dropper.h"
+#include "fuse/log.h"
 
 #include <linux/fuse.h>
 #include <poll.h>

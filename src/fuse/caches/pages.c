@@ -3,12 +3,16 @@
 #include "fuse/caches/dropper.h"
 #include "fuse/caller.h"
 
+#include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 /* A drop can wait for a page that the waiting request has locked. It then ends just after that. */
 #define PATIENCE_MS 1000
 #define HOLDERS_PATIENCE_MS 20
+/* How many requests may be served one inside another. */
+#define MAX_DEPTH 32
 
 static bool is_cached_elsewhere(const struct handle *handle)
 {
@@ -169,6 +173,24 @@ int pages_refresh(const struct handle *handle, uint64_t offset, struct fw_span *
 				   end - start);
 	}
 	return rc;
+}
+
+/* Serves a request, if one comes before `fd` is readable. False once the session has ended. */
+static bool serve_meanwhile(struct daemon *daemon, int fd, int milliseconds)
+{
+	struct pollfd events[] = { { fd, POLLIN }, { fuse_session_fd(daemon->session), POLLIN } };
+	struct fuse_buf request = { 0 };
+
+	if (fuse_session_exited(daemon->session))
+		return false;
+	if (poll(events, daemon->depth < MAX_DEPTH ? 2 : 1, milliseconds) > 0 &&
+	    !events[0].revents && fuse_session_receive_buf(daemon->session, &request) > 0) {
+		daemon->depth++;
+		fuse_session_process_buf(daemon->session, &request);
+		daemon->depth--;
+	}
+	free(request.mem);
+	return true;
 }
 
 /* False if the time ran out. Writing a large mapping back takes long, but shows progress. */

@@ -1,5 +1,5 @@
 /* Open blobs. All who have one open see the same pending bytes, as with any file. */
-#include "fuse/handle.h"
+#include "fuse/files/transaction.h"
 
 #include <unistd.h>
 

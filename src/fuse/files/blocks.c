@@ -1,14 +1,10 @@
-/*
- * Open block files. Each holds a reference to its store, which keeps a namespace busy.
- *
- * A disk cannot shrink, so truncation only moves the handle's `end`. Whatever
- * that end passes on its way back up is zeroed, as in a file that grows.
- */
+#include "fuse/files/blocks.h"
+
 #include "fuse/caches/pages.h"
 #include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
-#include "fuse/handle.h"
 #include "fuse/holes.h"
+#include "fuse/log.h"
 
 #include <inttypes.h>
 #include <unistd.h>

@@ -1,28 +1,12 @@
 /* Open fields. A field commits in write, because a shell reports no later error. */
-#include "fuse/handle.h"
 
+#include "fuse/files/transaction.h"
 #include "util/text.h"
 
 #include <unistd.h>
 
 /* stdio and pipes cut a long value at multiples of this. */
 #define PIECE 512
-
-int read_snapshot(struct handle *handle, uint64_t offset, struct fw_span *data)
-{
-	struct fw_node *node;
-	int rc = 0;
-
-	if (!offset || !handle->has_shown) {
-		fw_buf_free(&handle->shown);
-		rc = node_of(handle->daemon, handle->inode, &node);
-		if (!rc)
-			rc = fw_node_blame(fw_node_read(node, &handle->shown), node);
-		handle->has_shown = !rc;
-	}
-	*data = fw_tail(fw_buf_span(&handle->shown), offset);
-	return rc;
-}
 
 static int field_read(struct handle *handle, uint64_t offset, struct fw_span *data)
 {

@@ -1,6 +1,7 @@
 #include "fuse/files/scratch.h"
 
 #include "fuse/handle.h"
+#include "fuse/log.h"
 #include "util/text.h"
 
 #include <fnmatch.h>
@@ -76,7 +77,7 @@ int asks_for_scratch(struct fw_node *dir, const char *name, int flags, mode_t mo
 	return 1;
 }
 
-static void destroy(struct daemon *daemon, struct scratch *scratch)
+void scratch_free(struct daemon *daemon, struct scratch *scratch)
 {
 	struct scratch **link = &daemon->scratches;
 
@@ -126,7 +127,7 @@ int scratch_new(struct daemon *daemon, struct inode *dir, const char *name, mode
 	fw_node_path(node, &scratch->path);
 	fw_buf_printf(&scratch->path, "%s%s", node->parent ? "/" : "", name);
 	if (!scratch->inode || !scratch->name || scratch->path.failed) {
-		destroy(daemon, scratch);
+		scratch_free(daemon, scratch);
 		return fw_no_memory();
 	}
 	scratch->inode->scratch = scratch;
@@ -144,64 +145,21 @@ struct scratch *scratch_find(const struct daemon *daemon, const struct inode *di
 	return scratch;
 }
 
-static void destroy_if_unused(struct daemon *daemon, struct scratch *scratch,
-			      const struct handle *closing)
+static void free_if_unused(struct daemon *daemon, struct scratch *scratch,
+			   const struct handle *closing)
 {
 	for_each_handle(handle, daemon)
 		if (handle != closing && handle->inode == scratch->inode)
 			return;
 	if (!scratch->dir)
-		destroy(daemon, scratch);
+		scratch_free(daemon, scratch);
 }
 
 void scratch_unlink(struct daemon *daemon, struct scratch *scratch)
 {
 	inode_put(&daemon->inodes, scratch->dir);
 	scratch->dir = NULL;
-	destroy_if_unused(daemon, scratch, NULL);
-}
-
-static int find_target(struct daemon *daemon, struct inode *dir, const char *name,
-		       struct fw_node **out)
-{
-	int rc = node_of(daemon, dir, out);
-
-	if (!rc)
-		rc = fw_node_find(*out, name, out);
-	if (!rc)
-		rc = fw_node_check_writable(*out);
-	if (!rc && (*out)->row->kind != FW_FIELD && (*out)->row->kind != FW_BLOB)
-		return fw_node_blame(fw_fail(EPERM, "it cannot be replaced; write it in place, as "
-						    "cp and rsync --inplace do"),
-				     *out);
-	return rc;
-}
-
-int scratch_rename(struct daemon *daemon, struct scratch *scratch, struct inode *dir,
-		   const char *name)
-{
-	struct fw_node *node;
-	int rc = find_target(daemon, dir, name, &node);
-
-	if (rc < 0)
-		return rc;
-
-	const struct fw_row *row = node->row;
-	struct inode *target = inode_get(&daemon->inodes, dir, node);
-
-	if (!target)
-		return fw_no_memory();
-	rc = edit_write(daemon, target, &scratch->inode->pending, FW_COPIED, NULL);
-	if (rc < 0) {
-		inode_put(&daemon->inodes, target);
-		return rc;
-	}
-	disown_writers(daemon, target);
-	move_handles(daemon, scratch->inode, target, row);
-	target->author = scratch->inode->author;
-	scratch->inode->successor = target;
-	destroy(daemon, scratch);
-	return 0;
+	free_if_unused(daemon, scratch, NULL);
 }
 
 void scratches_free(struct daemon *daemon)
@@ -212,7 +170,7 @@ void scratches_free(struct daemon *daemon)
 			     fw_buf_text(&daemon->scratches->path),
 			     daemon->scratches->inode->pending.bytes.len);
 		log_error();
-		destroy(daemon, daemon->scratches);
+		scratch_free(daemon, daemon->scratches);
 	}
 }
 
@@ -272,7 +230,7 @@ static int scratch_truncate(struct handle *handle, uint64_t size, enum truncatio
 
 static void scratch_release(struct handle *handle)
 {
-	destroy_if_unused(handle->daemon, handle->inode->scratch, handle);
+	free_if_unused(handle->daemon, handle->inode->scratch, handle);
 }
 
 const struct handle_ops scratch_ops = {

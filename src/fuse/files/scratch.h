@@ -23,8 +23,6 @@ int scratch_new(struct daemon *daemon, struct inode *dir, const char *name, mode
 struct scratch *scratch_find(const struct daemon *daemon, const struct inode *dir,
 			     const char *name);
 void scratch_unlink(struct daemon *daemon, struct scratch *scratch);
-/* Writes its bytes to the file of that name, which takes its place. */
-int scratch_rename(struct daemon *daemon, struct scratch *scratch, struct inode *dir,
-		   const char *name);
+void scratch_free(struct daemon *daemon, struct scratch *scratch);
 /* Logs those that are left over, and frees them. */
 void scratches_free(struct daemon *daemon);

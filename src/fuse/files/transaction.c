@@ -1,11 +1,33 @@
-/*
- * What open fields and blobs share. Pending bytes commit at the close of a
- * process that wrote them. A refusal undoes what the same open has committed.
- */
+#include "fuse/files/transaction.h"
+
 #include "fuse/caller.h"
-#include "fuse/handle.h"
+#include "fuse/log.h"
 
 #include <stdlib.h>
+
+int read_snapshot(struct handle *handle, uint64_t offset, struct fw_span *data)
+{
+	struct fw_node *node;
+	int rc = 0;
+
+	if (!offset || !handle->has_shown) {
+		fw_buf_free(&handle->shown);
+		rc = node_of(handle->daemon, handle->inode, &node);
+		if (!rc)
+			rc = fw_node_blame(fw_node_read(node, &handle->shown), node);
+		handle->has_shown = !rc;
+	}
+	*data = fw_tail(fw_buf_span(&handle->shown), offset);
+	return rc;
+}
+
+bool is_being_written(const struct daemon *daemon, const struct inode *inode)
+{
+	for_each_handle(handle, daemon)
+		if (handle->inode == inode && handle->may_write && !handle->failure)
+			return true;
+	return false;
+}
 
 static bool is_same_writer(struct writer a, struct writer b)
 {

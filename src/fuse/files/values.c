@@ -2,7 +2,8 @@
  * Open files that one write sets, wherever it is aimed, as in efivarfs. Its callers ignore errors
  * from close, so each write commits.
  */
-#include "fuse/handle.h"
+#include "fuse/edits.h"
+#include "fuse/files/transaction.h"
 
 /* dd and stdio cut a long value at multiples of this. */
 #define PIECE 512

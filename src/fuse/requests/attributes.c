@@ -1,12 +1,15 @@
-/* Sizes, modes, owners and times. */
+#include "fuse/requests/attributes.h"
+
 #include "fuse/caches/leases.h"
 #include "fuse/caches/pages.h"
 #include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
+#include "fuse/edits.h"
+#include "fuse/files/blocks.h"
+#include "fuse/files/handles.h"
 #include "fuse/files/scratch.h"
-#include "fuse/handle.h"
 #include "fuse/holes.h"
-#include "fuse/requests/operations.h"
+#include "fuse/log.h"
 #include "image/origin.h"
 
 #include <limits.h>

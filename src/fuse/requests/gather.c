@@ -1,9 +1,5 @@
-/*
- * Long reads whose bytes are scattered over a file, as those of a much-used BTT are. A call for
- * each sector costs more than its copy, so the reply points into a mapping of the file. Only the
- * kernel touches that, so a page that cannot be read fails the request and raises no signal.
- */
-#include "fuse/daemon.h"
+#include "fuse/requests/gather.h"
+#include "fuse/log.h"
 
 #include <linux/fiemap.h>
 #include <linux/fs.h>

@@ -1,8 +1,10 @@
-/* Requests on open files, passed on to their handle_ops. */
+#include "fuse/requests/io.h"
+
 #include "fuse/caches/pages.h"
 #include "fuse/files/secrets.h"
-#include "fuse/handle.h"
-#include "fuse/requests/operations.h"
+#include "fuse/log.h"
+#include "fuse/requests/gather.h"
+#include "fuse/requests/splice.h"
 
 #include <unistd.h>
 

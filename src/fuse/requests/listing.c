@@ -1,8 +1,10 @@
-/* Open directories. A listing is made whole at its start, so edits cannot shift it. */
+#include "fuse/requests/listing.h"
+
 #include "fuse/caches/leases.h"
 #include "fuse/edits.h"
 #include "fuse/files/scratch.h"
-#include "fuse/requests/operations.h"
+#include "fuse/log.h"
+#include "fuse/requests/attributes.h"
 
 #include <stdlib.h>
 

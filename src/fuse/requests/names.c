@@ -1,8 +1,12 @@
-/* Finding, making, removing and renaming names. */
+#include "fuse/requests/names.h"
+
 #include "fuse/caller.h"
+#include "fuse/edits.h"
+#include "fuse/files/handles.h"
 #include "fuse/files/scratch.h"
-#include "fuse/handle.h"
-#include "fuse/requests/operations.h"
+#include "fuse/files/transaction.h"
+#include "fuse/log.h"
+#include "fuse/requests/attributes.h"
 
 #include <stdio.h>
 
@@ -157,6 +161,50 @@ void do_remove(fuse_req_t request, fuse_ino_t parent, const char *name)
 	reply_status(request, scratch ? 0 : remove_node(daemon, dir, name, caller_of(request)));
 }
 
+static int find_target(struct daemon *daemon, struct inode *dir, const char *name,
+		       struct fw_node **out)
+{
+	int rc = node_of(daemon, dir, out);
+
+	if (!rc)
+		rc = fw_node_find(*out, name, out);
+	if (!rc)
+		rc = fw_node_check_writable(*out);
+	if (!rc && (*out)->row->kind != FW_FIELD && (*out)->row->kind != FW_BLOB)
+		return fw_node_blame(fw_fail(EPERM, "it cannot be replaced; write it in place, as "
+						    "cp and rsync --inplace do"),
+				     *out);
+	return rc;
+}
+
+/* Writes the scratch file's bytes to the file of that name, which takes its place. */
+static int rename_scratch(struct daemon *daemon, struct scratch *scratch, struct inode *dir,
+			  const char *name)
+{
+	struct fw_node *node;
+	int rc = find_target(daemon, dir, name, &node);
+
+	if (rc < 0)
+		return rc;
+
+	const struct fw_row *row = node->row;
+	struct inode *target = inode_get(&daemon->inodes, dir, node);
+
+	if (!target)
+		return fw_no_memory();
+	rc = edit_write(daemon, target, &scratch->inode->pending, FW_COPIED, NULL);
+	if (rc < 0) {
+		inode_put(&daemon->inodes, target);
+		return rc;
+	}
+	disown_writers(daemon, target);
+	move_handles(daemon, scratch->inode, target, row);
+	target->author = scratch->inode->author;
+	scratch->inode->successor = target;
+	scratch_free(daemon, scratch);
+	return 0;
+}
+
 static int rename_in(struct daemon *daemon, struct inode *dir, const char *name,
 		     struct inode *new_dir, const char *new_name)
 {
@@ -167,7 +215,7 @@ static int rename_in(struct daemon *daemon, struct inode *dir, const char *name,
 		return fw_fail(EPERM, "%s is a scratch file, which nothing can be renamed over",
 			       new_name);
 	if (scratch)
-		return scratch_rename(daemon, scratch, new_dir, new_name);
+		return rename_scratch(daemon, scratch, new_dir, new_name);
 
 	int rc = child_of(daemon, dir, name, &node);
 

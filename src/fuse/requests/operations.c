@@ -1,4 +1,11 @@
 #include "fuse/requests/operations.h"
+#include "fuse/remount.h"
+#include "fuse/requests/attributes.h"
+#include "fuse/requests/io.h"
+#include "fuse/requests/listing.h"
+#include "fuse/requests/names.h"
+#include "fuse/requests/open.h"
+#include "fuse/requests/splice.h"
 
 static void do_init(void *data, struct fuse_conn_info *connection)
 {

@@ -1,9 +1,4 @@
-/*
- * Long reads without a copy through our memory. libfuse would pass on a short
- * splice as the end of the file, so the bytes go into a pipe of our own first;
- * if not all arrive, the ordinary read takes over and finds the error.
- */
-#include "fuse/daemon.h"
+#include "fuse/requests/splice.h"
 
 #include <unistd.h>
 
