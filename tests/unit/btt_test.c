@@ -1,6 +1,8 @@
 #include "unit.h"
 
-#include "formats/btt/internal.h"
+#include "formats/btt/btt.h"
+#include "formats/btt/flog.h"
+#include "formats/btt/map.h"
 
 #include <stdlib.h>
 

@@ -10,27 +10,14 @@
  * Any write may fail, as on a full file system, and the commit can be tried again. Up to step 2 it
  * starts afresh. After that the batch may already count, so it is sealed and goes on from step 3.
  */
-#include "formats/btt/internal.h"
+#include "formats/btt/commit.h"
+
+#include "formats/btt/flog.h"
+#include "formats/btt/fresh.h"
+#include "formats/btt/layout.h"
+#include "formats/btt/map.h"
 
 #include <stdlib.h>
-
-/* The bucket that holds lba, or the empty one where it belongs. */
-static size_t bucket_of(const struct batch *batch, uint64_t lba)
-{
-	size_t bucket = (lba * UINT64_C(0x9e3779b97f4a7c15) >> 32) % BATCH_BUCKETS;
-
-	while (batch->buckets[bucket] && batch->sectors[batch->buckets[bucket] - 1].lba != lba)
-		bucket = (bucket + 1) % BATCH_BUCKETS;
-	return bucket;
-}
-
-uint8_t *batch_find(const struct btt *btt, uint64_t lba)
-{
-	const struct batch *batch = &btt->batch;
-	size_t place = batch->count ? batch->buckets[bucket_of(batch, lba)] : 0;
-
-	return place ? batch->sectors[place - 1].data : NULL;
-}
 
 int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data)
 {
@@ -56,7 +43,7 @@ int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data)
 	batch->sectors[batch->count] = (struct staged_sector){
 		.lba = lba, .data = *data, .arena = arena, .old_entry = entry
 	};
-	batch->buckets[bucket_of(batch, lba)] = ++batch->count;
+	batch->buckets[batch_bucket(batch, lba)] = ++batch->count;
 	return 0;
 }
 
@@ -225,7 +212,7 @@ static int seal(struct btt *btt)
 
 	arrange(btt);
 
-	int rc = btt->unwritten ? btt_write_layout(btt) : for_each_group(btt, verify);
+	int rc = btt->unwritten ? layout_publish(btt) : for_each_group(btt, verify);
 
 	if (!rc && !batch->has_begun)
 		rc = for_each_group(btt, write_data);

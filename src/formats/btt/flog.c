@@ -2,7 +2,7 @@
  * The flog: for each lane, its last write and the free block that it left.
  * A lane has four 16-byte positions, two of which take turns.
  */
-#include "formats/btt/internal.h"
+#include "formats/btt/flog.h"
 
 #include <stdio.h>
 #include <stdlib.h>

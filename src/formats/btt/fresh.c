@@ -6,7 +6,11 @@
  * One sector of each commit still goes through the flog, whose change tells other programs that
  * have the BTT open that the map has changed.
  */
-#include "formats/btt/internal.h"
+#include "formats/btt/fresh.h"
+
+#include "formats/btt/flog.h"
+#include "formats/btt/map.h"
+#include "formats/btt/read.h"
 
 /* This many first writes within a window of sectors suggest that more will follow. */
 #define DENSE 16

@@ -38,6 +38,16 @@ enum btt_dialect {
 	BTT_PMDK,
 };
 
+/* The shape of a new BTT. */
+struct btt_plan {
+	enum btt_dialect dialect;
+	uint64_t offset;
+	uint16_t major, minor;
+	uint32_t sector_size;
+	uint8_t parent_uuid[16];
+	uint64_t arena_size; /* 0 for the usual 512 GiB */
+};
+
 struct btt_info {
 	uint8_t uuid[16], parent_uuid[16];
 	uint32_t flags;

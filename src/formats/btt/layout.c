@@ -1,11 +1,13 @@
 /* Laying out a new BTT. */
-#include "formats/btt/internal.h"
+#include "formats/btt/layout.h"
+
+#include "formats/btt/flog.h"
 
 #include "util/text.h"
 
 #include <uuid.h>
 
-static int plan_arenas(struct btt *btt, const struct btt_plan *plan)
+int layout_plan(struct btt *btt, const struct btt_plan *plan)
 {
 	uint64_t largest = plan->arena_size ? plan->arena_size : BTT_MAX_ARENA;
 	uint64_t smallest = FW_MIN(largest, BTT_MIN_ARENA), offset = plan->offset;
@@ -39,20 +41,6 @@ static int plan_arenas(struct btt *btt, const struct btt_plan *plan)
 		flog_init(arena, plan->dialect);
 		offset += info.nextoff;
 	} while (info.nextoff);
-	return btt_get_ready(btt);
-}
-
-int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, struct btt **out)
-{
-	struct btt *btt = btt_new(medium, plan->dialect);
-	int rc = btt ? plan_arenas(btt, plan) : fw_no_memory();
-
-	if (rc < 0) {
-		btt_close(btt);
-		return rc;
-	}
-	btt->unwritten = true;
-	*out = btt;
 	return 0;
 }
 
@@ -81,15 +69,15 @@ static int put_first_word(struct btt *btt, uint64_t offset, const uint8_t *word)
 	return rc < 0 ? rc : fw_store_write(btt->medium, offset, word, INFO_FIRST_WORD);
 }
 
-static int write_unfinished(struct btt *btt)
+int layout_write(struct btt *btt, bool is_live)
 {
 	const struct arena *first = btt->arenas;
 	int rc = 0;
 
 	for (size_t i = 0; !rc && i < btt->arena_count; i++)
-		rc = write_arena(btt, &btt->arenas[i], !i);
+		rc = write_arena(btt, &btt->arenas[i], is_live && !i);
 	/* The primary goes first: a backup alone would look like damage. */
-	return rc < 0 ? rc : put_first_word(btt, first->offset, first->block);
+	return rc < 0 || !is_live ? rc : put_first_word(btt, first->offset, first->block);
 }
 
 /* A BTT with our own UUID is what an earlier, failed attempt has left. */
@@ -106,60 +94,16 @@ static int check_still_unwritten(struct btt *btt)
 	return FW_MIN(copy, 0);
 }
 
-int btt_write_layout(struct btt *btt)
+int layout_publish(struct btt *btt)
 {
 	const struct arena *first = btt->arenas;
 	int rc = check_still_unwritten(btt);
 
 	if (!rc)
-		rc = write_unfinished(btt);
+		rc = layout_write(btt, true);
 	if (!rc)
 		rc = put_first_word(btt, first->offset + first->info.infooff, first->block);
 	if (!rc)
 		btt->unwritten = false;
 	return rc;
-}
-
-int btt_format(struct fw_store *medium, const struct btt_plan *plan)
-{
-	struct btt *btt;
-	int rc = btt_open_unwritten(medium, plan, &btt);
-
-	if (rc < 0)
-		return rc;
-	for (size_t i = 0; !rc && i < btt->arena_count; i++)
-		rc = write_arena(btt, &btt->arenas[i], false);
-	btt_close(btt);
-	return rc;
-}
-
-int btt_format_unfinished(struct fw_store *medium, const struct btt_plan *plan)
-{
-	struct btt *btt;
-	int rc = btt_open_unwritten(medium, plan, &btt);
-
-	if (rc < 0)
-		return rc;
-	rc = write_unfinished(btt);
-	btt_close(btt);
-	return rc;
-}
-
-void btt_add_regions(const struct btt *btt, struct fw_map *map)
-{
-	for (size_t i = 0; !btt->unwritten && i < btt->arena_count; i++) {
-		const struct btt_info *info = &btt->arenas[i].info;
-		uint64_t start = btt->arenas[i].offset;
-
-		fw_map_add(map, start, BTT_INFO_SIZE, "arena%zu info", i);
-		fw_map_add(map, start + info->dataoff,
-			   (uint64_t)info->internal_nlba * info->internal_lbasize,
-			   "arena%zu data: %u blocks of %u bytes", i, info->internal_nlba,
-			   info->internal_lbasize);
-		fw_map_add(map, start + info->mapoff, info->flogoff - info->mapoff, "arena%zu map",
-			   i);
-		fw_map_add(map, start + info->flogoff, info->infooff - info->flogoff,
-			   "arena%zu flog", i);
-		fw_map_add(map, start + info->infooff, BTT_INFO_SIZE, "arena%zu backup info", i);
-	}
 }

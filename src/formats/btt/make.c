@@ -1,7 +1,8 @@
 /* `fwfsctl new btt` and `fwfsctl new pmemblk` */
 #include "formats/btt/make.h"
 
-#include "formats/btt/btt.h"
+#include "formats/btt/open.h"
+#include "formats/btt/pool_header.h"
 
 static uint32_t sector_size_of(const struct fw_making *making)
 {
@@ -30,6 +31,18 @@ static int make_btt(struct fw_making *making)
 	if (!rc)
 		rc = add_disk(making, &store);
 	return rc < 0 ? rc : btt_format(store, &plan);
+}
+
+int pmemblk_create(struct fw_store *store, uint32_t block_size)
+{
+	struct pool_header header;
+
+	pool_header_init(&header, block_size);
+
+	struct btt_plan plan = pool_btt_plan(&header);
+	int rc = btt_format(store, &plan);
+
+	return rc < 0 ? rc : pool_header_write(store, &header);
 }
 
 static int make_pool(struct fw_making *making)

@@ -1,5 +1,7 @@
 /* The map, through a small cache of pages, so memory does not grow with the disk. */
-#include "formats/btt/internal.h"
+#include "formats/btt/map.h"
+
+#include "formats/btt/flog.h"
 
 static struct map_page *cache_slot(const struct btt *btt, const struct arena *arena, uint32_t lba)
 {
@@ -139,4 +141,19 @@ int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, 
 		if (btt->fresh[i].arena == arena && btt->fresh[i].number > lba / MAP_PAGE_ENTRIES)
 			*count = FW_MIN(*count, btt->fresh[i].number * MAP_PAGE_ENTRIES - lba);
 	return FW_MIN(rc, 0);
+}
+
+int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
+{
+	const struct arena *arena = btt_arena_of(btt, lba);
+	uint32_t local = lba - arena->first_lba, done = FW_MIN(*count, MAP_PAGE_ENTRIES);
+	int rc = flog_verify(btt, arena);
+
+	if (!rc)
+		rc = map_set_flags(btt, arena, local, &done, MAP_ZERO);
+	if (rc < 0)
+		return rc;
+	*count = done;
+	btt->flags_unflushed = true;
+	return map_write(btt, arena, local, done);
 }

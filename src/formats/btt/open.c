@@ -1,5 +1,12 @@
-/* Opening a BTT: the chain of arenas, and recovery. */
-#include "formats/btt/internal.h"
+/* Opening a BTT, old or new: the chain of arenas, and recovery. */
+#include "formats/btt/open.h"
+
+#include "formats/btt/flog.h"
+#include "formats/btt/layout.h"
+#include "formats/btt/map.h"
+#include "formats/btt/read.h"
+#include "formats/btt/state.h"
+#include "formats/btt/write.h"
 
 #include "util/text.h"
 
@@ -47,7 +54,7 @@ static const struct fw_store_ops disk_ops = {
 	.close = disk_close,
 };
 
-struct btt *btt_new(struct fw_store *medium, enum btt_dialect dialect)
+static struct btt *btt_new(struct fw_store *medium, enum btt_dialect dialect)
 {
 	struct btt *btt = calloc(1, sizeof(*btt));
 
@@ -66,24 +73,8 @@ void btt_close(struct btt *btt)
 		fw_store_unref(&btt->disk);
 }
 
-struct arena *btt_add_arena(struct btt *btt, uint64_t offset, const struct btt_info *info)
-{
-	struct arena *arenas = realloc(btt->arenas, (btt->arena_count + 1) * sizeof(*arenas));
-
-	if (!arenas)
-		return NULL;
-	btt->arenas = arenas;
-
-	struct arena *arena = &arenas[btt->arena_count++];
-
-	*arena = (struct arena){ .offset = offset, .info = *info, .btt = btt };
-	if (arena != arenas)
-		arena->first_lba = arena[-1].first_lba + arena[-1].info.external_nlba;
-	arena->flog = calloc(info->nfree, BTT_LANE_SIZE);
-	return arena->flog ? arena : NULL;
-}
-
-int btt_get_ready(struct btt *btt)
+/* Sizes the disk and allocates all that I/O will need. */
+static int btt_get_ready(struct btt *btt)
 {
 	const struct btt_info *first = btt_first_info(btt);
 	const struct arena *last = &btt->arenas[btt->arena_count - 1];
@@ -278,15 +269,6 @@ int btt_open(struct fw_store *medium, uint64_t offset, enum btt_dialect dialect,
 	return rc;
 }
 
-struct arena *btt_arena_of(const struct btt *btt, uint64_t lba)
-{
-	struct arena *arena = btt->arenas;
-
-	while (lba - arena->first_lba >= arena->info.external_nlba)
-		arena++;
-	return arena;
-}
-
 void btt_set_place(struct btt *btt, const char *format, ...)
 {
 	va_list arguments;
@@ -309,4 +291,49 @@ uint32_t btt_sector_size(const struct btt *btt)
 const struct btt_info *btt_first_info(const struct btt *btt)
 {
 	return &btt->arenas[0].info;
+}
+
+int btt_open_unwritten(struct fw_store *medium, const struct btt_plan *plan, struct btt **out)
+{
+	struct btt *btt = btt_new(medium, plan->dialect);
+	int rc = btt ? layout_plan(btt, plan) : fw_no_memory();
+
+	if (!rc)
+		rc = btt_get_ready(btt);
+	if (rc < 0) {
+		btt_close(btt);
+		return rc;
+	}
+	btt->unwritten = true;
+	*out = btt;
+	return 0;
+}
+
+static int format(struct fw_store *medium, const struct btt_plan *plan, bool is_live)
+{
+	struct btt *btt;
+	int rc = btt_open_unwritten(medium, plan, &btt);
+
+	if (rc < 0)
+		return rc;
+	rc = layout_write(btt, is_live);
+	btt_close(btt);
+	return rc;
+}
+
+int btt_sync(struct btt *btt)
+{
+	int rc = btt->disk.dirty ? disk_flush(&btt->disk) : 0;
+
+	return rc < 0 || !btt->disk.dirty ? rc : fw_store_flush(btt->medium);
+}
+
+int btt_format(struct fw_store *medium, const struct btt_plan *plan)
+{
+	return format(medium, plan, false);
+}
+
+int btt_format_unfinished(struct fw_store *medium, const struct btt_plan *plan)
+{
+	return format(medium, plan, true);
 }

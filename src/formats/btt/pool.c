@@ -1,8 +1,10 @@
 /* A libpmemblk pool: two header pages, then a BTT 1.1 from the first write on. */
-#include "formats/btt/btt.h"
+#include "formats/btt/pool.h"
 
+#include "formats/btt/check.h"
 #include "formats/btt/make.h"
 #include "formats/btt/pool_header.h"
+#include "formats/btt/tree.h"
 #include "store/view.h"
 
 #include <stdio.h>
@@ -26,18 +28,10 @@ static int refuse_part(const char *certainty, const char *otherwise)
 		       certainty, otherwise);
 }
 
-static struct btt_plan plan_of(const struct pool_header *header)
-{
-	struct btt_plan plan = { BTT_PMDK, pool_btt_offset(header), 1, 1, header->block_size };
-
-	memcpy(plan.parent_uuid, pool_set_uuid(header), sizeof(plan.parent_uuid));
-	return plan;
-}
-
 /* With no info block, PMDK would format. First make sure that there never was one. */
 static int open_unwritten(struct pool *pool, bool follows_another)
 {
-	struct btt_plan plan = plan_of(&pool->header);
+	struct btt_plan plan = pool_btt_plan(&pool->header);
 	char signature[sizeof(BTT_SIGNATURE)];
 
 	if (!pool->header.is_joined && pool_has_other_parts(&pool->header))
@@ -280,18 +274,6 @@ static void close_pool(struct fw_structure *structure)
 	btt_close(btt_of(structure));
 	fw_store_unref(((struct pool *)structure)->store);
 	free(structure);
-}
-
-int pmemblk_create(struct fw_store *store, uint32_t block_size)
-{
-	struct pool_header header;
-
-	pool_header_init(&header, block_size);
-
-	struct btt_plan plan = plan_of(&header);
-	int rc = btt_format(store, &plan);
-
-	return rc < 0 ? rc : pool_header_write(store, &header);
 }
 
 const struct fw_format pmemblk_format = {

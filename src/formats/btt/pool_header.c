@@ -125,6 +125,14 @@ const uint8_t *pool_set_uuid(const struct pool_header *header)
 	return header->fields + POOL_SET_UUID;
 }
 
+struct btt_plan pool_btt_plan(const struct pool_header *header)
+{
+	struct btt_plan plan = { BTT_PMDK, pool_btt_offset(header), 1, 1, header->block_size };
+
+	memcpy(plan.parent_uuid, pool_set_uuid(header), sizeof(plan.parent_uuid));
+	return plan;
+}
+
 bool pool_has_signature(const struct pool_header *header)
 {
 	return !memcmp(header->fields, POOL_SIGNATURE, sizeof(POOL_SIGNATURE));

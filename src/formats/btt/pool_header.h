@@ -26,6 +26,7 @@ int pool_header_write(struct fw_store *store, const struct pool_header *header);
 void pool_header_init(struct pool_header *header, uint32_t block_size);
 
 const uint8_t *pool_set_uuid(const struct pool_header *header);
+struct btt_plan pool_btt_plan(const struct pool_header *header);
 bool pool_has_signature(const struct pool_header *header);
 bool pool_checksum_holds(const struct pool_header *header);
 /* Why the pool must not be written, or NULL. */

@@ -1,18 +1,10 @@
 /* Reading the disk: held sectors first, then the batch, then the map. */
-#include "formats/btt/internal.h"
+#include "formats/btt/read.h"
 
-#include <inttypes.h>
+#include "formats/btt/map.h"
 
 /* The map of 8 GiB in 512-byte sectors. */
 #define MAX_SEARCHED_PAGES 16384
-
-struct held_sector *held_find(struct btt *btt, uint64_t lba)
-{
-	for (size_t i = 0; i < btt->held_count; i++)
-		if (btt->held[i].lba == lba)
-			return &btt->held[i];
-	return NULL;
-}
 
 /* Where a sector is: in memory, on the medium, or nowhere because it is zeros. */
 struct place {
@@ -20,11 +12,6 @@ struct place {
 	bool on_medium;
 	uint64_t offset;
 };
-
-int bad_sector(const struct btt *btt, uint64_t lba, const char *why)
-{
-	return fw_fail(EIO, "in %s, sector %" PRIu64 " %s", btt->place, lba, why);
-}
 
 static int locate(struct btt *btt, uint64_t lba, struct place *place)
 {

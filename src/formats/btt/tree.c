@@ -1,5 +1,8 @@
-/* The btt/ directory. */
-#include "formats/btt/internal.h"
+/* Showing a BTT: the btt/ directory, and its parts in `fwfsctl map`. */
+#include "formats/btt/tree.h"
+
+#include "formats/btt/flog.h"
+#include "formats/btt/map.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -184,4 +187,23 @@ struct fw_node *btt_attach(struct btt *btt, struct fw_node *dir, const char *nam
 	/* The first write to a pool makes its arenas appear. */
 	dir->tree->follows_blocks |= btt->unwritten;
 	return node;
+}
+
+void btt_add_regions(const struct btt *btt, struct fw_map *map)
+{
+	for (size_t i = 0; !btt->unwritten && i < btt->arena_count; i++) {
+		const struct btt_info *info = &btt->arenas[i].info;
+		uint64_t start = btt->arenas[i].offset;
+
+		fw_map_add(map, start, BTT_INFO_SIZE, "arena%zu info", i);
+		fw_map_add(map, start + info->dataoff,
+			   (uint64_t)info->internal_nlba * info->internal_lbasize,
+			   "arena%zu data: %u blocks of %u bytes", i, info->internal_nlba,
+			   info->internal_lbasize);
+		fw_map_add(map, start + info->mapoff, info->flogoff - info->mapoff, "arena%zu map",
+			   i);
+		fw_map_add(map, start + info->flogoff, info->infooff - info->flogoff,
+			   "arena%zu flog", i);
+		fw_map_add(map, start + info->infooff, BTT_INFO_SIZE, "arena%zu backup info", i);
+	}
 }

@@ -2,7 +2,12 @@
  * Writing the disk. FUSE splits a large write wherever it likes, so a sector
  * that a write ends in is held back until its rest arrives or a flush asks.
  */
-#include "formats/btt/internal.h"
+#include "formats/btt/write.h"
+
+#include "formats/btt/commit.h"
+#include "formats/btt/fresh.h"
+#include "formats/btt/map.h"
+#include "formats/btt/read.h"
 
 static void held_drop(struct btt *btt, struct held_sector *held)
 {
@@ -125,21 +130,6 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 	return rc < 0 || len < btt->batch.capacity / 4 * btt->sector_size ? rc : batch_begin(btt);
 }
 
-int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count)
-{
-	const struct arena *arena = btt_arena_of(btt, lba);
-	uint32_t local = lba - arena->first_lba, done = FW_MIN(*count, MAP_PAGE_ENTRIES);
-	int rc = flog_verify(btt, arena);
-
-	if (!rc)
-		rc = map_set_flags(btt, arena, local, &done, MAP_ZERO);
-	if (rc < 0)
-		return rc;
-	*count = done;
-	btt->flags_unflushed = true;
-	return map_write(btt, arena, local, done);
-}
-
 static int overwrite_with_zeros(struct btt *btt, uint64_t lba, uint64_t count)
 {
 	uint8_t sector[4096];
@@ -248,11 +238,4 @@ int disk_flush_idle(struct fw_store *store)
 int disk_flush(struct fw_store *store)
 {
 	return flush_held((struct btt *)store, false);
-}
-
-int btt_sync(struct btt *btt)
-{
-	int rc = btt->disk.dirty ? disk_flush(&btt->disk) : 0;
-
-	return rc < 0 || !btt->disk.dirty ? rc : fw_store_flush(btt->medium);
 }

@@ -1,7 +1,8 @@
 /* The state of an open BTT, shared by the files of this folder. */
 #pragma once
 
-#include "formats/btt/btt.h"
+#include "formats/btt/info.h"
+#include "util/limits.h"
 
 #include <endian.h>
 
@@ -162,90 +163,12 @@ static inline bool is_fresh(const struct btt *btt, const struct arena *arena, ui
 	       page->bits[lba % MAP_PAGE_ENTRIES / 8] >> lba % 8 & 1;
 }
 
-/* open.c */
-struct btt *btt_new(struct fw_store *medium, enum btt_dialect dialect);
 struct arena *btt_add_arena(struct btt *btt, uint64_t offset, const struct btt_info *info);
-/* Sizes the disk and allocates all that I/O will need. */
-int btt_get_ready(struct btt *btt);
 struct arena *btt_arena_of(const struct btt *btt, uint64_t lba);
-int btt_recover(struct btt *btt);
-
-/* layout.c */
-/* Makes the BTT appear at once. The next flush completes its backup info block. */
-int btt_write_layout(struct btt *btt);
-
-/* flog.c */
-void flog_init(struct arena *arena, enum btt_dialect dialect);
-/* Reads and checks the flog, and lists what it says is pending. */
-int flog_load(struct btt *btt, struct arena *arena);
-struct flog_entry flog_entry(const struct arena *arena, uint32_t lane, unsigned half);
-/* Which half of a lane is the newer, or -1 if that cannot be told. */
-int flog_newer_half(const struct arena *arena, uint32_t lane);
-uint32_t flog_free_block(const struct arena *arena, uint32_t lane);
-/* In memory: fills in a lane's older half but for its seq; makes that half the newer. */
-void flog_prepare(struct arena *arena, uint32_t lane, struct flog_entry entry);
-void flog_advance(struct arena *arena, uint32_t lane);
-int flog_write(struct btt *btt, struct arena *arena, uint32_t lanes);
-/* Fails, and freezes the medium, if somebody else has written the BTT. */
-int flog_verify(struct btt *btt, const struct arena *arena);
-
-/* map.c */
-/* The entries from lba to the end of its page, as recovery leaves them. Good until the next call.
- */
-int map_entries(struct btt *btt, const struct arena *arena, uint32_t lba, uint8_t **entries,
-		uint32_t *count);
-int map_get(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *entry);
-/* Whether the later entry is in the same page, or in the next one both on the medium and in memory.
- */
-bool map_continues(const struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t next);
-/* Gives up to *count entries these flags, in memory alone. */
-int map_set_flags(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count,
-		  uint32_t flags);
-/* Writes out entries that were changed through map_entries(), and lie together in memory. */
-int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count);
-/* Has the page of lba read again from the medium. */
-void map_forget(struct btt *btt, const struct arena *arena, uint32_t lba);
-/* How many entries from lba on are known never to have been written. */
-int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count);
-
-/* commit.c */
+/* The bucket that holds lba, or the empty one where it belongs. */
+size_t batch_bucket(const struct batch *batch, uint64_t lba);
+/* Both return NULL unless the sector has newer contents in memory. */
 uint8_t *batch_find(const struct btt *btt, uint64_t lba);
-/* The place for a sector's next contents, which the caller fills. May commit to make room. */
-int batch_stage(struct btt *btt, uint64_t lba, uint8_t **data);
-int batch_commit(struct btt *btt);
-/* If the batch is full, has the medium start on its data while the next write comes in. */
-int batch_begin(struct btt *btt);
-
-/* fresh.c */
-/* Writes up to `count` whole sectors in place, if it may. Returns how many. */
-int fresh_write(struct btt *btt, uint64_t lba, const uint8_t *data, uint32_t count);
-/* Returns 1 if the sector has been written in place again, or 0 to stage it. NULL data is zeros. */
-int fresh_rewrite(struct btt *btt, uint64_t lba, const uint8_t *data);
-bool fresh_overlaps(const struct btt *btt, uint64_t lba, uint64_t count);
-/* Before a commit's first flush: makes room for first writes around those of the batch. */
-int fresh_prepare(struct btt *btt, const struct staged_sector *sorted, size_t count);
-/* After that flush: writes the map entries of fresh sectors. */
-int fresh_publish(struct btt *btt);
-
-/* read.c */
+struct held_sector *held_find(struct btt *btt, uint64_t lba);
 /* Fails with EIO, naming the disk and the sector. */
 int bad_sector(const struct btt *btt, uint64_t lba, const char *why);
-int disk_read(struct fw_store *store, uint64_t offset, void *data, size_t len);
-bool disk_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len,
-		       struct fw_file_range *out);
-int disk_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len);
-bool disk_has_bad_sector(struct fw_store *store);
-struct held_sector *held_find(struct btt *btt, uint64_t lba);
-
-/* write.c */
-int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t len);
-/* Sets the zero flag on up to *count sectors. An entry changes at once, so no flog is needed. */
-int flag_as_zero(struct btt *btt, uint64_t lba, uint64_t *count);
-int disk_zero(struct fw_store *store, uint64_t offset, uint64_t len);
-int disk_flush(struct fw_store *store);
-int disk_flush_whole_sectors(struct fw_store *store);
-int disk_flush_idle(struct fw_store *store);
-
-/* audit.c: whether each block has exactly one owner. Reads the whole map. */
-int arena_audit(struct btt *btt, const struct arena *arena, const char *place,
-		struct fw_check *check);
