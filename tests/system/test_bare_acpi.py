@@ -171,3 +171,11 @@ def test_diff_tells_a_changed_body_from_a_changed_header(body):
     Path("a").write_bytes(acpi(b"DSDT", b"ab"))
     Path("b").write_bytes(acpi(b"DSDT", body, oem=b"OTHERS"))
     assert ("acpi/DSDT/data" in ctl("diff", "a", "b", status=1)) == (body != b"ab")
+
+
+def test_repair_blesses_nothing_beside_other_damage():
+    Path("source").write_bytes(TABLES["SSDT"][:-1] + b"x" + b"these bytes are no table")
+    Path("dimm").write_bytes(b"BTT_ARE\0A_INFO".ljust(5 << 20, b"\0"))
+    with unchanged("source", "dimm"):
+        assert "checksum of SSDT" in ctl("check", "--repair", "source", status=4)
+        assert "acpi" not in ctl("check", "--repair", "dimm", status=8)

@@ -67,6 +67,9 @@ static bool starts_with_table(struct fw_span bytes)
 {
 	struct fw_span table = acpi_table_at(bytes);
 
+	/* With one byte lost, "BTT_ARENA_INFO" reads as a signature, a length and a maker. */
+	if (fw_starts_with(bytes, "BTT_"))
+		return false;
 	return acpi_is_believable(bytes) ||
 	       (table.len && (table.len == bytes.len || acpi_checksum_holds(table)));
 }

@@ -30,11 +30,24 @@ static void report_lines(const struct fw_buf *lines, const char *place, const ch
 		fw_problem(findings, place, remedy, "%.*s", (int)line.len, (const char *)line.data);
 }
 
+/* Beside other damage, a checksum that was made to fit could bless a table that is none. */
+static bool may_reseal(const struct fw_instance *instance)
+{
+	struct acpi_walk walk = { instance->table.bytes, true };
+
+	while (acpi_next(&walk) && fw_is_zero(walk.gap.data, walk.gap.len))
+		continue;
+	return !gathering_of(instance) && fw_is_zero(walk.gap.data, walk.gap.len);
+}
+
 int acpi_check(const struct fw_instance *instance, const char *place, struct fw_check *check)
 {
 	const struct gathering *gathering = gathering_of(instance);
 	struct acpi_walk walk = { instance->table.bytes, true };
 	struct acpi_namer namer = { 0 };
+	const char *remedy = may_reseal(instance)
+				     ? fw_run_reseal
+				     : "the firmware made it so, or this copy is damaged";
 
 	if (gathering) {
 		namer.left_out = fw_buf_span(&gathering->left_out);
@@ -47,10 +60,7 @@ int acpi_check(const struct fw_instance *instance, const char *place, struct fw_
 
 		report_gap(&walk, place, check);
 		if (!acpi_is_nested(walk.table, &nested) && !acpi_checksum_holds(walk.table))
-			fw_problem(check, place,
-				   gathering ? "the firmware made it so, or this copy is damaged"
-					     : fw_run_reseal,
-				   "the checksum of %s is wrong", name.text);
+			fw_problem(check, place, remedy, "the checksum of %s is wrong", name.text);
 	}
 	if (walk.count < FW_MAX_ACPI_TABLES)
 		report_gap(&walk, place, check);
@@ -74,7 +84,7 @@ int acpi_repair(struct fw_instance *instance)
 	for (struct acpi_nested nested = { instance->image }; acpi_next(&walk);)
 		if (!acpi_is_nested(walk.table, &nested))
 			acpi_seal(mended.data + acpi_offset(&walk, walk.table), walk.table.len);
-	if (gathering_of(instance) || fw_equal(table->bytes, fw_buf_span(&mended)))
+	if (!may_reseal(instance) || fw_equal(table->bytes, fw_buf_span(&mended)))
 		return 0;
 
 	int rc = table->replace(table, fw_buf_span(&mended));

@@ -50,11 +50,15 @@ const char *acpi_signature(struct fw_span table)
 	return acpi_is_rsdp(table) ? "RSDP" : (const char *)table.data;
 }
 
+static bool is_signature_byte(uint8_t byte)
+{
+	return byte && (isalnum(byte) || byte == '_' || byte == '!');
+}
+
 bool acpi_has_signature(struct fw_span bytes)
 {
 	for (size_t i = 0; i < ACPI_LENGTH; i++)
-		if (i == bytes.len ||
-		    (!isalnum(bytes.data[i]) && bytes.data[i] != '_' && bytes.data[i] != '!'))
+		if (i == bytes.len || !is_signature_byte(bytes.data[i]))
 			return false;
 	return true;
 }
@@ -111,9 +115,10 @@ static struct fw_span find_neighbour(struct fw_span bytes, size_t end)
 static struct fw_span find_sound(struct acpi_walk *walk, size_t from, size_t to)
 {
 	for (size_t at = from; at < to && walk->summed < 4 * (uint64_t)walk->bytes.len; at++) {
-		struct fw_span rest = fw_tail(walk->bytes, at);
-		bool may_start = rest.data[0] == 'R' || acpi_has_signature(rest); /* "RSD PTR " */
-		struct fw_span table = may_start ? acpi_table_at(rest) : fw_span(NULL, 0);
+		if (!is_signature_byte(walk->bytes.data[at]))
+			continue;
+
+		struct fw_span table = acpi_table_at(fw_tail(walk->bytes, at));
 
 		if (!table.len || !acpi_is_believable(table))
 			continue;
