@@ -54,6 +54,7 @@ void fw_image_close(struct fw_image *image)
 			root->structures = structure->next;
 			bool is_table = structure->is_table;
 
+			fw_branch_free(&structure->branch);
 			if (structure->format->close)
 				structure->format->close(structure);
 			if (is_table)

@@ -63,9 +63,10 @@ struct fw_structure {
 	const struct fw_format *format;
 	struct fw_source *source;
 	uint64_t offset;
-	uint64_t size;	    /* of the bytes that it owns, if it shares its source */
-	const char *frozen; /* why its place forbids edits */
-	bool is_table;	    /* so it is a struct fw_stored_table */
+	uint64_t size;		 /* of the bytes that it owns, if it shares its source */
+	const char *frozen;	 /* why its place forbids edits */
+	struct fw_branch branch; /* its nodes */
+	bool is_table;		 /* so it is a struct fw_stored_table */
 	bool was_edited;
 	char path[48]; /* of its directory, as in "part1/ibft.1" */
 };

@@ -51,29 +51,33 @@ static int show_sources(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static void attach_structures(struct fw_node *dir, const struct fw_root *root)
+static void attach(struct fw_node *stem)
 {
-	fw_for_each_structure(structure, root) {
-		const char *slash = strrchr(structure->path, '/');
-		const char *name = slash ? slash + 1 : structure->path;
-		struct fw_node parent = *dir;
+	struct fw_structure *structure = stem->owner;
+	const char *slash = strrchr(structure->path, '/');
+	const char *name = slash ? slash + 1 : structure->path;
 
-		/* What is attached inherits these. */
-		dir->structure = structure;
-		dir->withheld = fw_image_withheld(dir->tree->owner, structure);
-		if (structure->format->attach)
-			structure->format->attach(structure, dir, name);
-		else
-			fw_table_attach(structure, dir, NULL, name);
-		dir->structure = parent.structure;
-		dir->withheld = parent.withheld;
-	}
+	/* What is attached inherits these. */
+	stem->structure = structure;
+	stem->withheld = fw_image_withheld(stem->tree->owner, structure);
+	if (structure->format->attach)
+		structure->format->attach(structure, stem, name);
+	else
+		fw_table_attach(structure, stem, NULL, name);
+}
+
+static int attach_structures(struct fw_node *dir, const struct fw_root *root)
+{
+	int rc = 0;
+
+	fw_for_each_structure(structure, root)
+		rc = rc < 0 ? rc : fw_graft(dir, &structure->branch, attach, structure);
+	return rc;
 }
 
 static int fill_partition(struct fw_node *dir)
 {
-	attach_structures(dir, dir->owner);
-	return 0;
+	return attach_structures(dir, dir->owner);
 }
 
 static int fill_top(struct fw_node *dir)
@@ -85,10 +89,12 @@ static int fill_top(struct fw_node *dir)
 	/* So far there are only the files that speak of all sources. */
 	fw_for_each_child(child, dir)
 		child->withheld = fw_image_withheld(image, NULL);
-	attach_structures(dir, &image->top);
+
+	int rc = attach_structures(dir, &image->top);
+
 	for (struct fw_root *root = image->top.next; root; root = root->next)
 		fw_add_named(dir, &row, "%s", root->name)->owner = root;
-	return 0;
+	return rc;
 }
 
 static const struct fw_row top_rows[] = {

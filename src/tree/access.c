@@ -228,7 +228,10 @@ static int write_contents(struct fw_node *node, struct fw_span contents)
 
 static int edited(int rc, struct fw_node *node)
 {
-	fw_tree_invalidate(node->tree);
+	/* A failed write can make the whole source read-only. */
+	if (rc < 0)
+		fw_tree_invalidate(node->tree);
+	fw_branch_invalidate(node);
 	return fw_node_blame(rc, node);
 }
 

@@ -18,9 +18,9 @@ struct fw_chunk {
 	alignas(max_align_t) uint8_t data[];
 };
 
-static void *allocate(struct fw_tree *tree, size_t size)
+static void *allocate(struct fw_tree *tree, struct fw_branch *branch, size_t size)
 {
-	struct fw_chunk *chunk = tree->chunks;
+	struct fw_chunk *chunk = branch->chunks;
 
 	size = fw_round_up(size, alignof(max_align_t));
 	if (!chunk || size > chunk->size - chunk->used) {
@@ -28,57 +28,111 @@ static void *allocate(struct fw_tree *tree, size_t size)
 
 		chunk = malloc(sizeof(*chunk) + room);
 		if (!chunk) {
-			tree->out_of_memory = tree->stale = true;
+			tree->out_of_memory = true;
+			fw_tree_invalidate(tree);
 			return NULL;
 		}
-		*chunk = (struct fw_chunk){ .next = tree->chunks, .size = room };
-		tree->chunks = chunk;
+		*chunk = (struct fw_chunk){ .next = branch->chunks, .size = room };
+		branch->chunks = chunk;
 	}
 	chunk->used += size;
 	return memset(chunk->data + chunk->used - size, 0, size);
 }
 
-static void free_chunks_after(struct fw_tree *tree, const struct fw_chunk *kept)
+static void free_chunks_after(struct fw_branch *branch, const struct fw_chunk *kept)
 {
-	while (tree->chunks != kept) {
-		struct fw_chunk *next = tree->chunks->next;
+	while (branch->chunks != kept) {
+		struct fw_chunk *next = branch->chunks->next;
 
-		free(tree->chunks);
-		tree->chunks = next;
+		free(branch->chunks);
+		branch->chunks = next;
 	}
+}
+
+void fw_branch_free(struct fw_branch *branch)
+{
+	free_chunks_after(branch, NULL);
+	branch->stem = NULL;
 }
 
 void fw_tree_free(struct fw_tree *tree)
 {
-	free_chunks_after(tree, NULL);
-	tree->root = NULL;
-	tree->stale = tree->out_of_memory = tree->follows_blocks = false;
+	fw_branch_free(&tree->trunk);
+	tree->out_of_memory = false;
 }
 
 void fw_tree_invalidate(struct fw_tree *tree)
 {
-	tree->stale = true;
+	tree->trunk.stem = NULL;
+	tree->epoch++;
+	tree->follows_blocks = false;
+}
+
+void fw_branch_invalidate(struct fw_node *node)
+{
+	node->branch->stem = node->tree->trunk.stem = NULL;
+}
+
+static int start_branch(struct fw_tree *tree, struct fw_branch *branch, void *owner)
+{
+	fw_branch_free(branch);
+	branch->epoch = tree->epoch;
+	branch->stem = allocate(tree, branch, sizeof(*branch->stem));
+	if (!branch->stem)
+		return fw_no_memory();
+	*branch->stem = (struct fw_node){
+		.row = tree->root_row, .name = "", .tree = tree, .branch = branch, .owner = owner
+	};
+	return 0;
 }
 
 int fw_tree_root(struct fw_tree *tree, struct fw_node **out)
 {
-	if (tree->stale || !tree->root) {
-		fw_tree_free(tree);
+	int rc = 0;
+
+	if (!tree->trunk.stem) {
+		tree->out_of_memory = false;
 		tree->generation++;
-		tree->root = allocate(tree, sizeof(*tree->root));
-		if (!tree->root)
-			return fw_no_memory();
-		*tree->root = (struct fw_node){
-			.row = tree->root_row, .name = "", .tree = tree, .owner = tree->owner
-		};
+		rc = start_branch(tree, &tree->trunk, tree->owner);
 	}
-	*out = tree->root;
+	*out = tree->trunk.stem;
+	return rc;
+}
+
+static void append(struct fw_node *dir, struct fw_node *node)
+{
+	node->parent = dir;
+	node->next = NULL;
+	*(dir->last_child ? &dir->last_child->next : &dir->first_child) = node;
+	dir->last_child = node;
+	dir->child_count++;
+}
+
+int fw_graft(struct fw_node *dir, struct fw_branch *branch, void (*grow)(struct fw_node *stem),
+	     void *owner)
+{
+	if (!branch->stem || branch->epoch != dir->tree->epoch) {
+		int rc = start_branch(dir->tree, branch, owner);
+
+		if (rc < 0)
+			return rc;
+		grow(branch->stem);
+	}
+
+	struct fw_node *node = branch->stem->first_child;
+
+	for (size_t left = branch->stem->child_count; left; left--) {
+		struct fw_node *next = node->next;
+
+		append(dir, node);
+		node = next;
+	}
 	return 0;
 }
 
 void *fw_node_alloc(struct fw_node *node, size_t size)
 {
-	return allocate(node->tree, size);
+	return allocate(node->tree, node->branch, size);
 }
 
 FW_PRINTF(2, 0)
@@ -114,6 +168,7 @@ struct fw_node *fw_add(struct fw_node *dir, const struct fw_row *row)
 		.row = row,
 		.name = row->name,
 		.tree = tree,
+		.branch = dir->branch,
 		.parent = dir,
 		.owner = dir->owner,
 		.index = dir->index,
@@ -124,16 +179,14 @@ struct fw_node *fw_add(struct fw_node *dir, const struct fw_row *row)
 		.structure = dir->structure,
 		.withheld = dir->withheld,
 	};
-	struct fw_node *node = tree->out_of_memory ? NULL : allocate(tree, sizeof(*node));
+	struct fw_node *node = tree->out_of_memory ? NULL : fw_node_alloc(dir, sizeof(*node));
 
 	if (!node) {
 		tree->spare = fresh;
 		return &tree->spare;
 	}
 	*node = fresh;
-	*(dir->last_child ? &dir->last_child->next : &dir->first_child) = node;
-	dir->last_child = node;
-	dir->child_count++;
+	append(dir, node);
 	return node;
 }
 
@@ -190,7 +243,8 @@ static void sort_children(struct fw_node *dir)
 			first = i;
 			continue;
 		}
-		sorted[i]->name = fw_node_printf(dir, "%.240s#%zu", sorted[i]->name, i - first);
+		sorted[i]->name =
+			fw_node_printf(sorted[i], "%.240s#%zu", sorted[i]->name, i - first);
 		sorted[i]->frozen = "its name is repeated";
 		renamed = true;
 	}
@@ -223,7 +277,7 @@ int fw_node_fill(struct fw_node *dir)
 
 int fw_enter(struct fw_node *dir, struct fw_visit *visit)
 {
-	*visit = (struct fw_visit){ dir, *dir, dir->tree->chunks, dir->tree->chunks->used };
+	*visit = (struct fw_visit){ dir, *dir, dir->branch->chunks, dir->branch->chunks->used };
 	return fw_node_fill(dir);
 }
 
@@ -231,7 +285,7 @@ void fw_leave(struct fw_visit *visit)
 {
 	if (visit->before.filled)
 		return;
-	free_chunks_after(visit->dir->tree, visit->chunk);
+	free_chunks_after(visit->dir->branch, visit->chunk);
 	visit->chunk->used = visit->used;
 	/* Filling may have pointed any of its members at what is now freed. */
 	*visit->dir = visit->before;

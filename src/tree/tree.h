@@ -1,6 +1,6 @@
 /*
  * The tree is a cache of what the formats know. A directory is filled when it
- * is first asked for, and every node is dropped after an edit: a node pointer
+ * is first asked for, and an edit drops the nodes of its branch: a node pointer
  * is good until the next fw_tree_root().
  */
 #pragma once
@@ -26,12 +26,20 @@ enum fw_intent {
 	FW_EXACT,
 };
 
+/* Nodes that are dropped together. Zero-initialise it. */
+struct fw_branch {
+	struct fw_chunk *chunks;
+	struct fw_node *stem; /* the parent of its first nodes; NULL if they are outdated */
+	uint64_t epoch;
+};
+
 struct fw_node {
 	const struct fw_row *row;
 	const char *name;
 	/* Its identity among its siblings, if that can outlast its name or has other spellings. */
 	const char *key;
 	struct fw_tree *tree;
+	struct fw_branch *branch;
 	struct fw_node *parent;
 
 	/* What the row's functions work on. A child starts with its parent's. */
@@ -68,17 +76,23 @@ struct fw_tree {
 	uint64_t generation;   /* changes when the nodes are dropped */
 	uint64_t destructions; /* counts the edits that nothing can take back */
 
-	struct fw_node *root;
-	struct fw_chunk *chunks;
-	struct fw_node spare; /* what the builders return when memory runs out */
-	bool stale, out_of_memory;
+	struct fw_branch trunk; /* the root, and what is in no other branch */
+	uint64_t epoch;		/* changes when all branches are outdated */
+	struct fw_node spare;	/* what the builders return when memory runs out */
+	bool out_of_memory;
 	bool follows_blocks; /* writes to a block file can change the nodes */
 };
 
 int fw_tree_root(struct fw_tree *tree, struct fw_node **out);
 /* Has the next fw_tree_root() start afresh. */
 void fw_tree_invalidate(struct fw_tree *tree);
+/* The same for one branch. The others keep their nodes. */
+void fw_branch_invalidate(struct fw_node *node);
+void fw_branch_free(struct fw_branch *branch);
 void fw_tree_free(struct fw_tree *tree);
+/* For `fill`: adds the branch's nodes. If they are outdated, `grow` first adds them to a stem. */
+int fw_graft(struct fw_node *dir, struct fw_branch *branch, void (*grow)(struct fw_node *stem),
+	     void *owner);
 
 /*
  * Building, for `fill` and `invent`. The fw_add*() calls never return NULL: a
