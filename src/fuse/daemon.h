@@ -8,6 +8,7 @@
 
 #include "fuse/inodes.h"
 #include "image/image.h"
+#include "image/undo.h"
 
 #include <fuse_lowlevel.h>
 
@@ -55,19 +56,20 @@ struct daemon {
 
 	/* stamps.c */
 	void *stamps; /* for tsearch() */
-	uint64_t edits;
-	struct timespec edited;
-	bool has_surveyed;
+	struct edit_clock {
+		bool is_surveyed;
+		uint64_t edits;
+		struct timespec edited;
+	} clocks[1 + FW_MAX_STRUCTURES]; /* of the whole tree, and then of each structure */
+	size_t surveyed;		 /* nodes */
 
 	/* edits.c */
-	struct checkpoint {
-		struct fw_structure *structure; /* NULL if there is none */
-		struct fw_buf state;
-		const struct undo *owner; /* or NULL, if it precedes a removal: */
-		pid_t remover;
-		uint64_t removed_from; /* an inode's serial */
-		struct fw_buf removed_name;
-	} checkpoint;
+	struct removal { /* the latest edit, if it removed a blob */
+		struct fw_undo undo;
+		pid_t caller;
+		uint64_t dir; /* an inode's serial */
+		struct fw_buf name;
+	} removal;
 	struct former_names {
 		uint64_t dir;	     /* an inode's serial; 0 if there are none */
 		struct fw_buf pairs; /* a name and a key, each with its NUL */

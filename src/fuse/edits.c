@@ -1,7 +1,3 @@
-/*
- * A table is brought back byte for byte, from a checkpoint that lasts until
- * somebody else makes an edit. Otherwise the old contents are written again.
- */
 #include "fuse/edits.h"
 
 #include "fuse/caches/leases.h"
@@ -10,39 +6,6 @@
 #include "fuse/log.h"
 
 #include <stdio.h>
-
-static void drop_checkpoint(struct daemon *daemon)
-{
-	fw_buf_free(&daemon->checkpoint.state);
-	fw_buf_free(&daemon->checkpoint.removed_name);
-	daemon->checkpoint = (struct checkpoint){ 0 };
-}
-
-static int take_checkpoint(struct daemon *daemon, const struct fw_node *node,
-			   const struct undo *owner)
-{
-	struct fw_structure *structure = node->structure;
-
-	drop_checkpoint(daemon);
-	if (!structure || !structure->format->save)
-		return 0;
-
-	int rc = structure->format->save(structure, &daemon->checkpoint.state);
-
-	daemon->checkpoint.structure = rc < 0 ? NULL : structure;
-	daemon->checkpoint.owner = owner;
-	return rc;
-}
-
-static int restore_checkpoint(struct daemon *daemon)
-{
-	struct fw_structure *structure = daemon->checkpoint.structure;
-	int rc = structure->format->restore(structure, fw_buf_span(&daemon->checkpoint.state));
-
-	fw_tree_invalidate(&daemon->image->tree);
-	drop_checkpoint(daemon);
-	return rc;
-}
 
 void forget_former_names(struct daemon *daemon)
 {
@@ -80,49 +43,33 @@ const char *former_key(const struct daemon *daemon, const struct inode *dir, con
 	return NULL;
 }
 
-static void begin_edit(struct daemon *daemon, const struct undo *undo)
+static int begin_edit(struct daemon *daemon, struct fw_node *node, struct fw_undo *undo)
 {
 	leases_wait_out(daemon);
-	stamps_before_edit(daemon);
-	forget_former_names(daemon);
-	if (!undo || daemon->checkpoint.owner != undo)
-		drop_checkpoint(daemon);
+	stamps_before_edit(daemon, node->structure);
+	return fw_undo_before_edit(daemon->image, undo, node);
 }
 
-static int end_edit(struct daemon *daemon, int rc)
+static int end_edit(struct daemon *daemon, const struct fw_structure *structure, int rc)
 {
 	if (!rc)
-		stamps_after_edit(daemon);
+		stamps_after_edit(daemon, structure);
 	return rc;
 }
 
-static int prepare_undo(struct daemon *daemon, const struct fw_node *node, struct undo *undo)
-{
-	undo_free(daemon, undo);
-	undo->was_absent = node->absent;
-	undo->was_draft = node->parent->is_draft;
-
-	int rc = fw_node_read(node, &undo->contents);
-
-	return rc < 0 ? rc : take_checkpoint(daemon, node, undo);
-}
-
 int edit_write(struct daemon *daemon, struct inode *inode, const struct pending *pending,
-	       enum fw_intent intent, struct undo *undo)
+	       enum fw_intent intent, struct fw_undo *undo)
 {
-	uint64_t destructions = daemon->image->tree.destructions;
 	struct fw_node *node;
-
-	begin_edit(daemon, undo);
-
 	int rc = node_of(daemon, inode, &node);
 
-	if (!rc && undo && !undo->is_armed)
-		rc = prepare_undo(daemon, node, undo);
+	forget_former_names(daemon);
+	if (!rc)
+		rc = begin_edit(daemon, node, undo);
 	if (rc < 0)
 		return rc;
 	node->intent = intent;
-	rc = end_edit(daemon, fw_node_write(node, fw_buf_span(&pending->bytes)));
+	rc = end_edit(daemon, node->structure, fw_node_write(node, fw_buf_span(&pending->bytes)));
 	if (rc < 0)
 		return rc;
 
@@ -133,24 +80,23 @@ int edit_write(struct daemon *daemon, struct inode *inode, const struct pending 
 		stamp_set(daemon, node, pending->mtime);
 	else if (is_there)
 		stamp_of(daemon, node);
-	if (undo) {
-		undo->is_armed = true;
-		undo->has_destroyed |= destructions != daemon->image->tree.destructions;
-		undo->left = is_there ? fingerprint_of(node) : 0;
-	}
+	if (undo)
+		fw_undo_after_edit(daemon->image, undo, is_there ? node : NULL);
 	return 0;
 }
 
 int edit_mkdir(struct daemon *daemon, struct fw_node *dir, const char *name)
 {
-	begin_edit(daemon, NULL);
-	return end_edit(daemon, fw_node_mkdir(dir, name));
+	forget_former_names(daemon);
+	begin_edit(daemon, dir, NULL);
+	return end_edit(daemon, dir->structure, fw_node_mkdir(dir, name));
 }
 
 int edit_rename(struct daemon *daemon, struct fw_node *node, const char *name)
 {
-	begin_edit(daemon, NULL);
-	return end_edit(daemon, fw_node_rename(node, name));
+	forget_former_names(daemon);
+	begin_edit(daemon, node, NULL);
+	return end_edit(daemon, node->structure, fw_node_rename(node, name));
 }
 
 /* A blob has a place among its siblings to keep. A variable that was deleted stays deleted. */
@@ -161,86 +107,68 @@ static bool is_replaced_by_removal(const struct fw_row *row)
 
 int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *node, pid_t caller)
 {
-	struct checkpoint *checkpoint = &daemon->checkpoint;
+	struct removal *removal = &daemon->removal;
 
 	if (!node->row->remove)
 		return fw_node_remove(node);
-	leases_wait_out(daemon);
-	stamps_before_edit(daemon);
+	fw_undo_free(daemon->image, &removal->undo);
+	removal->caller = caller;
+	removal->dir = dir->serial;
+	fw_buf_free(&removal->name);
+	fw_buf_puts(&removal->name, node->name);
 
 	int rc = keep_former_names(daemon, dir, node);
 
-	drop_checkpoint(daemon);
-	if (!rc && is_replaced_by_removal(node->row)) {
-		rc = take_checkpoint(daemon, node, NULL);
-		checkpoint->remover = caller;
-		checkpoint->removed_from = dir->serial;
-		fw_buf_puts(&checkpoint->removed_name, node->name);
-	}
+	if (!rc)
+		rc = begin_edit(daemon, node,
+				is_replaced_by_removal(node->row) ? &removal->undo : NULL);
 	if (!rc)
 		rc = fw_node_remove(node);
 	if (rc < 0)
-		drop_checkpoint(daemon);
-	return end_edit(daemon, rc);
+		fw_undo_free(daemon->image, &removal->undo);
+	return end_edit(daemon, node->structure, rc);
 }
 
 int undo_removal(struct daemon *daemon, const struct inode *dir, const char *name, pid_t caller)
 {
-	const struct checkpoint *checkpoint = &daemon->checkpoint;
+	struct removal *removal = &daemon->removal;
+	struct fw_structure *table = fw_undo_checkpoint(daemon->image, &removal->undo);
 
-	if (!checkpoint->structure || checkpoint->removed_from != dir->serial ||
-	    strcmp(fw_buf_text(&checkpoint->removed_name), name) != 0)
+	if (!table || removal->dir != dir->serial || strcmp(fw_buf_text(&removal->name), name) != 0)
 		return 0;
-	if (!caller && !checkpoint->remover) {
+	if (!caller && !removal->caller) {
 		fw_set_error("%s was removed and created from another PID namespace, so it counts "
 			     "as a new file and may not keep its place",
 			     name);
 		log_error();
 		return 0;
 	}
-	return is_same_process(checkpoint->remover, caller)
-		       ? end_edit(daemon, restore_checkpoint(daemon))
+	return is_same_process(removal->caller, caller)
+		       ? end_edit(daemon, table, fw_undo(daemon->image, &removal->undo, NULL))
 		       : 0;
 }
 
-static int write_back(struct fw_node *node, const struct undo *undo)
+int take_back_writes(struct daemon *daemon, struct inode *inode, struct fw_undo *undo)
 {
-	struct fw_tree *tree = node->tree;
-	bool may_delete = tree->allow_delete;
-	int rc;
-
-	if (undo->has_destroyed)
-		return fw_fail(EPERM, "it destroyed data");
-	if (fingerprint_of(node) != undo->left)
-		return fw_fail(ESTALE, "another writer has changed the file since");
-	tree->allow_delete = true;
-	if (undo->was_draft && !node->parent->is_draft)
-		rc = fw_node_remove(node->parent);
-	else if (undo->was_absent)
-		rc = node->absent ? 0 : fw_node_remove(node);
-	else
-		rc = fw_node_restore(node, fw_buf_span(&undo->contents), FW_EXACT);
-	tree->allow_delete = may_delete;
-	return rc;
-}
-
-int take_back_writes(struct daemon *daemon, struct inode *inode, struct undo *undo)
-{
-	struct fw_node *node;
-	int rc;
+	struct fw_structure *table = fw_undo_checkpoint(daemon->image, undo);
+	struct fw_node *node = NULL;
 
 	if (!undo->is_armed)
 		return 0;
-	begin_edit(daemon, undo);
-	if (daemon->checkpoint.structure)
-		rc = restore_checkpoint(daemon);
-	else if (!(rc = node_of(daemon, inode, &node)))
-		rc = write_back(node, undo);
-	undo_free(daemon, undo);
-	return end_edit(daemon, rc);
+
+	int rc = table ? 0 : node_of(daemon, inode, &node);
+
+	if (rc < 0) {
+		fw_undo_free(daemon->image, undo);
+		return rc;
+	}
+	leases_wait_out(daemon);
+	forget_former_names(daemon);
+	return end_edit(daemon, table ? table : node->structure,
+			fw_undo(daemon->image, undo, node));
 }
 
-int undo_writes(struct daemon *daemon, struct inode *inode, struct undo *undo, int rc)
+int undo_writes(struct daemon *daemon, struct inode *inode, struct fw_undo *undo, int rc)
 {
 	char why[FW_ERROR_MAX];
 
@@ -252,16 +180,9 @@ int undo_writes(struct daemon *daemon, struct inode *inode, struct undo *undo, i
 	return fw_fail(-rc, "%s", why);
 }
 
-void undo_free(struct daemon *daemon, struct undo *undo)
-{
-	if (daemon->checkpoint.owner == undo)
-		drop_checkpoint(daemon);
-	fw_buf_free(&undo->contents);
-	*undo = (struct undo){ 0 };
-}
-
 void edits_free(struct daemon *daemon)
 {
-	drop_checkpoint(daemon);
+	fw_undo_free(daemon->image, &daemon->removal.undo);
+	fw_buf_free(&daemon->removal.name);
 	forget_former_names(daemon);
 }

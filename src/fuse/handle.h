@@ -77,7 +77,7 @@ struct handle {
 	bool has_shown;
 	bool has_stake;	       /* in the pending bytes */
 	struct fw_buf writers; /* whose close commits */
-	struct undo undo;
+	struct fw_undo undo;
 	int failure; /* of an earlier write, which dooms the rest */
 	char *refusal;
 	bool may_restart; /* after that failure */

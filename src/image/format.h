@@ -92,7 +92,8 @@ struct fw_format {
 	int (*verify)(struct fw_structure *structure);
 	/* Adds the bytes that it holds, and those that edits could still fill. */
 	void (*measure)(const struct fw_structure *structure, struct fw_space *space);
-	/* Appends its state, which `restore` brings back byte for byte, in one update. */
-	int (*save)(const struct fw_structure *structure, struct fw_buf *out);
-	int (*restore)(struct fw_structure *structure, struct fw_span saved);
+	/* For undoing an edit of a table: its state beside the bytes. `restore` may take over
+	 * `saved`. */
+	void (*save)(const struct fw_structure *structure, struct fw_buf *out);
+	void (*restore)(struct fw_structure *structure, struct fw_buf *saved);
 };

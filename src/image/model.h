@@ -66,6 +66,7 @@ struct fw_structure {
 	uint64_t size;		 /* of the bytes that it owns, if it shares its source */
 	const char *frozen;	 /* why its place forbids edits */
 	struct fw_branch branch; /* its nodes */
+	size_t number;		 /* from 1, in the order of finding */
 	bool is_table;		 /* so it is a struct fw_stored_table */
 	bool was_edited;
 	char path[48]; /* of its directory, as in "part1/ibft.1" */
@@ -82,6 +83,15 @@ struct fw_root {
 	for (struct fw_structure *structure = (root)->structures; structure;                       \
 	     structure = structure->next)
 
+/* A table as it was before an edit. */
+struct fw_checkpoint {
+	const struct fw_undo *owner; /* NULL if there is none */
+	struct fw_structure *structure;
+	uint64_t size;
+	size_t limit;
+	struct fw_buf bytes, state;
+};
+
 struct fw_image {
 	const struct fw_options *options;
 	struct fw_options own_options; /* of a twin */
@@ -92,6 +102,7 @@ struct fw_image {
 	struct fw_tree tree;
 	/* While set, edits wait for fw_image_sync(), so that several become one update. */
 	bool batching;
+	struct fw_checkpoint checkpoint;
 	gid_t group; /* that the tree's files belong to */
 	/* Optional: shows fw_error(), which is a notice about an edit that succeeded. */
 	void (*notify)(void);

@@ -16,12 +16,15 @@ int fw_found(struct fw_source *source, const struct fw_format *format,
 {
 	struct fw_structure **place = &source->root->structures;
 
-	*structure = (struct fw_structure){ .format = format, .source = source, .offset = offset };
+	*structure = (struct fw_structure){ .format = format,
+					    .source = source,
+					    .offset = offset,
+					    .number = ++source->image->structure_count };
 	while (*place && !follows(*place, structure))
 		place = &(*place)->next;
 	structure->next = *place;
 	*place = structure;
-	if (++source->image->structure_count > FW_MAX_STRUCTURES)
+	if (structure->number > FW_MAX_STRUCTURES)
 		return fw_fail(
 			E2BIG,
 			"it holds more than the limit of %d structures; pick one with -o at=OFFSET",

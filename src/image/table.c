@@ -223,19 +223,6 @@ void fw_table_measure(const struct fw_structure *structure, struct fw_space *spa
 	space->free += table->limit - table->bytes.len;
 }
 
-int fw_table_save(const struct fw_structure *structure, struct fw_buf *out)
-{
-	fw_buf_add(out, ((const struct fw_stored_table *)structure)->table.bytes);
-	return fw_buf_status(out);
-}
-
-int fw_table_restore(struct fw_structure *structure, struct fw_span saved)
-{
-	struct fw_table *table = &((struct fw_stored_table *)structure)->table;
-
-	return fw_equal(saved, table->bytes) ? 0 : replace(table, saved);
-}
-
 void fw_table_close(struct fw_structure *structure)
 {
 	struct fw_stored_table *table = (struct fw_stored_table *)structure;

@@ -45,9 +45,6 @@ static inline struct fw_span fw_table_bytes(const struct fw_structure *structure
 	return ((const struct fw_stored_table *)structure)->table.bytes;
 }
 
-#define FW_TABLE_OPERATIONS .save = fw_table_save, .restore = fw_table_restore
 int fw_table_sync(struct fw_structure *structure);
 void fw_table_measure(const struct fw_structure *structure, struct fw_space *space);
-int fw_table_save(const struct fw_structure *structure, struct fw_buf *out);
-int fw_table_restore(struct fw_structure *structure, struct fw_span saved);
 void fw_table_close(struct fw_structure *structure);

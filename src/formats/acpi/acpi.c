@@ -209,6 +209,5 @@ const struct fw_format acpi_format = {
 	.attach = attach,
 	.links = count_links,
 	.codec = &codec,
-	FW_TABLE_OPERATIONS,
 	.close = close_tables,
 };

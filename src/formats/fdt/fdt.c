@@ -183,5 +183,4 @@ const struct fw_format fdt_format = {
 	.makers = (const struct fw_maker[]){ { "fdt", .make = make_tree }, { 0 } },
 	.magics = magics,
 	.codec = &codec,
-	FW_TABLE_OPERATIONS,
 };

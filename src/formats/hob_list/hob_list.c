@@ -72,7 +72,6 @@ const struct fw_format hob_list_format = {
 	.description = "a HOB list",
 	.codec = &codec,
 	.magics = magics,
-	FW_TABLE_OPERATIONS,
 };
 
 const struct fw_format hob_block_format = { .name = "hob_block", .codec = &codec };

@@ -198,5 +198,4 @@ const struct fw_format ibft_format = {
 	.magics = magics,
 	.probe = probe,
 	.codec = &codec,
-	FW_TABLE_OPERATIONS,
 };

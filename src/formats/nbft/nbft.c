@@ -120,5 +120,4 @@ const struct fw_format nbft_format = {
 	.magics = magics,
 	.codec = &codec,
 	.check = check_file,
-	FW_TABLE_OPERATIONS,
 };

@@ -159,44 +159,24 @@ static void measure(const struct fw_structure *structure, struct fw_space *space
 	space->free += FW_MAX(tl_total(list), used) - used;
 }
 
-/* What an edit can change beside the bytes. */
-struct saved_state {
-	enum checksum_kind checksum;
-	uint64_t size, limit, retired_len;
-};
-
-static int save(const struct fw_structure *structure, struct fw_buf *out)
+/* The retired numbers, and then a byte for the kind of checksum. */
+static void save(const struct fw_structure *structure, struct fw_buf *out)
 {
 	const struct tl *tl = (const struct tl *)structure;
-	struct saved_state state = { tl->checksum, structure->size, tl->stored.table.limit,
-				     tl->retired.len };
 
-	fw_buf_add(out, fw_span(&state, sizeof(state)));
 	fw_buf_add(out, fw_buf_span(&tl->retired));
-	return fw_table_save(structure, out);
+	fw_buf_add_le(out, 1, tl->checksum);
 }
 
-static int restore(struct fw_structure *structure, struct fw_span saved)
+static void restore(struct fw_structure *structure, struct fw_buf *saved)
 {
 	struct tl *tl = (struct tl *)structure;
-	struct fw_buf retired = { 0 };
-	struct saved_state state;
+	struct fw_buf later = tl->retired;
 
-	memcpy(&state, saved.data, sizeof(state));
-	fw_buf_add(&retired, fw_slice(saved, sizeof(state), state.retired_len));
-
-	int rc = retired.failed
-			 ? fw_no_memory()
-			 : fw_table_restore(structure, fw_tail(saved, sizeof(state) + retired.len));
-
-	fw_buf_free(rc < 0 ? &retired : &tl->retired);
-	if (rc < 0)
-		return rc;
-	tl->retired = retired;
-	tl->checksum = state.checksum;
-	structure->size = state.size;
-	tl->stored.table.limit = state.limit;
-	return 0;
+	tl->checksum = (enum checksum_kind)saved->data[saved->len - 1];
+	fw_buf_truncate(saved, saved->len - 1);
+	tl->retired = *saved;
+	*saved = later;
 }
 
 static void close_list(struct fw_structure *structure)

@@ -213,7 +213,5 @@ const struct fw_format uefi_format = {
 	.repair = uefi_repair,
 	.map = uefi_map,
 	.measure = uefi_measure,
-	.save = fw_table_save,
-	.restore = fw_table_restore,
 	.close = close_store,
 };

@@ -117,7 +117,7 @@ void disown_writers(struct daemon *daemon, struct inode *inode)
 		doom(handle,
 		     fw_fail(ESTALE, "%s was removed or replaced while it was open for writing",
 			     inode->key));
-		undo_free(daemon, &handle->undo);
+		fw_undo_free(daemon->image, &handle->undo);
 		pending_drop(handle->pending);
 	}
 }
@@ -174,6 +174,6 @@ void transaction_release(struct handle *handle)
 	}
 	if (!is_wanted && handle->has_stake)
 		pending_drop(handle->pending);
-	undo_free(handle->daemon, &handle->undo);
+	fw_undo_free(handle->daemon->image, &handle->undo);
 	lift_doom(handle);
 }

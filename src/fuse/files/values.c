@@ -33,7 +33,7 @@ static int prepare(struct handle *handle, bool continues)
 	handle->has_shown = false;
 	if (rc < 0 || continues)
 		return rc < 0 ? rc : take_back_writes(handle->daemon, handle->inode, &handle->undo);
-	undo_free(handle->daemon, &handle->undo);
+	fw_undo_free(handle->daemon->image, &handle->undo);
 	pending_empty(&handle->own);
 	return 0;
 }

@@ -60,7 +60,7 @@ static uint64_t blocks_of_disk(const struct daemon *daemon, struct inode *inode,
 			       struct fw_store *store)
 {
 	uint64_t all = blocks_for(store->size),
-		 used = blocks_for(block_allocated(inode, store, daemon->edited));
+		 used = blocks_for(block_allocated(inode, store, daemon->clocks[0].edited));
 
 	return all > 2 ? FW_MAX(FW_MIN(used, all - 2), 1) : all;
 }
