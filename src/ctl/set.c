@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 #include "ctl/namesakes.h"
 
+#include "image/batch.h"
 #include "image/probe.h"
 #include "source/nbd.h"
 #include "store/file.h"
@@ -104,7 +105,7 @@ static int enter_draft(struct fw_tree *tree, const char *path, bool *is_draft)
 	return fw_node_mkdir(node, slash + 1);
 }
 
-static int assign(struct fw_image *image, struct assignment *it, bool is_rehearsal)
+static int assign(struct fw_image *image, struct assignment *it)
 {
 	struct fw_node *node;
 	int rc = fw_tree_resolve(&image->tree, it->path, FW_MAY_BE_ABSENT, &node);
@@ -114,7 +115,7 @@ static int assign(struct fw_image *image, struct assignment *it, bool is_rehears
 	if (rc < 0)
 		return rc;
 	if (node->row->kind == FW_BLOCK)
-		return fw_node_blame(set_block(node->store, it->file, is_rehearsal), node);
+		return fw_node_blame(set_block(node->store, it->file, image->is_twin), node);
 	if (!it->file && node->row->kind == FW_BLOB && !access(it->text, F_OK))
 		return fw_node_blame(fw_fail(EINVAL, "%s is a file; write @%s for its contents",
 					     it->text, it->text),
@@ -133,36 +134,23 @@ static int assign(struct fw_image *image, struct assignment *it, bool is_rehears
 				      it->file ? fw_buf_span(&it->contents) : fw_span_of(it->text));
 }
 
-static int assign_all(struct fw_image *image, struct assignment *assignments, bool is_rehearsal)
+static int assign_all(struct fw_image *image, void *assignments)
 {
 	int rc = 0;
 
-	image->batching = true;
 	for (struct assignment *it = assignments; !rc && it->path; it++) {
 		const char *name = strrchr(it->path, '/');
 
 		rc = enter_draft(&image->tree, it->path, &it->waits);
 		it->waits &= name && (!strcmp(name, "/disk") || !strcmp(name, "/raw"));
 		if (!rc && !it->waits)
-			rc = assign(image, it, is_rehearsal);
+			rc = assign(image, it);
 	}
 	if (!rc)
 		rc = fw_image_sync(image);
 	for (struct assignment *it = assignments; !rc && it->path; it++)
 		if (it->waits)
-			rc = assign(image, it, is_rehearsal);
-	return rc < 0 ? rc : fw_image_sync(image);
-}
-
-/* Changes to labels and disks go one by one, so a late refusal must be found first. */
-static int rehearse(const struct fw_image *image, struct assignment *assignments)
-{
-	struct fw_image *twin = NULL;
-	int rc = fw_image_twin(image, FW_ON_TRIAL, &twin);
-
-	if (!rc)
-		rc = assign_all(twin, assignments, true);
-	fw_image_close(twin);
+			rc = assign(image, it);
 	return rc;
 }
 
@@ -197,9 +185,9 @@ static int run_set(struct call *call)
 		rc = refuse_unreached_namesakes(call->image, call->operands + sources,
 						call->count - sources);
 	if (!rc && call->count - sources > 1)
-		rc = rehearse(call->image, assignments);
+		rc = fw_rehearse(call->image, assign_all, assignments);
 	if (!rc)
-		rc = assign_all(call->image, assignments, false);
+		rc = fw_batch(call->image, assign_all, assignments);
 	for (size_t i = 0; assignments && i < call->count; i++)
 		fw_buf_free(&assignments[i].contents);
 	return rc;

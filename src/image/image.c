@@ -33,6 +33,7 @@ int fw_image_copy_sources(const struct fw_image *image, enum fw_twin kind, struc
 	twin->own_options = *image->options;
 	twin->own_options.is_raw = true;
 	twin->options = &twin->own_options;
+	twin->is_twin = true;
 	for (const struct fw_source *source = image->sources; !rc && source; source = source->next)
 		rc = source->parent ? 0 : fw_image_add_twin(twin, source, kind);
 	if (rc < 0)

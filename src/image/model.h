@@ -94,6 +94,7 @@ struct fw_checkpoint {
 
 struct fw_image {
 	const struct fw_options *options;
+	bool is_twin;
 	struct fw_options own_options; /* of a twin */
 	struct fw_source *sources;
 	struct fw_root top; /* the partitions follow it */
