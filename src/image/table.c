@@ -11,44 +11,58 @@ static void extend(struct fw_buf *buf, size_t len)
 	fw_buf_grow(buf, len - FW_MIN(len, buf->len));
 }
 
+/* Appends what the table's range holds now, or with `is_after` what it is to hold. */
+static int gather_range(const struct fw_stored_table *table, size_t len, uint64_t size,
+			bool is_after, struct fw_buf *out)
+{
+	struct fw_store *store = table->base.source->store;
+	uint64_t offset = table->base.offset, end = FW_MIN(len, FW_MIN(size, store->size) - offset);
+
+	fw_buf_add(out, fw_buf_span(is_after ? &table->edited : &table->stored));
+	/* What a table leaves is zeroed. */
+	extend(out, table->stored.len);
+
+	int rc = fw_store_append_to(store, offset + FW_MIN(out->len, end),
+				    end - FW_MIN(out->len, end), out);
+
+	extend(out, len);
+	return rc < 0 ? rc : fw_buf_status(out);
+}
+
 /* The update covers what the table takes or leaves, and what its file gains or loses. */
 int fw_table_write_back(struct fw_stored_table *table)
 {
 	FW_AUTO_BUF(before);
 	FW_AUTO_BUF(after);
 	struct fw_source *source = table->base.source;
-	uint64_t offset = table->base.offset, old_size = source->store->size;
-	uint64_t size = table->size_after ? table->size_after(table, fw_buf_span(&table->edited))
-					  : old_size;
-	size_t used = FW_MAX(table->stored.len, table->edited.len);
-	uint64_t len = size == old_size ? used : FW_MAX(size, old_size);
+	uint64_t old_size = source->store->size;
+	struct fw_update update = { table->base.offset, fw_buf_span(&table->stored),
+				    fw_buf_span(&table->edited), old_size };
+
+	if (table->size_after)
+		update.size = table->size_after(table, update.after);
+
+	uint64_t len = update.size == old_size ? FW_MAX(update.before.len, update.after.len)
+					       : FW_MAX(update.size, old_size);
 
 	if (len > FW_MAX_TABLE)
 		return fw_fail(EFBIG, "only a file of up to %s bytes can be resized",
 			       FW_SIZE(FW_MAX_TABLE));
-	fw_buf_add(&before, fw_buf_span(&table->stored));
 
-	int rc = fw_store_expect(source->store, offset, fw_buf_span(&table->stored));
+	int rc = fw_store_expect(source->store, update.offset, update.before);
 
-	if (!rc)
-		rc = fw_store_append_to(source->store, offset + table->stored.len,
-					FW_MIN(len, old_size - offset) - table->stored.len,
-					&before);
-
-	extend(&before, len);
-	fw_buf_add(&after, fw_buf_span(&table->edited));
-	extend(&after, used);
-	fw_buf_add(&after, fw_slice(fw_buf_span(&before), used, FW_MIN(len, size) - used));
-	extend(&after, len);
-	if (rc < 0 || before.failed || after.failed)
-		return rc < 0 ? rc : fw_no_memory();
+	/* A table may be large, so only a side that is shorter than the range is copied. */
+	if (!rc && update.before.len < len &&
+	    !(rc = gather_range(table, len, old_size, false, &before)))
+		update.before = fw_buf_span(&before);
+	if (!rc && update.after.len < len &&
+	    !(rc = gather_range(table, len, update.size, true, &after)))
+		update.after = fw_buf_span(&after);
 	for (; source->parent; source = source->parent) {
-		offset += source->start;
-		size = source->parent->store->size;
+		update.offset += source->start;
+		update.size = source->parent->store->size;
 	}
-	return fw_journal_commit(
-		source->journal, source->store,
-		&(struct fw_update){ offset, fw_buf_span(&before), fw_buf_span(&after), size });
+	return rc < 0 ? rc : fw_journal_commit(source->journal, source->store, &update);
 }
 
 int fw_table_sync(struct fw_structure *structure)
