@@ -2,9 +2,9 @@
 
 #include "ctl/compare.h"
 #include "image/medium.h"
-#include "image/wrapping.h"
 #include "source/container/container.h"
 #include "source/container/make.h"
+#include "source/wrapping.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "store/open.h"

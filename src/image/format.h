@@ -11,6 +11,7 @@
 
 struct fw_codec;
 struct fw_maker;
+struct fw_opener;
 struct fw_source;
 struct fw_structure;
 
@@ -38,6 +39,15 @@ struct fw_magic {
 
 #define FW_MAGIC(text) text, sizeof(text) - 1
 
+/* What users give by mistake, and what to tell them. An array ends with { 0 }. */
+struct fw_lookalike {
+	const char *magic;
+	int offset;	  /* or one of these: */
+#define FW_IN_TEXT (-1)	  /* anywhere in a source that is text, in either letter case */
+#define FW_ALL_ZEROS (-2) /* the source is blank; the advice of all formats is joined */
+	const char *advice;
+};
+
 struct fw_space {
 	uint64_t used, free;
 };
@@ -48,12 +58,12 @@ struct fw_format {
 	const char *alias;	 /* another word for it after -o type= */
 	const struct fw_format *also_holds; /* -o type= with that one's name finds this one too */
 	bool is_about_the_device;	    /* so it is probed whatever the source holds */
-	bool takes_parts,
-		takes_labels; /* no others are probed in an FW_JOINED or FW_LABELLED medium */
-	bool seals_contents;  /* it is a table whose checksum covers the other formats that it holds
-			       */
-	const struct fw_parameter *options; /* for -o */
-	const struct fw_maker *makers;	    /* for `fwfsctl new` */
+	bool seals_contents; /* it is a table whose checksum covers the other formats that it holds
+			      */
+	const struct fw_parameter *options;    /* for -o */
+	const struct fw_lookalike *lookalikes; /* for a source in which nothing was found */
+	const struct fw_opener *opener;	       /* for sources that only this format can open */
+	const struct fw_maker *makers;	       /* for `fwfsctl new` */
 
 	/* Of a table. The core then attaches, checks, repairs and maps it, wherever it lies. */
 	const struct fw_codec *codec;

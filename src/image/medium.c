@@ -1,26 +1,16 @@
 #include "image/medium.h"
 
-#include "image/wrapping.h"
 #include "source/compressed.h"
 #include "source/container/container.h"
 #include "source/core.h"
 #include "source/expansion.h"
-#include "source/live_dimm.h"
 #include "source/nbd.h"
-#include "source/set_file.h"
 #include "source/special.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "store/open.h"
-#include "store/view.h"
-#include "util/sysfs.h"
-#include "util/text.h"
 
 #include <fcntl.h>
-#include <stdlib.h>
-
-/* Of a part of a pool set: the size of its header, and what it is cut down to a multiple of. */
-#define PART_PAGE 4096
 
 unsigned fw_open_flags(const struct fw_options *options)
 {
@@ -56,76 +46,16 @@ static int replace(struct fw_store **store, struct fw_store **inner, int rc)
 	return rc;
 }
 
-static void share_status(struct fw_medium *medium, const struct stat *other)
+void fw_medium_add_part(struct fw_medium *medium, struct fw_store *part, const struct stat *other,
+			bool is_shared)
 {
+	medium->parts[medium->part_count++] = part;
+	medium->is_shared |= is_shared;
 	medium->status.st_mode &= other->st_mode | ~(mode_t)0777;
 	if (other->st_gid != medium->status.st_gid && !(other->st_mode & S_IROTH))
 		medium->status.st_mode &= ~(mode_t)S_IRWXG;
 	if (fw_is_later(other->st_mtim, medium->status.st_mtim))
 		medium->status.st_mtim = other->st_mtim;
-}
-
-static int open_part(const struct fw_set_part *part, unsigned flags, struct fw_medium *medium)
-{
-	FW_AUTO_FREE char *path = strndup((const char *)part->path.data, part->path.len);
-	struct fw_store **store = &medium->parts[medium->part_count];
-	struct stat status;
-	bool is_shared = false;
-
-	if (!path)
-		return fw_no_memory();
-	if (stat(path, &status))
-		return fw_fail_errno("cannot open its part %s", path);
-	if (!S_ISREG(status.st_mode))
-		return fw_fail(ENOTSUP, "its part %s is %s", path,
-			       S_ISDIR(status.st_mode)
-				       ? "a directory, which only pmemobj pools have"
-				       : "no regular file");
-
-	int rc = fw_blame(fw_file_open(path, flags, store, &is_shared), path);
-
-	if (rc < 0)
-		return rc;
-	medium->part_count++;
-	medium->is_shared |= is_shared;
-	share_status(medium, &status);
-	if ((*store)->size < fw_round_down(part->size, PART_PAGE))
-		return fw_fail(ENODATA,
-			       "truncated: its part %s has %ju bytes, and not the size of %ju",
-			       path, (uintmax_t)(*store)->size, (uintmax_t)part->size);
-	if ((*store)->size != part->size)
-		medium->damage = "the size of a part is not what the set file says";
-	return 0;
-}
-
-static int join_parts(struct fw_store *file, unsigned flags, struct fw_medium *medium,
-		      struct fw_store **out)
-{
-	FW_AUTO_BUF(saved);
-	FW_AUTO_BUF(text);
-	struct fw_extent extents[FW_MAX_PARTS];
-	struct fw_set_file set;
-	int rc = fw_store_append_to(file, 0, file->size, &saved);
-
-	if (!rc)
-		rc = fw_decode_text(fw_buf_span(&saved), &text);
-	if (rc < 0 || (rc = fw_parse_set_file(fw_buf_span(&text), &set)) < 0)
-		return rc;
-	medium->kind = FW_JOINED;
-	medium->has_single_header = set.has_single_header;
-	for (size_t i = 0; !rc && i < set.count; i++) {
-		uint64_t header = i && !set.has_single_header ? PART_PAGE : 0;
-
-		rc = open_part(&set.parts[i], flags, medium);
-		extents[i] =
-			(struct fw_extent){ medium->parts[i], header,
-					    fw_round_down(set.parts[i].size, PART_PAGE) - header };
-	}
-	if (!rc)
-		rc = fw_concat_new(extents, set.count, out);
-	if (!rc && medium->damage)
-		(*out)->frozen = "the pool set is damaged; see problems";
-	return rc;
 }
 
 static int open_container(const char *path, enum fw_container container,
@@ -158,22 +88,32 @@ static int open_core(struct fw_medium *medium, struct fw_store **store)
 	return rc;
 }
 
+/* If a format knew it, *finder is that format. */
 static int find_wrapping(struct fw_store *store, const struct fw_options *options,
-			 const struct fw_wrapping **out)
+			 const struct fw_wrapping **out, const struct fw_format **finder)
 {
 	*out = NULL;
 	/* A drive's identity is wanted whatever it holds. */
 	if (options->is_raw || (options->type && options->type->is_about_the_device))
 		return 0;
-	return fw_find_wrapping(store, out);
+
+	int rc = fw_find_wrapping(store, out);
+
+	for (const struct fw_format *const *it = options->formats; !rc && !*out && *it; it++) {
+		*finder = *it;
+		if ((*it)->opener && (*it)->opener->find_wrapping)
+			rc = (*it)->opener->find_wrapping(store, out);
+	}
+	return rc;
 }
 
 static int unwrap(const char *path, const struct fw_options *options, struct fw_medium *medium,
 		  struct fw_store **store)
 {
 	const struct fw_wrapping *wrapping;
+	const struct fw_format *finder = NULL;
 	struct fw_store *inner;
-	int rc = find_wrapping(*store, options, &wrapping);
+	int rc = find_wrapping(*store, options, &wrapping, &finder);
 	bool is_compressed = wrapping && wrapping->kind == FW_WRAPS_COMPRESSED;
 
 	if (!rc && options->container >= 0 && (!is_compressed || medium->kind == FW_EXPANDED))
@@ -194,10 +134,12 @@ static int unwrap(const char *path, const struct fw_options *options, struct fw_
 				    store);
 	} else if (wrapping->kind == FW_WRAPS_MEMORY) {
 		rc = open_core(medium, store);
-	} else if (wrapping->kind == FW_WRAPS_PARTS && S_ISREG(medium->status.st_mode) &&
+	} else if (wrapping->kind == FW_WRAPS_PARTS && finder && S_ISREG(medium->status.st_mode) &&
 		   !medium->is_copy) {
+		medium->kind = FW_BY_FORMAT;
+		medium->format = finder;
 		rc = replace(store, &inner,
-			     join_parts(*store, fw_open_flags(options), medium, &inner));
+			     finder->opener->join(*store, fw_open_flags(options), medium, &inner));
 	} else {
 		rc = fw_fail(ENOTSUP, "%s", wrapping->remedy);
 	}
@@ -209,16 +151,17 @@ static int unwrap(const char *path, const struct fw_options *options, struct fw_
 	return rc;
 }
 
-/* What is never written needs no writer's locks, so that it can be opened twice. */
+/* A compressed file, core or list of parts is never written, so it takes no writer's locks. */
 static unsigned flags_for(const char *path, const struct fw_options *options)
 {
 	const struct fw_wrapping *wrapping = NULL;
 	unsigned flags = fw_open_flags(options);
 	int fd = flags & ~FW_OPEN_FORCE ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
+	const struct fw_format *finder;
 	struct fw_store *glimpse;
 
 	if (fd >= 0 && !fw_file_adopt(fd, &glimpse)) {
-		find_wrapping(glimpse, options, &wrapping);
+		find_wrapping(glimpse, options, &wrapping, &finder);
 		fw_store_unref(glimpse);
 	}
 	return wrapping && wrapping->kind != FW_WRAPS_DISK && options->container < 0
@@ -256,81 +199,56 @@ static int open_file(const char *path, const struct fw_options *options, struct 
 	return rc;
 }
 
-static int open_one(const char *name, const struct fw_options *options, struct fw_medium *medium,
-		    struct fw_store **out)
+static int open_remote(const char *uri, const struct fw_options *options, struct fw_medium *medium,
+		       struct fw_store **out)
 {
-	int rc;
+	int rc = options->container >= 0
+			 ? fw_fail(EINVAL, "an export is raw; tell its server the format")
+			 : fw_nbd_connect(uri, out);
 
-	/* Standard input and a URI have no status of their own. */
-	*medium = (struct fw_medium){ .status = { .st_mode = 0444, .st_mtim = fw_now() } };
-	*out = NULL;
-	if (fw_is_nbd_uri(name)) {
-		medium->kind = FW_REMOTE;
-		rc = options->container >= 0
-			     ? fw_fail(EINVAL, "an export is raw; tell its server the format")
-			     : fw_nbd_connect(name, out);
-		if (!rc && !(*out)->frozen)
-			(*out)->frozen = fw_frozen_by(fw_open_flags(options));
-		return rc;
-	}
-	stat(name, &medium->status);
-	if (fw_is_live_dimm(&medium->status)) {
-		rc = fw_live_dimm_open(name, fw_open_flags(options), out);
-		medium->kind = FW_LABELLED;
-		medium->label_size = rc < 0 ? 0 : (*out)->size;
-		return rc;
-	}
-	if (S_ISCHR(medium->status.st_mode) &&
-	    !strcmp(fw_device_link(&medium->status, "subsystem").text, "dax"))
-		return fw_fail(ENOTSUP, "it is a DAX device, which can only be mapped; copy it to "
-					"a file with daxio");
-	rc = open_file(name, options, medium, out);
-	return rc < 0 ? rc : unwrap(name, options, medium, out);
+	medium->kind = FW_REMOTE;
+	if (!rc && !(*out)->frozen)
+		(*out)->frozen = fw_frozen_by(fw_open_flags(options));
+	return rc;
 }
 
-/* The data comes first, and so is flushed before the labels that describe it. */
-static int join_labels(const char *path, const struct fw_options *options, struct fw_medium *medium,
-		       struct fw_store **store)
+void fw_medium_init(struct fw_medium *medium, const char *name)
 {
-	struct fw_options plain = *options;
-	struct fw_medium labels;
-	struct fw_store *area, *joined;
+	/* Standard input and a URI have no status of their own. */
+	*medium = (struct fw_medium){ .status = { .st_mode = 0444, .st_mtim = fw_now() } };
+	if (!fw_is_nbd_uri(name))
+		stat(name, &medium->status);
+}
 
-	if (medium->kind == FW_JOINED || medium->kind == FW_LABELLED || medium->fault)
-		return fw_fail(EINVAL,
-			       "-o labels= needs a source that is a DIMM's data, and can be read");
-	plain.container = -1;
+int fw_medium_open_common(const char *name, const struct fw_options *options,
+			  struct fw_medium *medium, struct fw_store **out)
+{
+	if (fw_is_nbd_uri(name))
+		return open_remote(name, options, medium, out);
 
-	int rc = fw_blame(open_one(path, &plain, &labels, &area), path);
+	int rc = open_file(name, options, medium, out);
 
-	if (!rc && (area->size < FW_KIB || area->size > FW_MAX_LABEL_AREA))
-		rc = fw_fail(EINVAL, "%s has %ju bytes, and a label area has from 1K to %s", path,
-			     (uintmax_t)area->size, FW_SIZE(FW_MAX_LABEL_AREA));
-	fw_medium_free(&labels);
-	if (rc < 0) {
-		fw_store_unref(area);
-		return rc;
-	}
-	medium->kind = FW_LABELLED;
-	medium->label_size = area->size;
-	medium->is_shared |= labels.is_shared;
-	share_status(medium, &labels.status);
-	medium->parts[medium->part_count++] = fw_store_ref(*store);
-	medium->parts[medium->part_count++] = area;
-	return replace(store, &joined,
-		       fw_concat_new((struct fw_extent[]){ { *store, 0, (*store)->size },
-							   { area, 0, area->size } },
-				     2, &joined));
+	return rc < 0 ? rc : unwrap(name, options, medium, out);
 }
 
 int fw_medium_open(const char *name, const struct fw_options *options, struct fw_medium *medium,
 		   struct fw_store **out)
 {
-	const char *labels = fw_setting_text(&options->settings, "labels");
-	int rc = open_one(name, options, medium, out);
+	int rc = 0;
 
-	if (!rc && labels)
-		rc = join_labels(labels, options, medium, out);
+	fw_medium_init(medium, name);
+	*out = NULL;
+	for (const struct fw_format *const *it = options->formats; !rc && *it; it++) {
+		if ((*it)->opener && (*it)->opener->open)
+			rc = (*it)->opener->open(name, options, medium, out);
+		if (rc > 0) {
+			medium->kind = FW_BY_FORMAT;
+			medium->format = *it;
+			return 0;
+		}
+	}
+	if (!rc)
+		rc = fw_medium_open_common(name, options, medium, out);
 	if (rc < 0) {
 		fw_store_unref(*out);
 		fw_medium_free(medium);

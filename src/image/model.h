@@ -15,18 +15,17 @@ struct fw_medium {
 		FW_MEMORY,   /* from a core */
 		FW_CONTAINED,
 		FW_REMOTE,
-		FW_JOINED,   /* from the parts of a pool set */
-		FW_LABELLED, /* it ends in a label area of a known size */
+		FW_BY_FORMAT, /* from the opener of `format` */
 	} kind;
+	const struct fw_format *format; /* the only one to probe, or NULL */
+	unsigned format_flags;		/* what its opener has noted for it */
 	struct stat
-		status; /* when it was opened, with only the permissions that all its files give */
-	uint64_t held;	/* of FW_MEMORY: the bytes that are not holes */
-	uint64_t label_size;
-	bool has_single_header; /* of FW_JOINED */
-	bool is_decoded;	/* from a hex dump */
-	bool is_copy;		/* its bytes are in memory, so its path has no journal */
-	bool is_shared;		/* another program may be writing it */
-	const char *fault;	/* why none of it can be read */
+		status;	 /* when it was opened, with only the permissions that all its files give */
+	uint64_t held;	 /* of FW_MEMORY: the bytes that are not holes */
+	bool is_decoded; /* from a hex dump */
+	bool is_copy;	 /* its bytes are in memory, so its path has no journal */
+	bool is_shared;	 /* another program may be writing it */
+	const char *fault; /* why none of it can be read */
 	const char *damage;
 	size_t part_count;
 	struct fw_store *parts[FW_MAX_PARTS]; /* the files, if there are several */
@@ -44,7 +43,6 @@ struct fw_source {
 	struct fw_source *parent;   /* of a partition */
 	uint64_t start;		    /* in the parent */
 	uint8_t uuid[16];	    /* of a GPT partition, or of a namespace */
-	bool is_namespace;	    /* of an NVDIMM in this machine, with its info blocks showing */
 	const char *fault;	    /* why not all of it can be read or written */
 	const char *looks_like;	    /* a kind of archive, if it may be one */
 	struct fw_medium medium;

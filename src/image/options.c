@@ -16,7 +16,6 @@ void fw_options_print_help(const struct fw_format *const *formats)
 	     "  container=FORMAT  raw, qcow2, vhdx, vdi, vmdk or vpc, whatever the source looks "
 	     "like\n"
 	     "  backing           follow the backing files that a container names\n"
-	     "  labels=FILE       a DIMM's label area, if it is a file of its own\n"
 	     "  sync              make every block write durable before it returns\n"
 	     "  at=OFFSET         look only there\n"
 	     "  type=KIND         look only for that kind of structure\n"
@@ -76,14 +75,10 @@ static int parse_type(struct fw_options *options, struct fw_span value)
 /* Returns 1 for an option that is not ours. */
 static int parse_setting(struct fw_options *options, struct fw_span name, struct fw_span value)
 {
-	static const struct fw_parameter labels = { "labels", .claims_source = true };
-
 	if (fw_is_word(name, "at"))
 		return fw_parse_number(value, INT64_MAX, &options->at);
 	if (fw_is_word(name, "container"))
 		return parse_container(options, value);
-	if (fw_is_word(name, labels.name))
-		return fw_settings_add(&options->settings, &labels, value);
 	if (fw_is_word(name, "type"))
 		return parse_type(options, value);
 	for (const struct fw_format *const *format = options->formats; *format; format++) {

@@ -15,8 +15,7 @@ static bool is_wanted(const struct fw_source *source, const struct fw_format *fo
 {
 	const struct fw_options *options = source->image->options;
 
-	if ((source->medium.kind == FW_JOINED && !format->takes_parts) ||
-	    (source->medium.kind == FW_LABELLED && !format->takes_labels))
+	if (source->medium.format && source->medium.format != format)
 		return false;
 	return !options->type || options->type == format || options->type == format->also_holds;
 }

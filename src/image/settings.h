@@ -17,8 +17,9 @@ struct fw_parameter {
 	const char *const *words;
 	int (*check)(uint64_t number);
 
-	bool claims_source;  /* of -o: the source is all the format's, so it has no partitions */
-	bool goes_with_json; /* of `new`: a dump does not settle it */
+	bool claims_source;	/* of -o: the source is all the format's, so it has no partitions */
+	bool is_for_one_source; /* of -o: so several are refused */
+	bool goes_with_json;	/* of `new`: a dump does not settle it */
 };
 
 struct fw_settings {

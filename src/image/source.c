@@ -89,8 +89,12 @@ int fw_image_add_path(struct fw_image *image, const char *path, struct fw_source
 	struct fw_medium medium;
 	struct fw_store *store;
 
-	if (image->sources && fw_setting_text(&options->settings, "labels"))
-		return fw_fail(EINVAL, "-o labels= goes with only one source");
+	for (size_t i = 0; image->sources && i < options->settings.count; i++) {
+		const struct fw_parameter *option = options->settings.given[i].parameter;
+
+		if (option->is_for_one_source)
+			return fw_fail(EINVAL, "-o %s= goes with only one source", option->name);
+	}
 
 	int rc = fw_medium_open(path, options, &medium, &store);
 

@@ -7,6 +7,8 @@
 #include "formats/acpi/walk.h"
 #include "formats/btt/btt.h"
 #include "formats/btt/pool_header.h"
+#include "formats/btt/pool_set.h"
+#include "formats/btt/set_file.h"
 #include "formats/certificate/certificate.h"
 #include "formats/formats.h"
 #include "formats/nvdimm/labels/label.h"
@@ -16,11 +18,10 @@
 #include "formats/uefi/signatures.h"
 #include "image/image.h"
 #include "image/rebuild.h"
-#include "image/wrapping.h"
 #include "source/container/header.h"
 #include "source/core.h"
 #include "source/outline.h"
-#include "source/set_file.h"
+#include "source/wrapping.h"
 #include "store/file.h"
 #include "store/memory.h"
 #include "store/sparse.h"
@@ -345,7 +346,7 @@ static void fuzz_json(struct fw_buf *input)
 /* Container headers, cores and set files. None is followed to another file or program. */
 static void fuzz_wrapping(struct fw_buf *input)
 {
-	static struct fw_set_file set;
+	static struct set_file set;
 	const struct fw_wrapping *wrapping;
 	struct fw_container_header header;
 	struct fw_core_summary summary;
@@ -353,9 +354,10 @@ static void fuzz_wrapping(struct fw_buf *input)
 
 	if (fw_memory_new(fw_buf_span(input), &file) || fw_find_wrapping(file, &wrapping))
 		abort();
+	pool_set_opener.find_wrapping(file, &wrapping);
 	for (enum fw_container container = 0; fw_container_names[container]; container++)
 		fw_container_read_header(file, container, &header);
-	fw_parse_set_file(fw_buf_span(input), &set);
+	set_file_parse(fw_buf_span(input), &set);
 	if (!fw_outline_disk(file, &inner))
 		fw_store_unref(inner);
 	if (!fw_core_open(file, &inner, &summary))

@@ -288,7 +288,7 @@ static struct run *begin(const struct workload *workload)
 	run->workload = workload;
 	run->options = workload->dialect == BTT_PMDK ? "rw" : "label_size=0";
 	run->start = rig_new(1 + workload->is_set, size / (1 + workload->is_set));
-	run->start->kind = workload->is_set ? FW_JOINED : FW_PLAIN;
+	run->start->joiner = workload->is_set ? &pmemblk_format : NULL;
 	run->judged_as = NO_EVENT;
 
 	struct fw_store *store = rig_source(run->start);

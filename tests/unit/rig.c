@@ -316,7 +316,7 @@ struct rig *rig_copy(const struct rig *rig)
 {
 	struct rig *copy = rig_new(rig->count, 0);
 
-	copy->kind = rig->kind;
+	copy->joiner = rig->joiner;
 	for (unsigned i = 0; i < ALL_MEDIA; i++)
 		copy->media[i] = (struct medium){ copy, &rig->media[i], rig->media[i].size,
 						  rig->media[i].size };
@@ -339,7 +339,7 @@ void rig_free(struct rig *rig)
 
 struct fw_store *rig_source(struct rig *rig)
 {
-	if (!rig->kind)
+	if (!rig->joiner)
 		return rig_store(rig, 0);
 
 	struct fw_store *stores[] = { rig_store(rig, 0), rig_store(rig, 1) }, *joined;
@@ -359,8 +359,8 @@ int rig_open(struct rig *rig, const char *options, struct fw_image **out)
 		stores[i]->frozen = strstr(options, ",ro") ? "ro" : NULL;
 	}
 
-	int rc = rig->kind ? try_joined(stores, rig->kind, options, out)
-			   : try_stores(stores, rig->count, &rig->journal, options, out);
+	int rc = rig->joiner ? try_joined(stores, rig->joiner, options, out)
+			     : try_stores(stores, rig->count, &rig->journal, options, out);
 
 	for (unsigned i = 0; i < rig->count; i++)
 		fw_store_unref(stores[i]);

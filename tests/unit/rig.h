@@ -37,7 +37,7 @@ enum fault {
 
 struct rig {
 	unsigned count;
-	enum fw_medium_kind kind; /* FW_JOINED or FW_LABELLED make the media one source */
+	const struct fw_format *joiner; /* the format that makes the media one source, or NULL */
 	struct medium {
 		struct rig *rig;
 		const struct medium *below; /* has the pages that this one has not written */

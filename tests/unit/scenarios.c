@@ -438,7 +438,7 @@ static struct rig *make_dimms(enum subject subject, uint64_t area_size, unsigned
 	struct rig *rig = rig_new(subject == LABELS_APART ? 2 : ways, plan.capacity + area_size);
 
 	if (subject == LABELS_APART) {
-		rig->kind = FW_LABELLED;
+		rig->joiner = &nvdimm_format;
 		rig_apply(rig, &(struct event){ RESIZE, 0, plan.capacity, plan.capacity }, 256);
 		rig_apply(rig, &(struct event){ RESIZE, 1, area_size, area_size }, 256);
 	}

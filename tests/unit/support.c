@@ -1,5 +1,7 @@
 #include "unit.h"
 
+#include "formats/btt/btt.h"
+#include "formats/btt/pool_set.h"
 #include "image/medium.h"
 #include "image/probe.h"
 #include "store/memory.h"
@@ -110,12 +112,12 @@ int join_stores(struct fw_store *const stores[2], struct fw_store **out)
 			     2, out);
 }
 
-int try_joined(struct fw_store *const stores[2], enum fw_medium_kind kind, const char *options,
-	       struct fw_image **out)
+int try_joined(struct fw_store *const stores[2], const struct fw_format *joiner,
+	       const char *options, struct fw_image **out)
 {
-	struct fw_medium medium = { kind, .label_size = stores[1]->size,
-				    .has_single_header = kind == FW_JOINED, .part_count = 2,
-				    .parts = { stores[0], stores[1] } };
+	struct fw_medium medium = { FW_BY_FORMAT, joiner,
+				    joiner == &pmemblk_format ? SET_SINGLE_HEADER : 0,
+				    .part_count = 2, .parts = { stores[0], stores[1] } };
 	struct fw_store *joined;
 	int rc = join_stores(stores, &joined);
 

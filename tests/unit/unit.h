@@ -31,8 +31,8 @@ const char *path_of(const char *format, ...) FW_PRINTF(1, 2);
 
 /* An image of these stores, with these -o options and, if given, a journal for the first. */
 /* Two stores as one source: a pool set with one header, or data and labels. */
-int try_joined(struct fw_store *const stores[2], enum fw_medium_kind kind, const char *options,
-	       struct fw_image **out);
+int try_joined(struct fw_store *const stores[2], const struct fw_format *joiner,
+	       const char *options, struct fw_image **out);
 int join_stores(struct fw_store *const stores[2], struct fw_store **out);
 int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
 	       const char *options, struct fw_image **out);

@@ -202,9 +202,17 @@ static void close_tables(struct fw_structure *structure)
 static const struct fw_codec codec = { &acpi_row, .identify = identify, .check = acpi_check,
 				       .repair = acpi_repair, .map = map_tables };
 
+static const struct fw_lookalike lookalikes[] = {
+	{ " @ 0x", FW_IN_TEXT,
+	  "it looks like the text of acpidump, but has no table's bytes; run acpidump as root, "
+	  "without -s" },
+	{ 0 },
+};
+
 const struct fw_format acpi_format = {
 	.name = "acpi",
 	.description = "ACPI tables",
+	.lookalikes = lookalikes,
 	.probe = probe,
 	.attach = attach,
 	.links = count_links,

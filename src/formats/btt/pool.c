@@ -4,6 +4,7 @@
 #include "formats/btt/check.h"
 #include "formats/btt/make.h"
 #include "formats/btt/pool_header.h"
+#include "formats/btt/pool_set.h"
 #include "formats/btt/tree.h"
 #include "store/view.h"
 
@@ -70,17 +71,22 @@ static const char *disagreement(const struct pool_header *header, const struct b
 	return info->major == 1 || info->major == 2 ? NULL : "the BTT is of an unknown version";
 }
 
+static bool has_single_header(const struct pool *pool)
+{
+	return pool->base.source->medium.format_flags & SET_SINGLE_HEADER;
+}
+
 static int check_parts(struct pool *pool)
 {
 	const struct fw_medium *medium = &pool->base.source->medium;
-	size_t count = medium->has_single_header ? 1 : medium->part_count;
+	size_t count = has_single_header(pool) ? 1 : medium->part_count;
 	struct pool_header part = pool->header, next;
 
 	for (size_t i = 0; i < count; i++, part = next) {
 		int rc = pool_header_read(medium->parts[(i + 1) % count], &next);
 		const char *why = rc < 0 ? NULL
 					 : pool_part_fault(&part, &next, &pool->header,
-							   medium->has_single_header);
+							   has_single_header(pool));
 
 		if (why)
 			snprintf(pool->part_fault, sizeof(pool->part_fault),
@@ -122,8 +128,7 @@ static int open_pool(struct pool *pool, const struct pool_header *stored,
 	if (!pool->fault)
 		pool->fault = disagreement(stored, info);
 
-	int rc =
-		pool->fault || !pool->base.source->medium.has_single_header ? 0 : check_order(pool);
+	int rc = pool->fault || !has_single_header(pool) ? 0 : check_order(pool);
 
 	if (!rc)
 		rc = btt_open(pool->store, pool_btt_offset(stored), BTT_PMDK, pool->fault,
@@ -163,7 +168,7 @@ static int probe_store(struct fw_source *source, struct fw_store *store)
 
 	if (copy < 0 || (!pool_has_signature(&stored) && copy != BTT_PRIMARY))
 		return FW_MIN(copy, 0);
-	stored.is_joined = source->medium.kind == FW_JOINED;
+	stored.is_joined = source->medium.format != NULL;
 	mended = stored;
 
 	/* The headers of a set are never written. */
@@ -276,11 +281,19 @@ static void close_pool(struct fw_structure *structure)
 	free(structure);
 }
 
+static const struct fw_lookalike lookalikes[] = {
+	{ "PMEMOBJ", 0, "it is a pmemobj pool; only pmemblk pools hold a BTT" },
+	{ "PMEMLOG", 0, "it is a pmemlog pool; only pmemblk pools hold a BTT" },
+	{ 0 },
+};
+
 const struct fw_format pmemblk_format = {
 	.name = "btt",
 	.description = "a pmemblk pool",
+	.lookalikes = lookalikes,
+	.explain = pool_set_explain,
 	.alias = "pmemblk",
-	.takes_parts = true,
+	.opener = &pool_set_opener,
 	.makers = btt_makers,
 	.claim = probe_pool,
 	.attach = attach_pool,

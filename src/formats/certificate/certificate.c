@@ -174,9 +174,16 @@ static void close_certificate(struct fw_structure *structure)
 	free(structure);
 }
 
+static const struct fw_lookalike lookalikes[] = {
+	{ "-----BEGIN ", FW_IN_TEXT,
+	  "it is a certificate or key in PEM form; it is no platform certificate" },
+	{ 0 },
+};
+
 const struct fw_format certificate_format = {
 	.name = "certificate",
 	.description = "a platform certificate",
+	.lookalikes = lookalikes,
 	.probe = probe,
 	.attach = attach,
 	.check = check,

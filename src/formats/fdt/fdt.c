@@ -176,9 +176,19 @@ static const struct fw_codec codec = {
 	.check = check, .map = map_tree,      .blank = dt_blank
 };
 
+static const struct fw_lookalike lookalikes[] = {
+	{ "\xd0\x0d\xfe\xed", 0,
+	  "it is a device tree; it is cut short or damaged before its first whole part, or older "
+	  "than version 16" },
+	{ "/dts-v1/", FW_IN_TEXT,
+	  "it is the source text of a device tree; compile it with 'dtc -O dtb'" },
+	{ 0 },
+};
+
 const struct fw_format fdt_format = {
 	.name = "fdt",
 	.description = "a device tree",
+	.lookalikes = lookalikes,
 	.alias = "dtb",
 	.makers = (const struct fw_maker[]){ { "fdt", .make = make_tree }, { 0 } },
 	.magics = magics,

@@ -12,6 +12,7 @@
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/open/opener.h"
 #include "formats/nvdimm/search/dump.h"
 #include "formats/nvdimm/search/find.h"
 #include "formats/nvdimm/search/window.h"
@@ -77,24 +78,14 @@ static bool fills(struct fw_source *source, uint64_t *end)
 	return found;
 }
 
-/* Such a device is all of a namespace, and sysfs has what its label says. */
-static void note_forced_raw(struct fw_source *source)
-{
-	const struct stat *status = &source->medium.status;
-
-	if (source->medium.kind != FW_PLAIN || !S_ISBLK(status->st_mode) ||
-	    strcmp(fw_device_attribute(status, "device/force_raw").text, "1") != 0)
-		return;
-	source->is_namespace = true;
-	uuid_parse(fw_device_attribute(status, "device/uuid").text, source->uuid);
-}
-
 static int probe_nvdimm(struct fw_source *source)
 {
 	if (source->is_partitioned)
 		return 0;
-
-	note_forced_raw(source);
+	/* The label of such a namespace is elsewhere, but sysfs has its UUID. */
+	if (is_forced_raw(source))
+		uuid_parse(fw_device_attribute(&source->medium.status, "device/uuid").text,
+			   source->uuid);
 
 	struct fw_store *store;
 	uint64_t at;
@@ -237,6 +228,8 @@ static const struct fw_parameter option_rows[] = {
 	{ "label_size", "BYTES",
 	  "the size of the label area at the end of a DIMM image; 0 for none", FW_MAX_LABEL_AREA,
 	  .claims_source = true },
+	{ "labels", "FILE", "a DIMM's label area, if it is a file of its own",
+	  .claims_source = true, .is_for_one_source = true },
 	{ "qemu_slot", "N", "the QEMU slot that new labels are for; 0 by default", QEMU_SLOTS - 1 },
 	{ "nfit", "FILE", "the ACPI NFIT that describes a set of DIMMs" },
 	{ "interleave", "BYTES", "the stripe of a set of DIMMs, if there is no NFIT", FW_GIB,
@@ -244,10 +237,16 @@ static const struct fw_parameter option_rows[] = {
 	{ 0 },
 };
 
+static const struct fw_lookalike lookalikes[] = {
+	{ NULL, FW_ALL_ZEROS, "if it is a new DIMM, -o label_size=128K names its label area" },
+	{ 0 },
+};
+
 const struct fw_format nvdimm_format = {
 	.name = "nvdimm",
 	.description = "NVDIMM labels, a BTT, an fsdax or devdax info block",
-	.takes_labels = true,
+	.lookalikes = lookalikes,
+	.opener = &nvdimm_opener,
 	.also_holds = &pmemblk_format,
 	.options = option_rows,
 	.makers = nvdimm_makers,

@@ -166,9 +166,17 @@ static const struct fw_magic magics[] = { { "Spec ID Event03", 16, .offset = 32 
 static const struct fw_codec codec = { &tpm_log_row, .identify = identify, .measure = measure,
 				       .check = check, .map = map_log };
 
+static const struct fw_lookalike lookalikes[] = {
+	{ "Spec ID Event0", 32,
+	  "it is a TPM event log; it is cut short or damaged before its first whole part" },
+	{ "PCRIndex:", FW_IN_TEXT, "it is what tpm2_eventlog printed; give the binary log" },
+	{ 0 },
+};
+
 const struct fw_format tpm_log_format = {
 	.name = "tpm_log",
 	.description = "a TPM event log",
+	.lookalikes = lookalikes,
 	.codec = &codec,
 	.magics = magics,
 	.probe = probe,

@@ -201,9 +201,15 @@ static void close_store(struct fw_structure *structure)
 	store_free(&((struct uefi *)structure)->store);
 }
 
+static const struct fw_lookalike lookalikes[] = {
+	{ NULL, FW_ALL_ZEROS, "'fwfsctl new uefi' makes a blank variable store" },
+	{ 0 },
+};
+
 const struct fw_format uefi_format = {
 	.name = "uefi",
 	.description = "a UEFI variable store",
+	.lookalikes = lookalikes,
 	.makers = uefi_makers,
 	.claim = claim,
 	.magics = magics,

@@ -2,6 +2,7 @@
 
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/pfn.h"
+#include "formats/nvdimm/open/opener.h"
 #include "store/view.h"
 #include "util/text.h"
 
@@ -161,7 +162,7 @@ static int detect(struct namespace *ns, struct fw_store *extent)
 
 	/* Linux finds no BTT in a partition, and a namespace has its label elsewhere. */
 	if (!btt && !ns->label_count &&
-	    (ns->dimm->source->parent || ns->dimm->source->is_namespace)) {
+	    (ns->dimm->source->parent || is_forced_raw(ns->dimm->source))) {
 		version = CLAIM_BTT_2;
 		btt = find_btt(ns, extent, version, false);
 	}

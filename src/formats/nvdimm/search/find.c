@@ -2,6 +2,7 @@
 
 #include "formats/btt/btt.h"
 #include "formats/nvdimm/namespaces/pfn.h"
+#include "formats/nvdimm/open/opener.h"
 #include "formats/nvdimm/search/dump.h"
 #include "formats/nvdimm/search/probe.h"
 #include "image/image.h"
@@ -230,7 +231,8 @@ int dimm_find_in(const struct fw_source *source, struct fw_store *store, struct 
 {
 	const struct fw_options *options = source->image->options;
 
-	if (source->medium.kind == FW_LABELLED)
-		return dimm_take_label_size(store, source->medium.label_size, out);
-	return dimm_find(store, options, options->type && options->type->takes_labels, out);
+	if (source->medium.format)
+		return dimm_take_label_size(store, opened_label_size(source), out);
+	return dimm_find(store, options, options->type && options->type->opener == &nvdimm_opener,
+			 out);
 }

@@ -1,4 +1,4 @@
-#include "source/set_file.h"
+#include "formats/btt/set_file.h"
 
 #include "util/text.h"
 
@@ -62,7 +62,7 @@ static int parse_size(struct fw_span word, uint64_t *size)
 	return *size < SMALLEST_PART ? fw_fail(EINVAL, "a part has at least 2M") : 0;
 }
 
-static int parse_line(struct fw_span line, struct fw_set_file *set)
+static int parse_line(struct fw_span line, struct set_file *set)
 {
 	struct fw_span first = take_word(&line);
 
@@ -80,7 +80,7 @@ static int parse_line(struct fw_span line, struct fw_set_file *set)
 	if (set->count == FW_MAX_PARTS)
 		return fw_fail(E2BIG, "it passes the limit of %d parts", FW_MAX_PARTS);
 
-	struct fw_set_part *part = &set->parts[set->count++];
+	struct set_part *part = &set->parts[set->count++];
 	int rc = parse_size(first, &part->size);
 
 	part->path = take_word(&line);
@@ -89,11 +89,11 @@ static int parse_line(struct fw_span line, struct fw_set_file *set)
 	return rc;
 }
 
-int fw_parse_set_file(struct fw_span text, struct fw_set_file *out)
+int set_file_parse(struct fw_span text, struct set_file *out)
 {
 	unsigned number = 0;
 
-	*out = (struct fw_set_file){ 0 };
+	*out = (struct set_file){ 0 };
 	for (struct fw_span line; fw_next_line(&text, &line);) {
 		const uint8_t *comment = memchr(line.data, '#', line.len);
 		int rc = 0;
@@ -101,8 +101,8 @@ int fw_parse_set_file(struct fw_span text, struct fw_set_file *out)
 		line.len = comment ? (size_t)(comment - line.data) : line.len;
 		if (number++)
 			rc = parse_line(line, out);
-		else if (!is(fw_trim(line), FW_SET_SIGNATURE))
-			rc = fw_fail(EINVAL, "it must be " FW_SET_SIGNATURE " alone");
+		else if (!is(fw_trim(line), SET_SIGNATURE))
+			rc = fw_fail(EINVAL, "it must be " SET_SIGNATURE " alone");
 		if (rc < 0)
 			return fw_fail(-rc, "line %u: %s", number, fw_error());
 	}

@@ -4,15 +4,15 @@
 #include "util/buf.h"
 #include "util/limits.h"
 
-#define FW_SET_SIGNATURE "PMEMPOOLSET"
+#define SET_SIGNATURE "PMEMPOOLSET"
 
-struct fw_set_file {
+struct set_file {
 	bool has_single_header;
 	size_t count;
-	struct fw_set_part {
+	struct set_part {
 		uint64_t size;
 		struct fw_span path; /* in the text */
 	} parts[FW_MAX_PARTS];
 };
 
-int fw_parse_set_file(struct fw_span text, struct fw_set_file *out);
+int set_file_parse(struct fw_span text, struct set_file *out);

@@ -1,5 +1,4 @@
-/* Containers, compressed files, cores and pool sets, known by their bytes. Those can pass for an
- * image, and are none. */
+/* Tells containers, compressed files and cores from raw images, by their first or last bytes. */
 #pragma once
 
 #include "store/store.h"
@@ -13,7 +12,7 @@ struct fw_wrapping {
 		FW_WRAPS_COMPRESSED,
 		FW_WRAPS_DISK,
 		FW_WRAPS_MEMORY,
-		FW_WRAPS_PARTS,
+		FW_WRAPS_PARTS, /* it names other files, which a format joins */
 	} kind;
 	int variant;	    /* an enum fw_compression or fw_container */
 	const char *remedy; /* for where it cannot be opened */

@@ -5,6 +5,6 @@
 
 #include <sys/stat.h>
 
-bool fw_is_live_dimm(const struct stat *status);
+bool is_live_dimm(const struct stat *status);
 /* Takes the flags of fw_file_open(). */
-int fw_live_dimm_open(const char *path, unsigned flags, struct fw_store **out);
+int live_dimm_open(const char *path, unsigned flags, struct fw_store **out);

@@ -1,4 +1,4 @@
-#include "source/live_dimm.h"
+#include "formats/nvdimm/open/live_dimm.h"
 
 #include "store/open.h"
 #include "util/limits.h"
@@ -25,7 +25,7 @@ struct live_dimm {
 	size_t max_transfer;
 };
 
-bool fw_is_live_dimm(const struct stat *status)
+bool is_live_dimm(const struct stat *status)
 {
 	return S_ISCHR(status->st_mode) &&
 	       !strcmp(fw_device_attribute(status, "devtype").text, "nvdimm");
@@ -180,7 +180,7 @@ static int describe(struct live_dimm *dimm)
 	return rc;
 }
 
-int fw_live_dimm_open(const char *path, unsigned flags, struct fw_store **out)
+int live_dimm_open(const char *path, unsigned flags, struct fw_store **out)
 {
 	static const struct fw_store_ops ops = {
 		.read = live_read,

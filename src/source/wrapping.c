@@ -1,8 +1,7 @@
-#include "image/wrapping.h"
+#include "source/wrapping.h"
 
 #include "source/compressed.h"
 #include "source/container/header.h"
-#include "source/set_file.h"
 #include "util/text.h"
 
 #include <elf.h>
@@ -37,13 +36,6 @@ static const struct fw_wrapping wrappings[] = {
 };
 
 static const struct fw_wrapping core = { .what = "an ELF core", FW_WRAPS_MEMORY };
-static const struct fw_wrapping set = { .what = "a PMDK pool set",
-					FW_WRAPS_PARTS,
-					.remedy =
-						"its parts are opened only from a plain set file" };
-/* A set file names other files, so no guest's image may pass for one. */
-static const struct fw_wrapping false_set = { .what = "headed as a PMDK pool set",
-					      .remedy = "a set file is text, of at most 64K" };
 
 static const struct fw_wrapping *match(struct fw_span start)
 {
@@ -60,25 +52,6 @@ static bool is_core(struct fw_span start)
 	return fw_starts_with(start, ELFMAG) &&
 	       (fw_le(start, EI_DATA, 1) == ELFDATA2MSB ? fw_be : fw_le)(start, ELF_TYPE, 2) ==
 		       ET_CORE;
-}
-
-static int find_set(struct fw_store *store, struct fw_span start, const struct fw_wrapping **out)
-{
-	FW_AUTO_BUF(saved);
-	FW_AUTO_BUF(text);
-	int rc = fw_decode_text(start, &text);
-
-	if (rc < 0 || !fw_starts_with(fw_buf_span(&text), FW_SET_SIGNATURE))
-		return rc;
-	*out = &false_set;
-	if (store->size > FW_MAX_SET_FILE)
-		return 0;
-	fw_buf_truncate(&text, 0);
-	rc = fw_store_append_to(store, 0, store->size, &saved);
-	if (!rc && !(rc = fw_decode_text(fw_buf_span(&saved), &text)) &&
-	    fw_is_text(fw_buf_span(&text)))
-		*out = &set;
-	return rc;
 }
 
 int fw_find_wrapping(struct fw_store *store, const struct fw_wrapping **out)
@@ -98,5 +71,5 @@ int fw_find_wrapping(struct fw_store *store, const struct fw_wrapping **out)
 	/* A fixed VHD has only a footer. */
 	if (!*out && fw_starts_with(end, "conectix"))
 		*out = match(end);
-	return *out ? 0 : find_set(store, start, out);
+	return 0;
 }
