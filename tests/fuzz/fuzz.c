@@ -16,6 +16,7 @@
 #include "formats/tl/list.h"
 #include "formats/uefi/path.h"
 #include "formats/uefi/signatures.h"
+#include "formats/uefi/volume.h"
 #include "image/image.h"
 #include "image/rebuild.h"
 #include "source/container/header.h"
@@ -115,13 +116,13 @@ static void fuzz_uefi(struct fw_buf *input)
 		0x3000, 0x3000, 0x1000, 0x1000, 0x2000, 0, 0x1000
 	};
 	FW_AUTO_BUF(volume);
-	size_t start = VOLUME_HEADER + STORE_HEADER, room = plan.store_end - start;
+	size_t start = VOLUME_HEADER + VARSTORE_HEADER, room = plan.varstore_end - start;
 	struct fw_span queue = fw_tail(fw_buf_span(input), room);
 
 	if (volume_new(&plan, &volume))
 		abort();
 	memcpy(volume.data + start, fw_buf_text(input), FW_MIN(input->len, room));
-	memcpy(volume.data + plan.spare, volume.data, plan.store_end);
+	memcpy(volume.data + plan.spare, volume.data, plan.varstore_end);
 	memcpy(volume.data + plan.working + WORKING_HEADER, queue.data, FW_MIN(queue.len, room));
 	if (!choose(8))
 		volume.data[choose(start)] ^= (uint8_t)choose(256);

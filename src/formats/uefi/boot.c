@@ -1,8 +1,8 @@
 #include "formats/uefi/boot.h"
 
-#include "formats/uefi/option_data.h"
 #include "formats/uefi/path.h"
 #include "util/parse.h"
+#include "util/text.h"
 
 #include <stdio.h>
 
@@ -11,6 +11,7 @@
 #define OPTION_PATH_LENGTH 4
 #define OPTION_HEADER 6
 #define NUMBER_DIGITS 4
+#define MIN_TEXT 4
 
 struct option {
 	uint32_t flags;
@@ -41,18 +42,18 @@ static int parse_digits(struct fw_span text)
 	return number;
 }
 
-/* The number of the option that a record is, or -1. */
-static int number_of(const struct store *store, const struct record *record)
+/* The number of the option that a variable is, or -1. */
+static int number_of(const struct variables *variables, const struct variable *variable)
 {
 	uint8_t digits[NUMBER_DIGITS];
 
 	for (size_t i = 0; i < sizeof(digits); i++)
-		digits[i] = (uint8_t)fw_le(record->id.name, 2 * (strlen("Boot") + i), 1);
+		digits[i] = (uint8_t)fw_le(variable->id.name, 2 * (strlen("Boot") + i), 1);
 
 	int number = parse_digits(fw_span(digits, sizeof(digits)));
 
-	return number >= 0 && find_known(store, option_name((size_t)number).text, global_guid) ==
-				       record
+	return number >= 0 && find_known(variables, option_name((size_t)number).text,
+					 global_guid) == variable
 		       ? number
 		       : -1;
 }
@@ -139,6 +140,55 @@ static int store_path(struct fw_node *node, struct fw_span text)
 			      : store_option(node, node->index, &option);
 }
 
+static bool is_8_bit_text(struct fw_span data)
+{
+	return data.len >= MIN_TEXT && fw_is_plain_text(data);
+}
+
+/* One bare word may be a vendor's tag. */
+static bool is_command_line(struct fw_span text)
+{
+	return fw_is_lines(text) || (is_8_bit_text(text) && (memchr(text.data, '=', text.len) ||
+							     memchr(text.data, ' ', text.len)));
+}
+
+static bool appends_text_to_utf16(struct fw_span written, struct fw_span old)
+{
+	return old.len >= 2 && !old.data[1] && fw_equal(fw_slice(written, 0, old.len), old) &&
+	       is_command_line(fw_tail(written, old.len));
+}
+
+/*
+ * Appends the data that is meant by writing these bytes over `old`: any bytes, or a command line,
+ * which programs read as UTF-16.
+ */
+static int parse_option_data(struct fw_span written, struct fw_span old, struct fw_buf *out)
+{
+	FW_AUTO_BUF(decoded);
+	bool is_marked = fw_starts_with(written, "\xff\xfe") || fw_starts_with(written, "\xfe\xff");
+	int rc = is_marked || fw_is_plain_text(written) ? fw_decode_text(written, &decoded) : 0;
+	struct fw_span text = fw_buf_span(&decoded), line = fw_trim_lines(text);
+
+	if (rc < 0)
+		return rc;
+	if (appends_text_to_utf16(written, old))
+		return fw_fail(EINVAL, "8-bit text cannot follow UTF-16; write the whole command "
+				       "line, with > and not >>");
+	if (!is_marked && fw_is_text(written) && !fw_is_utf8(written) &&
+	    fw_chomp(written).len < written.len && memchr(written.data, '=', written.len))
+		return fw_fail(EINVAL, "a command line must be UTF-8 or UTF-16");
+	if (!is_command_line(text))
+		fw_buf_add(out, written);
+	else if (fw_count_lines(line) > 1)
+		return fw_fail(EINVAL,
+			       "a command line is one line, and that has %zu; to store it as "
+			       "bytes, write the variable in efivars/",
+			       fw_count_lines(line));
+	else if (line.len)
+		fw_add_ucs2(out, line);
+	return fw_buf_status(out);
+}
+
 static int show_data(const struct fw_node *node, struct fw_buf *out)
 {
 	fw_buf_add(out, option_of(node).data);
@@ -191,7 +241,8 @@ static int remove_option(struct fw_node *node)
 	return set_known(node, option_name(node->index).text, global_guid, 0, fw_span(NULL, 0));
 }
 
-static struct fw_node *add_option(struct fw_node *dir, const struct record *record, size_t number)
+static struct fw_node *add_option(struct fw_node *dir, const struct variable *variable,
+				  size_t number)
 {
 	static const struct fw_row row = { "XXXX", "A boot option, by its number in hex",
 					   .kind = FW_DIR, .fill = fill_option,
@@ -200,19 +251,19 @@ static struct fw_node *add_option(struct fw_node *dir, const struct record *reco
 
 	node->key = node->name;
 	node->index = number;
-	node->bytes = record->data;
+	node->bytes = variable->data;
 	return node;
 }
 
 static int fill_boot(struct fw_node *dir)
 {
-	const struct store *store = store_of(dir);
+	const struct variables *variables = variables_of(dir);
 
-	for (size_t i = 0; i < store->live_count; i++) {
-		int number = number_of(store, store->sorted[i]);
+	for (size_t i = 0; i < variables->count; i++) {
+		int number = number_of(variables, variables->sorted[i]);
 
 		if (number >= 0)
-			add_option(dir, store->sorted[i], (size_t)number);
+			add_option(dir, variables->sorted[i], (size_t)number);
 	}
 	return 0;
 }
@@ -226,14 +277,14 @@ static int parse_option_name(const char *name)
 static int invent_option(struct fw_node *dir, const char *name, struct fw_node **out)
 {
 	int number = parse_option_name(name);
-	const struct record *record =
-		number < 0
-			? NULL
-			: find_known(store_of(dir), option_name((size_t)number).text, global_guid);
+	const struct variable *variable =
+		number < 0 ? NULL
+			   : find_known(variables_of(dir), option_name((size_t)number).text,
+					global_guid);
 
-	if (!record)
+	if (!variable)
 		return fw_no_such_child(dir, name);
-	*out = add_option(dir, record, (size_t)number);
+	*out = add_option(dir, variable, (size_t)number);
 	(*out)->name = fw_node_printf(dir, "%s", name);
 	return 0;
 }
@@ -250,9 +301,9 @@ static int make_option(struct fw_node *dir, const char *name)
 }
 
 /* The rows below name their variable in `words`. */
-static const struct record *variable_of(const struct fw_node *node)
+static const struct variable *variable_of(const struct fw_node *node)
 {
-	return find_known(store_of(node), node->row->words[0], global_guid);
+	return find_known(variables_of(node), node->row->words[0], global_guid);
 }
 
 static bool is_set(const struct fw_node *node)
@@ -348,15 +399,15 @@ const struct fw_row boot_row = { "boot",
 				 .invent = invent_option,
 				 .mkdir = make_option };
 
-static void check_numbers(const struct store *store, const char *name, const char *place,
+static void check_numbers(const struct variables *variables, const char *name, const char *place,
 			  struct fw_check *check)
 {
-	const struct record *record = find_known(store, name, global_guid);
+	const struct variable *variable = find_known(variables, name, global_guid);
 
-	for (size_t at = 0; record && at < record->data.len; at += 2) {
-		struct option_name option = option_name(fw_le(record->data, at, 2));
+	for (size_t at = 0; variable && at < variable->data.len; at += 2) {
+		struct option_name option = option_name(fw_le(variable->data, at, 2));
 
-		if (!find_known(store, option.text, global_guid)) {
+		if (!find_known(variables, option.text, global_guid)) {
 			fw_problem(check, place, FW_WARNING, "%s names %s, which does not exist",
 				   name, option.text);
 			return;
@@ -364,15 +415,15 @@ static void check_numbers(const struct store *store, const char *name, const cha
 	}
 }
 
-void check_boot(const struct store *store, const char *place, struct fw_check *check)
+void check_boot(const struct variables *variables, const char *place, struct fw_check *check)
 {
-	for (size_t i = 0; i < store->live_count; i++) {
-		int number = number_of(store, store->sorted[i]);
+	for (size_t i = 0; i < variables->count; i++) {
+		int number = number_of(variables, variables->sorted[i]);
 		struct option option;
 
 		if (number < 0)
 			continue;
-		if (!parse_option(store->sorted[i]->data, &option))
+		if (!parse_option(variables->sorted[i]->data, &option))
 			fw_problem(check, place, FW_WARNING,
 				   "Boot%04X is no boot option, so only efivars/ shows it",
 				   (unsigned)number);
@@ -382,6 +433,6 @@ void check_boot(const struct store *store, const char *place, struct fw_check *c
 				   "UTF-16; if it is a command line, write it with a newline",
 				   (unsigned)number);
 	}
-	check_numbers(store, "BootOrder", place, check);
-	check_numbers(store, "BootNext", place, check);
+	check_numbers(variables, "BootOrder", place, check);
+	check_numbers(variables, "BootNext", place, check);
 }

@@ -5,4 +5,4 @@
 
 extern const struct fw_row boot_row;
 
-void check_boot(const struct store *store, const char *place, struct fw_check *check);
+void check_boot(const struct variables *variables, const char *place, struct fw_check *check);

@@ -1,4 +1,4 @@
-/* What is wrong with a store, and what lies where in it. */
+/* What is wrong with a varstore, and what lies where in it. */
 #pragma once
 
 #include "image/structure.h"

@@ -9,14 +9,14 @@
 struct commit {
 	struct fw_stored_table *table; /* whose `stored` follows each step */
 	struct fw_buf next;	       /* what the present step makes of the volume */
-	struct store old, new;
-	size_t start; /* of the store */
+	struct varstore old, new;
+	size_t start; /* of the varstore */
 };
 
 /* Makes `next` durable. */
 static int take_step(struct commit *commit)
 {
-	struct fw_store *medium = commit->table->base.source->store;
+	struct fw_store *store = commit->table->base.source->store;
 	uint8_t *stored = commit->table->stored.data;
 	const uint8_t *next = commit->next.data;
 	size_t from = 0, to = commit->next.len;
@@ -32,14 +32,14 @@ static int take_step(struct commit *commit)
 	if (from == to)
 		return 0;
 
-	int rc = fw_store_write(medium, commit->table->base.offset + from, next + from, to - from);
+	int rc = fw_store_write(store, commit->table->base.offset + from, next + from, to - from);
 
 	if (!rc)
-		rc = fw_store_flush(medium);
+		rc = fw_store_flush(store);
 	if (!rc)
 		memcpy(stored + from, next + from, to - from);
-	else if (!medium->frozen)
-		medium->frozen = "an update failed halfway; the store is wholly old or wholly new";
+	else if (!store->frozen)
+		store->frozen = "an update failed halfway; the store is wholly old or wholly new";
 	return rc;
 }
 
@@ -65,7 +65,7 @@ static bool is_unchanged(const struct commit *commit, size_t from, size_t to)
 /* Whether old records only retire, and one write can switch from old to new. */
 static bool firmware_could_do_it(const struct commit *commit)
 {
-	const struct store *old = &commit->old, *new = &commit->new;
+	const struct varstore *old = &commit->old, *new = &commit->new;
 	size_t switches = new->count > old->count, at = 0;
 
 	if (new->volume.is_pending || new->count < old->count || commit->table->base.offset % 4)
@@ -75,26 +75,26 @@ static bool firmware_could_do_it(const struct commit *commit)
 		size_t state = commit->start + was->offset + RECORD_STATE;
 
 		if (!is_unchanged(commit, at, state) ||
-		    (is->state != was->state && (is->is_live || is->has_lost)))
+		    (is->state != was->state && (is->is_live || is->is_superseded)))
 			return false;
-		switches += was->is_live && !store_find(new, was->id);
+		switches += was->is_live && !varstore_find(new, was->variable.id);
 		at = state + 1;
 	}
 	return switches <= 1 && is_unchanged(commit, at, commit->start + old->end) &&
 	       is_unchanged(commit,
 			    commit->start +
-				    (new->count > old->count ? old->volume.store.len : old->end),
+				    (new->count > old->count ? old->volume.varstore.len : old->end),
 			    commit->next.len);
 }
 
 static int write_in_order(struct commit *commit)
 {
-	const struct store *old = &commit->old, *new = &commit->new;
+	const struct varstore *old = &commit->old, *new = &commit->new;
 	uint8_t *next = commit->next.data + commit->start;
-	const uint8_t *wanted = new->volume.store.data;
-	size_t added = new->count > old->count ? old->volume.store.len - old->end : 0;
+	const uint8_t *wanted = new->volume.varstore.data;
+	size_t added = new->count > old->count ? old->volume.varstore.len - old->end : 0;
 
-	/* A copy that has lost would come back once the winner retires. */
+	/* A superseded copy would come back to life once the live one is deleted. */
 	for (size_t i = 0; i < old->count; i++)
 		if (!old->records[i].is_live)
 			next[old->records[i].offset + RECORD_STATE] = new->records[i].state;
@@ -104,7 +104,7 @@ static int write_in_order(struct commit *commit)
 	if (!rc && added) {
 		for (size_t i = 0; i < old->count; i++)
 			if (old->records[i].is_live && !new->records[i].is_live)
-				next[old->records[i].offset + RECORD_STATE] = STATE_LEAVING;
+				next[old->records[i].offset + RECORD_STATE] = STATE_IN_TRANSITION;
 		memcpy(next + old->end + COMMIT_WORD, wanted + old->end + COMMIT_WORD,
 		       added - COMMIT_WORD);
 		rc = take_step(commit);
@@ -112,7 +112,7 @@ static int write_in_order(struct commit *commit)
 		if (!rc)
 			rc = take_step(commit);
 	}
-	memcpy(next, wanted, new->volume.store.len);
+	memcpy(next, wanted, new->volume.varstore.len);
 	return rc < 0 ? rc : take_step(commit);
 }
 
@@ -125,12 +125,12 @@ static int write_volume(struct commit *commit)
 	if (!rc)
 		rc = finish_reclaim(commit);
 	if (!rc)
-		rc = store_parse(fw_buf_span(&table->stored), &commit->old);
+		rc = varstore_parse(fw_buf_span(&table->stored), &commit->old);
 	if (!rc)
-		rc = store_parse(fw_buf_span(&table->edited), &commit->new);
+		rc = varstore_parse(fw_buf_span(&table->edited), &commit->new);
 	if (rc < 0)
 		return rc;
-	commit->start = (size_t)(commit->old.volume.store.data - table->stored.data);
+	commit->start = (size_t)(commit->old.volume.varstore.data - table->stored.data);
 	return firmware_could_do_it(commit) ? write_in_order(commit) : fw_table_write_back(table);
 }
 
@@ -145,7 +145,7 @@ int uefi_write_back(struct fw_stored_table *table)
 	int rc = commit.next.failed ? fw_no_memory() : write_volume(&commit);
 
 	fw_buf_free(&commit.next);
-	store_free(&commit.old);
-	store_free(&commit.new);
+	varstore_free(&commit.old);
+	varstore_free(&commit.new);
 	return rc;
 }

@@ -7,21 +7,21 @@
 /* A copy of the volume, with nothing left half done in it. */
 struct draft {
 	struct fw_buf volume;
-	struct store store;
-	uint8_t *bytes; /* of the store */
+	struct varstore varstore;
+	uint8_t *bytes; /* of the varstore */
 };
 
 static void free_draft(struct draft *draft)
 {
 	fw_buf_free(&draft->volume);
-	store_free(&draft->store);
+	varstore_free(&draft->varstore);
 }
 
 #define AUTO_DRAFT(name) struct draft name __attribute__((cleanup(free_draft))) = { 0 }
 
 static int begin(const struct fw_table *table, struct draft *draft)
 {
-	struct store *store = &draft->store;
+	struct varstore *varstore = &draft->varstore;
 	struct volume volume;
 
 	fw_buf_add(&draft->volume, table->bytes);
@@ -31,15 +31,16 @@ static int begin(const struct fw_table *table, struct draft *draft)
 	for (unsigned step = 0; volume.is_pending && step < RECLAIM_STEPS; step++)
 		finish_reclaim_step(&volume, step, draft->volume.data);
 
-	int rc = store_parse(fw_buf_span(&draft->volume), store);
+	int rc = varstore_parse(fw_buf_span(&draft->volume), varstore);
 
 	if (rc < 0)
 		return rc;
-	if (store->damage || store->volume.is_pending)
+	if (varstore->damage || varstore->volume.is_pending)
 		return fw_fail(EROFS, "read-only: the store is damaged");
-	draft->bytes = draft->volume.data + (store->volume.store.data - draft->volume.data);
-	for (const struct record *it = store->records; it < store->records + store->count; it++)
-		if (it->has_lost)
+	draft->bytes = draft->volume.data + (varstore->volume.varstore.data - draft->volume.data);
+	for (const struct record *it = varstore->records; it < varstore->records + varstore->count;
+	     it++)
+		if (it->is_superseded)
 			draft->bytes[it->offset + RECORD_STATE] = STATE_REPLACED;
 	return 0;
 }
@@ -49,27 +50,27 @@ static int finish(struct fw_table *table, const struct draft *draft)
 	return table->replace(table, fw_buf_span(&draft->volume));
 }
 
-int variable_check_room(const struct store *store, struct variable_id id, uint64_t len)
+int variable_check_room(const struct varstore *varstore, struct variable_id id, uint64_t len)
 {
-	const struct record *old = store_find(store, id);
-	uint64_t needed = fw_round_up(store->volume.record_header + id.name.len + len, 4);
-	uint64_t room = store->free + (old ? fw_round_down(old->bytes.len + 3, 4) : 0);
+	const struct record *old = varstore_find(varstore, id);
+	uint64_t needed = fw_round_up(varstore->volume.record_header + id.name.len + len, 4);
+	uint64_t room = varstore->free + (old ? fw_round_down(old->bytes.len + 3, 4) : 0);
 
-	if (needed > FW_MIN(room, store->volume.store.len - STORE_HEADER))
+	if (needed > FW_MIN(room, varstore->volume.varstore.len - VARSTORE_HEADER))
 		return fw_fail(ENOSPC,
 			       "its record needs %" PRIu64 " bytes, and the store has room for "
 			       "%" PRIu64,
 			       needed, room);
-	if (!old && store->live_count >= FW_MAX_ENTRIES)
+	if (!old && varstore->variables.count >= FW_MAX_ENTRIES)
 		return fw_fail(ENOSPC, "the store is at the limit of %d variables", FW_MAX_ENTRIES);
 	return 0;
 }
 
 /* The count, the time stamp and the key's index carry over from the record before. */
-static int encode(const struct store *store, const struct variable *variable,
+static int encode(const struct varstore *varstore, const struct variable *variable,
 		  const struct record *old, struct fw_buf *out)
 {
-	size_t size = store->volume.record_header, sizes = record_sizes(store);
+	size_t size = varstore->volume.record_header, sizes = record_sizes(varstore);
 	uint8_t header[LONG_RECORD] = { 0 };
 
 	if (old)
@@ -77,10 +78,10 @@ static int encode(const struct store *store, const struct variable *variable,
 	if (variable->stamp && size == LONG_RECORD)
 		memcpy(header + RECORD_STAMP, variable->stamp, STAMP_SIZE);
 	fw_put_le(header, 4, RECORD_MARK | STATE_LIVE << 16);
-	fw_put_le(header + RECORD_ATTRIBUTES, 4, variable->attributes);
-	fw_put_le(header + sizes, 4, variable->id.name.len);
-	fw_put_le(header + sizes + 4, 4, variable->data.len);
-	memcpy(header + sizes + 8, variable->id.guid, GUID_SIZE);
+	fw_put(header, RECORD_ATTRIBUTES, variable->attributes);
+	fw_put(header + sizes, SIZES_NAME, variable->id.name.len);
+	fw_put(header + sizes, SIZES_DATA, variable->data.len);
+	memcpy(header + sizes + SIZES_GUID, variable->id.guid, GUID_SIZE);
 	fw_buf_add(out, fw_span(header, size));
 	fw_buf_add(out, variable->id.name);
 	fw_buf_add(out, variable->data);
@@ -90,11 +91,12 @@ static int encode(const struct store *store, const struct variable *variable,
 /* Moves the live records but one to the front, and returns where they end. */
 static size_t reclaim(struct draft *draft, const struct record *left_out)
 {
-	const struct store *store = &draft->store;
-	size_t end = STORE_HEADER;
+	const struct varstore *varstore = &draft->varstore;
+	size_t end = VARSTORE_HEADER;
 
-	for (const struct record *it = store->records; it < store->records + store->count; it++) {
-		size_t len = FW_MIN(fw_round_up(it->bytes.len, 4), store->end - it->offset);
+	for (const struct record *it = varstore->records; it < varstore->records + varstore->count;
+	     it++) {
+		size_t len = FW_MIN(fw_round_up(it->bytes.len, 4), varstore->end - it->offset);
 
 		if (!it->is_live || it == left_out)
 			continue;
@@ -109,22 +111,23 @@ int variable_set(struct fw_table *table, const struct variable *variable)
 {
 	FW_AUTO_BUF(record);
 	AUTO_DRAFT(draft);
-	const struct store *store = &draft.store;
+	const struct varstore *varstore = &draft.varstore;
 	int rc = begin(table, &draft);
 
 	if (!rc)
-		rc = variable_check_room(store, variable->id, variable->data.len);
+		rc = variable_check_room(varstore, variable->id, variable->data.len);
 	if (rc < 0)
 		return rc;
 
-	const struct record *old = store_find(store, variable->id);
-	size_t end = store->end, size = store->volume.store.len;
+	const struct record *old = varstore_find(varstore, variable->id);
+	size_t end = varstore->end, size = varstore->volume.varstore.len;
 
-	rc = encode(store, variable, old, &record);
-	if (rc < 0 || (old && fw_equal(fw_tail(old->bytes, RECORD_ATTRIBUTES),
-				       fw_tail(fw_buf_span(&record), RECORD_ATTRIBUTES))))
+	rc = encode(varstore, variable, old, &record);
+	if (rc < 0 ||
+	    (old && fw_equal(fw_tail(old->bytes, FW_OFFSET(RECORD_ATTRIBUTES)),
+			     fw_tail(fw_buf_span(&record), FW_OFFSET(RECORD_ATTRIBUTES)))))
 		return rc;
-	if (!fw_fits(end, record.len, size) || store->count >= FW_MAX_ENTRIES)
+	if (!fw_fits(end, record.len, size) || varstore->count >= FW_MAX_ENTRIES)
 		end = reclaim(&draft, old);
 	else if (old)
 		draft.bytes[old->offset + RECORD_STATE] = STATE_REPLACED;
@@ -139,7 +142,7 @@ int variable_delete(struct fw_table *table, struct variable_id id)
 {
 	AUTO_DRAFT(draft);
 	int rc = begin(table, &draft);
-	const struct record *old = rc < 0 ? NULL : store_find(&draft.store, id);
+	const struct record *old = rc < 0 ? NULL : varstore_find(&draft.varstore, id);
 
 	if (!old)
 		return rc < 0 ? rc : fw_fail(ENOENT, "there is no such variable to delete");
@@ -147,7 +150,7 @@ int variable_delete(struct fw_table *table, struct variable_id id)
 	return finish(table, &draft);
 }
 
-int store_settle(struct fw_table *table)
+int varstore_settle(struct fw_table *table)
 {
 	AUTO_DRAFT(draft);
 	int rc = begin(table, &draft);
@@ -155,7 +158,7 @@ int store_settle(struct fw_table *table)
 	return rc < 0 ? rc : finish(table, &draft);
 }
 
-int store_reclaim(struct fw_table *table)
+int varstore_reclaim(struct fw_table *table)
 {
 	AUTO_DRAFT(draft);
 	int rc = begin(table, &draft);
@@ -163,7 +166,7 @@ int store_reclaim(struct fw_table *table)
 	if (rc < 0)
 		return rc;
 
-	size_t size = draft.store.volume.store.len, end = reclaim(&draft, NULL);
+	size_t size = draft.varstore.volume.varstore.len, end = reclaim(&draft, NULL);
 
 	if (end < size)
 		memset(draft.bytes + end, ERASED, size - end);

@@ -15,19 +15,20 @@
 static const uint8_t pkcs7_guid[] = GUID(0x4aafd29d, 0x68df, 0x49ee, 0x8aa9, 0x347d375665a7);
 
 /* Linux shows / as !, so two names can look alike. */
-static bool has_twin(const struct store *store, struct variable_id id, struct fw_span shown)
+static bool has_lookalike(const struct variables *variables, struct variable_id id,
+			  struct fw_span shown)
 {
 	FW_AUTO_BUF(name);
 
 	fw_add_ucs2(&name, shown);
 
-	const struct record *twin =
-		store_find(store, (struct variable_id){ fw_buf_span(&name), id.guid });
+	const struct variable *other =
+		variables_find(variables, (struct variable_id){ fw_buf_span(&name), id.guid });
 
-	return twin && !fw_equal(twin->id.name, id.name);
+	return other && !fw_equal(other->id.name, id.name);
 }
 
-void add_file_name(const struct store *store, struct variable_id id, struct fw_buf *out)
+void add_file_name(const struct variables *variables, struct variable_id id, struct fw_buf *out)
 {
 	FW_AUTO_BUF(text);
 	bool is_whole = fw_ucs2_length(id.name) + 2 == id.name.len;
@@ -37,7 +38,8 @@ void add_file_name(const struct store *store, struct variable_id id, struct fw_b
 		if (text.data[i] == '/')
 			text.data[i] = '!';
 	if (is_whole && text.len && text.len + GUID_SUFFIX <= NAME_MAX &&
-	    fw_is_printable(fw_buf_span(&text)) && !has_twin(store, id, fw_buf_span(&text)))
+	    fw_is_printable(fw_buf_span(&text)) &&
+	    !has_lookalike(variables, id, fw_buf_span(&text)))
 		fw_buf_add(out, fw_buf_span(&text));
 	else
 		fw_buf_printf(out, "unnamed.%08x", fw_crc32(id.name));
@@ -46,9 +48,9 @@ void add_file_name(const struct store *store, struct variable_id id, struct fw_b
 	out->failed |= text.failed;
 }
 
-static const struct record *record_of(const struct fw_node *node)
+static const struct variable *variable_of(const struct fw_node *node)
 {
-	return node->absent ? NULL : &store_of(node)->records[node->index];
+	return node->absent ? NULL : variables_of(node)->stored[node->index];
 }
 
 /* `name` gets the variable's name in UCS-2. */
@@ -70,14 +72,14 @@ static int parse_file_name(const char *file, struct fw_buf *name, uint8_t guid[G
 
 static int show_variable(const struct fw_node *node, struct fw_buf *out)
 {
-	fw_buf_add_le(out, ATTRIBUTES, record_of(node)->attributes);
-	fw_buf_add(out, record_of(node)->data);
+	fw_buf_add_le(out, ATTRIBUTES, variable_of(node)->attributes);
+	fw_buf_add(out, variable_of(node)->data);
 	return 0;
 }
 
 static int check_attributes(const struct fw_node *node, uint32_t attributes)
 {
-	const struct record *old = record_of(node);
+	const struct variable *old = variable_of(node);
 	uint32_t optional =
 		RUNTIME | TIME_AUTHENTICATED |
 		(fw_starts_with(fw_span_of(node->name), "HwErrRec") ? HARDWARE_ERROR : 0);
@@ -95,7 +97,7 @@ static int check_attributes(const struct fw_node *node, uint32_t attributes)
 			"a value starts with 4 bytes of attributes, and %#x cannot be stored; "
 			"use 0x7, 0x3, 0x27 or 0x23",
 			attributes);
-	if (attributes & TIME_AUTHENTICATED && store_of(node)->volume.record_header != LONG_RECORD)
+	if (attributes & TIME_AUTHENTICATED && !variables_of(node)->has_stamps)
 		return fw_fail(EINVAL, "this kind of store holds no authenticated variables");
 	return 0;
 }
@@ -128,11 +130,11 @@ static uint64_t seconds_order(struct fw_span stamp)
 
 static bool is_new_signature(const struct signature *it, const void *old)
 {
-	return !has_signature(((const struct record *)old)->data, it->list.data, it->data);
+	return !has_signature(((const struct variable *)old)->data, it->list.data, it->data);
 }
 
 /* As the firmware does, it keeps the later time stamp, and enrols no signature twice. */
-static int append(struct fw_node *node, struct variable *variable, const struct record *old)
+static int append(struct fw_node *node, struct variable *variable, const struct variable *old)
 {
 	FW_AUTO_BUF(joined);
 
@@ -143,7 +145,7 @@ static int append(struct fw_node *node, struct variable *variable, const struct 
 	else
 		fw_buf_add(&joined, variable->data);
 	if (seconds_order(fw_span(variable->stamp, STAMP_SIZE)) <
-	    seconds_order(fw_tail(old->bytes, RECORD_STAMP)))
+	    seconds_order(fw_span(old->stamp, STAMP_SIZE)))
 		variable->stamp = NULL;
 	variable->data = fw_buf_span(&joined);
 	return joined.failed ? fw_no_memory() : variable_set(node->table, variable);
@@ -155,14 +157,14 @@ static int remove_variable(struct fw_node *node)
 		return fw_fail(ENOENT,
 			       "a write with no data or no attributes deletes, and there is "
 			       "no such variable");
-	return variable_delete(node->table, record_of(node)->id);
+	return variable_delete(node->table, variable_of(node)->id);
 }
 
 static int store_variable(struct fw_node *node, struct fw_span value)
 {
 	FW_AUTO_BUF(name);
 	uint8_t guid[GUID_SIZE];
-	const struct record *old = record_of(node);
+	const struct variable *old = variable_of(node);
 	uint32_t given = (uint32_t)fw_le(value, 0, ATTRIBUTES);
 	struct variable variable = { .attributes = given & ~APPEND,
 				     .data = fw_tail(value, ATTRIBUTES) };
@@ -208,15 +210,15 @@ static const struct fw_row variable_row = {
 static int add_variables(struct fw_node *dir, const struct fw_row *row, uint32_t attributes)
 {
 	FW_AUTO_BUF(name);
-	const struct store *store = store_of(dir);
+	const struct variables *variables = variables_of(dir);
 
-	for (size_t i = 0; i < store->count; i++) {
-		const struct record *record = &store->records[i];
+	for (size_t i = 0; i < variables->count; i++) {
+		const struct variable *variable = variables->stored[i];
 
-		if (!record->is_live || (record->attributes & attributes) != attributes)
+		if ((variable->attributes & attributes) != attributes)
 			continue;
 		fw_buf_truncate(&name, 0);
-		add_file_name(store, record->id, &name);
+		add_file_name(variables, variable->id, &name);
 
 		struct fw_node *node = fw_add_named(dir, row, "%s", fw_buf_text(&name));
 
@@ -257,7 +259,7 @@ const struct fw_row efivars_row = { "efivars", "The variables, as in /sys/firmwa
 
 static int show_stamp(const struct fw_node *node, struct fw_buf *out)
 {
-	struct fw_span stamp = fw_tail(record_of(node)->bytes, RECORD_STAMP);
+	struct fw_span stamp = fw_span(variable_of(node)->stamp, STAMP_SIZE);
 
 	fw_buf_printf(out, "%04u-%02u-%02u %02u:%02u:%02u", (unsigned)fw_le(stamp, 0, 2),
 		      stamp.data[2], stamp.data[3], stamp.data[4], stamp.data[5], stamp.data[6]);
@@ -266,7 +268,7 @@ static int show_stamp(const struct fw_node *node, struct fw_buf *out)
 
 static int store_stamp(struct fw_node *node, struct fw_span text)
 {
-	const struct record *old = record_of(node);
+	const struct variable *old = variable_of(node);
 	uint8_t stamp[STAMP_SIZE] = { 0 };
 	struct tm time = { .tm_year = -1900, .tm_mon = -1 };
 	int rc = fw_is_word(fw_trim(text), "0000-00-00 00:00:00") ? 0 : fw_parse_date(text, &time);
@@ -287,9 +289,7 @@ static int fill_stamps(struct fw_node *dir)
 					   "The time that a signed update must be later than",
 					   .show = show_stamp, .store = store_stamp };
 
-	return store_of(dir)->volume.record_header == LONG_RECORD
-		       ? add_variables(dir, &row, TIME_AUTHENTICATED)
-		       : 0;
+	return variables_of(dir)->has_stamps ? add_variables(dir, &row, TIME_AUTHENTICATED) : 0;
 }
 
 const struct fw_row stamps_row = { "time-stamps", "The time stamps of authenticated variables",

@@ -6,4 +6,4 @@
 extern const struct fw_row efivars_row, stamps_row;
 
 /* NAME-GUID, as Linux lists it. A name that cannot be a file's is replaced by its checksum. */
-void add_file_name(const struct store *store, struct variable_id id, struct fw_buf *out);
+void add_file_name(const struct variables *variables, struct variable_id id, struct fw_buf *out);

@@ -13,11 +13,12 @@ const struct key_set key_sets[] = {
 	{ "dbx", security_guid },
 };
 
-struct fw_span keys_of(const struct store *store, size_t set)
+struct fw_span keys_of(const struct variables *variables, size_t set)
 {
-	const struct record *record = find_known(store, key_sets[set].name, key_sets[set].guid);
+	const struct variable *variable =
+		find_known(variables, key_sets[set].name, key_sets[set].guid);
 
-	return record ? record->data : fw_span(NULL, 0);
+	return variable ? variable->data : fw_span(NULL, 0);
 }
 
 static size_t count_certificates(struct fw_span lists)

@@ -1,4 +1,5 @@
-/* The four variables that hold Secure Boot's keys. A node's index says which one it is of. */
+/* The four variables that hold Secure Boot's keys. A node's index says which of them it belongs to.
+ */
 #pragma once
 
 #include "formats/uefi/signatures.h"
@@ -12,7 +13,7 @@ extern const struct key_set {
 } key_sets[KEY_SETS];
 
 /* Empty if the variable is not there. */
-struct fw_span keys_of(const struct store *store, size_t set);
+struct fw_span keys_of(const struct variables *variables, size_t set);
 /* Fails if signature lists would lose an entry without allow_delete. `advice` says how to add. */
 int check_none_dropped(const struct fw_node *node, struct fw_span old, struct fw_span new,
 		       const char *advice);

@@ -10,20 +10,12 @@ bool is_erased(struct fw_span bytes)
 	       (bytes.data[0] == ERASED && !memcmp(bytes.data, bytes.data + 1, bytes.len - 1));
 }
 
-static int compare_ids(struct variable_id a, struct variable_id b)
-{
-	int order = FW_ORDER(a.name.len, b.name.len);
-
-	if (!order)
-		order = memcmp(a.name.data, b.name.data, a.name.len);
-	return order ? order : memcmp(a.guid, b.guid, GUID_SIZE);
-}
-
 /* Among copies, the first live one wins, or else the last that was being replaced. */
 static int by_precedence(const void *left, const void *right)
 {
-	const struct record *a = *(struct record *const *)left, *b = *(struct record *const *)right;
-	int order = compare_ids(a->id, b->id);
+	const struct record *a = (const struct record *)*(const struct variable *const *)left,
+			    *b = (const struct record *)*(const struct variable *const *)right;
+	int order = compare_ids(a->variable.id, b->variable.id);
 
 	if (order || a->state != b->state)
 		return order ? order : FW_ORDER(b->state, a->state);
@@ -31,94 +23,99 @@ static int by_precedence(const void *left, const void *right)
 				      : FW_ORDER(b->offset, a->offset);
 }
 
-static int by_id(const void *id, const void *member)
+const struct record *varstore_find(const struct varstore *varstore, struct variable_id id)
 {
-	return compare_ids(*(const struct variable_id *)id, (*(struct record *const *)member)->id);
+	return (const struct record *)variables_find(&varstore->variables, id);
 }
 
-const struct record *store_find(const struct store *store, struct variable_id id)
+static bool take_record(struct varstore *varstore, struct record *record)
 {
-	struct record **found =
-		bsearch(&id, store->sorted, store->live_count, sizeof(struct record *), by_id);
-
-	return found ? *found : NULL;
-}
-
-static bool take_record(struct store *store, struct record *record)
-{
-	struct fw_span rest = fw_tail(store->volume.store, store->end);
-	size_t header = store->volume.record_header, sizes = record_sizes(store);
+	struct fw_span rest = fw_tail(varstore->volume.varstore, varstore->end);
+	size_t header = varstore->volume.record_header, sizes = record_sizes(varstore);
 
 	if (rest.len < header || fw_le(rest, 0, 2) != RECORD_MARK)
 		return false;
 
-	uint64_t name_len = fw_le(rest, sizes, 4), data_len = fw_le(rest, sizes + 4, 4);
+	uint64_t name_len = fw_get(rest, sizes + SIZES_NAME),
+		 data_len = fw_get(rest, sizes + SIZES_DATA);
 
-	*record = (struct record){ .offset = store->end,
-				   .attributes = (uint32_t)fw_le(rest, RECORD_ATTRIBUTES, 4),
+	*record = (struct record){ .offset = varstore->end,
+				   .variable.attributes = (uint32_t)fw_get(rest, RECORD_ATTRIBUTES),
 				   .state = rest.data[RECORD_STATE] };
-	if (record->state == ERASED || record->attributes == UINT32_MAX || name_len == UINT32_MAX ||
-	    data_len == UINT32_MAX)
+	if (record->state == ERASED || record->variable.attributes == UINT32_MAX ||
+	    name_len == UINT32_MAX || data_len == UINT32_MAX)
 		name_len = data_len = 0;
 	record->bytes = fw_slice(rest, 0, header + name_len + data_len);
-	record->id =
-		(struct variable_id){ fw_slice(rest, header, name_len), rest.data + sizes + 8 };
-	record->data = fw_slice(rest, header + name_len, data_len);
-	if (!record->bytes.len && !store->damage)
-		store->damage = "a record runs past the end of the store";
-	store->end += FW_MIN(fw_round_up(record->bytes.len, 4), rest.len);
+	record->variable.id = (struct variable_id){ fw_slice(rest, header, name_len),
+						    rest.data + sizes + SIZES_GUID };
+	record->variable.data = fw_slice(rest, header + name_len, data_len);
+	if (header == LONG_RECORD)
+		record->variable.stamp = rest.data + RECORD_STAMP;
+	if (!record->bytes.len && !varstore->damage)
+		varstore->damage = "a record runs past the end of the store";
+	varstore->end += FW_MIN(fw_round_up(record->bytes.len, 4), rest.len);
 	return record->bytes.len;
 }
 
-static void pick_live(struct store *store)
+static void pick_live(struct varstore *varstore)
 {
-	size_t candidates = 0;
+	struct variables *live = &varstore->variables;
+	const struct record *end = varstore->records + varstore->count;
+	size_t candidates = 0, listed = 0;
 
-	for (struct record *it = store->records; it < store->records + store->count; it++)
-		if (it->state == STATE_LIVE || it->state == STATE_LEAVING)
-			store->sorted[candidates++] = it;
-	qsort(store->sorted, candidates, sizeof(struct record *), by_precedence);
-	store->free = store->volume.store.len - STORE_HEADER;
+	for (const struct record *it = varstore->records; it < end; it++)
+		if (it->state == STATE_LIVE || it->state == STATE_IN_TRANSITION)
+			live->sorted[candidates++] = &it->variable;
+	qsort(live->sorted, candidates, sizeof(struct variable *), by_precedence);
+	varstore->free = varstore->volume.varstore.len - VARSTORE_HEADER;
 	for (size_t i = 0; i < candidates; i++) {
-		struct record *it = store->sorted[i];
+		struct record *it = varstore->records +
+				    ((const struct record *)live->sorted[i] - varstore->records);
 
-		it->has_lost = store->live_count &&
-			       !compare_ids(it->id, store->sorted[store->live_count - 1]->id);
-		it->is_live = !it->has_lost;
+		it->is_superseded = live->count && !compare_ids(it->variable.id,
+								live->sorted[live->count - 1]->id);
+		it->is_live = !it->is_superseded;
 		if (it->is_live) {
-			store->sorted[store->live_count++] = it;
-			store->free -= FW_MIN(fw_round_up(it->bytes.len, 4), store->free);
+			live->sorted[live->count++] = &it->variable;
+			varstore->free -= FW_MIN(fw_round_up(it->bytes.len, 4), varstore->free);
 		}
 	}
+	for (const struct record *it = varstore->records; it < end; it++)
+		if (it->is_live)
+			live->stored[listed++] = &it->variable;
 }
 
-int store_parse(struct fw_span bytes, struct store *store)
+int varstore_parse(struct fw_span bytes, struct varstore *varstore)
 {
 	struct record record;
 
-	store_free(store);
-	if (!volume_parse(bytes, &store->volume))
+	varstore_free(varstore);
+	if (!volume_parse(bytes, &varstore->volume))
 		return fw_fail(EUCLEAN, "the volume holds no variable store");
-	store->damage = store->volume.damage;
-	for (store->end = STORE_HEADER; take_record(store, &record);)
-		store->count++;
-	if (store->count > FW_MAX_ENTRIES)
+	varstore->damage = varstore->volume.damage;
+	for (varstore->end = VARSTORE_HEADER; take_record(varstore, &record);)
+		varstore->count++;
+	if (varstore->count > FW_MAX_ENTRIES)
 		return fw_fail(E2BIG, "the variable store passes the limit of %d records",
 			       FW_MAX_ENTRIES);
-	store->records = calloc(store->count + 1, sizeof(*store->records));
-	store->sorted = calloc(store->count + 1, sizeof(struct record *));
-	if (!store->records || !store->sorted)
+	varstore->records = calloc(varstore->count + 1, sizeof(*varstore->records));
+	varstore->variables =
+		(struct variables){ calloc(varstore->count + 1, sizeof(struct variable *)),
+				    calloc(varstore->count + 1, sizeof(struct variable *)),
+				    .has_stamps = varstore->volume.record_header == LONG_RECORD };
+	if (!varstore->records || !varstore->variables.stored || !varstore->variables.sorted)
 		return fw_no_memory();
-	store->end = STORE_HEADER;
-	for (size_t i = 0; i < store->count; i++)
-		take_record(store, &store->records[i]);
-	pick_live(store);
+	varstore->end = VARSTORE_HEADER;
+	for (size_t i = 0; i < varstore->count; i++)
+		take_record(varstore, &varstore->records[i]);
+	pick_live(varstore);
 	return 0;
 }
 
-void store_free(struct store *store)
+void varstore_free(struct varstore *varstore)
 {
-	free(store->records);
-	free(store->sorted);
-	*store = (struct store){ 0 };
+	free(varstore->records);
+	free(varstore->variables.stored);
+	free(varstore->variables.sorted);
+	*varstore = (struct varstore){ 0 };
 }

@@ -1,69 +1,57 @@
-/* The records of a store, and which of them the firmware takes as its variables. */
+/* The records of a varstore, and which of them the firmware takes as its variables. */
 #pragma once
 
 #include "formats/uefi/volume.h"
 
 #define RECORD_MARK 0x55aa
-#define STAMP_SIZE 16
+
+#define RECORD_ATTRIBUTES FW_LE32(4)
 
 enum record_offset {
 	RECORD_STATE = 2,
-	RECORD_ATTRIBUTES = 4,
 	RECORD_STAMP = 16, /* in a long header */
 };
 
 /* Each state clears a bit of the one before. */
 #define STATE_HEADER_ONLY 0x7f
 #define STATE_LIVE 0x3f
-#define STATE_LEAVING 0x3e
+#define STATE_IN_TRANSITION 0x3e
 #define STATE_DELETED 0x3d
 #define STATE_REPLACED 0x3c
 
-enum attribute {
-	NON_VOLATILE = 0x01,
-	BOOT_SERVICE = 0x02,
-	RUNTIME = 0x04,
-	HARDWARE_ERROR = 0x08,
-	TIME_AUTHENTICATED = 0x20,
-	APPEND = 0x40,
-};
-
-/* What tells a variable from all others. */
-struct variable_id {
-	struct fw_span name; /* UCS-2, with its NUL */
-	const uint8_t *guid;
-};
-
 struct record {
-	struct variable_id id;
-	size_t offset; /* in the store */
-	struct fw_span bytes, data;
-	uint32_t attributes;
+	struct variable variable; /* first, so that a variable leads back to its record */
+	size_t offset;		  /* in the varstore */
+	struct fw_span bytes;
 	uint8_t state;
 	bool is_live;
-	bool has_lost; /* to another copy, though its state does not say so */
+	bool is_superseded; /* by another copy, though its state does not say so */
 };
 
-struct store {
+struct varstore {
 	struct volume volume;
 	struct record *records; /* in stored order */
 	size_t count;
-	struct record **sorted; /* the live ones */
-	size_t live_count;
-	size_t end;  /* of the records */
-	size_t free; /* after a reclaim */
+	struct variables variables; /* of the live records */
+	size_t end;		    /* of the records */
+	size_t free;		    /* after a reclaim */
 	const char *damage;
 };
 
-/* Zero-initialise it first. The spans point into `bytes`. */
-int store_parse(struct fw_span bytes, struct store *store);
-void store_free(struct store *store);
-#define AUTO_STORE(name) struct store name __attribute__((cleanup(store_free))) = { 0 }
+/* Zero-initialise the varstore first. The spans point into `bytes`. */
+int varstore_parse(struct fw_span bytes, struct varstore *varstore);
+void varstore_free(struct varstore *varstore);
+#define AUTO_VARSTORE(name) struct varstore name __attribute__((cleanup(varstore_free))) = { 0 }
 
-const struct record *store_find(const struct store *store, struct variable_id id);
+const struct record *varstore_find(const struct varstore *varstore, struct variable_id id);
 bool is_erased(struct fw_span bytes);
-/* Where the two sizes and the GUID lie in a header. */
-static inline size_t record_sizes(const struct store *store)
+
+/* A header ends with these three fields, which start at record_sizes(). */
+#define SIZES_NAME FW_LE32(0)
+#define SIZES_DATA FW_LE32(4)
+#define SIZES_GUID 8
+
+static inline size_t record_sizes(const struct varstore *varstore)
 {
-	return store->volume.record_header - GUID_SIZE - 8;
+	return varstore->volume.record_header - GUID_SIZE - SIZES_GUID;
 }

@@ -1,7 +1,7 @@
 #include "formats/uefi/secure_boot.h"
 
-#include "formats/uefi/hashes.h"
 #include "formats/uefi/keys.h"
+#include "util/checksum.h"
 #include "util/parse.h"
 #include "util/x509.h"
 
@@ -14,7 +14,93 @@
 
 static const uint8_t enable_guid[] = GUID(0xf0a30bc7, 0xaf08, 0x4556, 0x99c4, 0x001009c93a44);
 
-/* A certificate keeps its number while the store is open: `rm 02.pem 03.pem` relies on that. */
+static bool is_hash(const struct signature *it)
+{
+	return is_guid(it->list, 0, sha256_type) && it->data.len == FW_SHA256_SIZE;
+}
+
+static int show_hashes(const struct fw_node *node, struct fw_buf *out)
+{
+	const char *separator = "";
+
+	for (struct signature it = { node->bytes }; next_signature(&it);) {
+		if (!is_hash(&it))
+			continue;
+		fw_buf_puts(out, separator);
+		fw_buf_add_hex(out, it.data);
+		separator = "\n";
+	}
+	return 0;
+}
+
+static bool is_among(struct fw_span hash, const struct fw_buf *hashes)
+{
+	for (size_t at = 0; at < hashes->len; at += FW_SHA256_SIZE)
+		if (!memcmp(hashes->data + at, hash.data, FW_SHA256_SIZE))
+			return true;
+	return false;
+}
+
+static bool is_kept(const struct signature *it, const void *hashes)
+{
+	return !is_hash(it) || is_among(it->data, hashes);
+}
+
+static int parse_hash(struct fw_span line, uint8_t hash[FW_SHA256_SIZE])
+{
+	struct fw_span after = fw_tail(line, 2 * (size_t)FW_SHA256_SIZE);
+
+	if (fw_starts_with(after, "  ") || fw_starts_with(after, " *"))
+		return fw_fail(EINVAL, "that is a line of sha256sum, but the firmware wants a "
+				       "program's Authenticode hash; write those 64 digits alone");
+	return fw_parse_hex_exactly(line, hash, FW_SHA256_SIZE, "a SHA-256 hash of 64 hex digits");
+}
+
+/* Entries that stay keep their lists and owners. New ones follow in a list of their own. */
+static int store_hashes(struct fw_node *node, struct fw_span text)
+{
+	FW_AUTO_BUF(wanted);
+	FW_AUTO_BUF(added);
+	FW_AUTO_BUF(lists);
+	uint8_t bytes[FW_SHA256_SIZE] = { 0 };
+	struct fw_span hash = fw_span(bytes, sizeof(bytes));
+
+	for (struct fw_span line; fw_next_line(&text, &line);) {
+		line = fw_trim(line);
+		if (!line.len || line.data[0] == '#')
+			continue;
+
+		int rc = parse_hash(line, bytes);
+
+		if (!rc)
+			rc = check_room_for_known(node, key_sets[node->index].name,
+						  key_sets[node->index].guid, wanted.len);
+		if (rc < 0)
+			return rc;
+		if (is_among(hash, &wanted))
+			continue;
+		fw_buf_add(&wanted, hash);
+		if (!has_signature(node->bytes, sha256_type, hash))
+			fw_buf_add(&added, hash);
+	}
+	if (added.len && node->index == PLATFORM_KEY)
+		return fw_fail(EINVAL, "PK takes a certificate, and no hash");
+	filter_signatures(node->bytes, is_kept, &wanted, &lists);
+	add_signature_list(sha256_type, fw_buf_span(&added), FW_SHA256_SIZE, &lists);
+	if (lists.failed || wanted.failed || added.failed)
+		return fw_no_memory();
+
+	int rc = check_none_dropped(node, node->bytes, fw_buf_span(&lists),
+				    "to add a hash, append it with >>");
+
+	return rc < 0 ? rc : store_keys(node, &lists);
+}
+
+static const struct fw_row hashes_row = { "sha256", "The hashes of programs, one on each line",
+					  .flags = FW_LINES, .show = show_hashes,
+					  .store = store_hashes };
+
+/* A certificate keeps its number while the variables is open: `rm 02.pem 03.pem` relies on that. */
 struct numbered {
 	struct fw_buf der;
 	bool was_removed;
@@ -212,7 +298,7 @@ static int invent_certificate(struct fw_node *dir, const char *name, struct fw_n
 
 static bool has_platform_key(const struct fw_node *node)
 {
-	return keys_of(store_of(node), PLATFORM_KEY).len;
+	return keys_of(variables_of(node), PLATFORM_KEY).len;
 }
 
 static int show_mode(const struct fw_node *node, struct fw_buf *out)
@@ -223,7 +309,7 @@ static int show_mode(const struct fw_node *node, struct fw_buf *out)
 
 static uint64_t is_enabled(const struct fw_node *node)
 {
-	const struct record *enable = find_known(store_of(node), ENABLE, enable_guid);
+	const struct variable *enable = find_known(variables_of(node), ENABLE, enable_guid);
 
 	return has_platform_key(node) && (!enable || fw_le(enable->data, 0, 1) == 1);
 }
@@ -261,8 +347,8 @@ static int fill_secure_boot(struct fw_node *dir)
 		struct fw_node *node = fw_add(dir, &sets[set]);
 
 		node->index = set;
-		node->bytes = keys_of(store_of(dir), set);
-		if (!node->frozen && store_of(dir)->volume.record_header != LONG_RECORD)
+		node->bytes = keys_of(variables_of(dir), set);
+		if (!node->frozen && !variables_of(dir)->has_stamps)
 			node->frozen = "this kind of store holds no authenticated variables";
 		if (!node->frozen && !are_signature_lists(node->bytes))
 			node->frozen = "its variable is malformed; replace that in efivars/";
@@ -274,12 +360,12 @@ static int fill_secure_boot(struct fw_node *dir)
 const struct fw_row secure_boot_row = { "secure-boot", "Which programs the firmware may start",
 					.kind = FW_DIR, .fill = fill_secure_boot };
 
-void check_secure_boot(const struct store *store, const char *place, struct fw_check *check)
+void check_secure_boot(const struct variables *variables, const char *place, struct fw_check *check)
 {
 	static const uint8_t rsa_oid[] = { 6, 9, 0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 1, 1, 1 };
 
 	for (size_t set = 0; set < KEY_SETS; set++) {
-		struct signature it = { keys_of(store, set) };
+		struct signature it = { keys_of(variables, set) };
 		size_t count = 0, others = 0;
 
 		while (next_signature(&it)) {

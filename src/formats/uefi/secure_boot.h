@@ -5,5 +5,6 @@
 
 extern const struct fw_row secure_boot_row;
 
-void check_secure_boot(const struct store *store, const char *place, struct fw_check *check);
+void check_secure_boot(const struct variables *variables, const char *place,
+		       struct fw_check *check);
 void secure_boot_free(struct uefi *uefi);

@@ -1,11 +1,9 @@
 #include "formats/uefi/signatures.h"
 
-enum list_offset {
-	LIST_SIZE = 16,
-	LIST_EXTRA = 20,
-	LIST_ENTRY_SIZE = 24,
-	LIST_HEADER = 28,
-};
+#define LIST_SIZE FW_LE32(16)
+#define LIST_EXTRA FW_LE32(20)
+#define LIST_ENTRY_SIZE FW_LE32(24)
+#define LIST_HEADER 28
 
 const uint8_t x509_type[] = GUID(0xa5c059a1, 0x94e4, 0x4aa7, 0x87b5, 0xab155c2bf072),
 	      sha256_type[] = GUID(0xc1c41626, 0x504c, 0x4092, 0xaca9, 0x41f936934328);
@@ -14,14 +12,14 @@ static const uint8_t own_guid[] = GUID(0x66776673, 0x9d1c, 0x4e7b, 0xb2a4, 0x5c0
 
 static uint64_t header_size(struct fw_span list)
 {
-	return LIST_HEADER + fw_le(list, LIST_EXTRA, 4);
+	return LIST_HEADER + fw_get(list, LIST_EXTRA);
 }
 
 /* Empty unless it is well formed. */
 static struct fw_span first_list(struct fw_span value)
 {
-	struct fw_span list = fw_slice(value, 0, fw_le(value, LIST_SIZE, 4));
-	uint64_t size = fw_le(list, LIST_ENTRY_SIZE, 4);
+	struct fw_span list = fw_slice(value, 0, fw_get(value, LIST_SIZE));
+	uint64_t size = fw_get(list, LIST_ENTRY_SIZE);
 
 	return size > GUID_SIZE && list.len >= header_size(list) &&
 			       (list.len - header_size(list)) % size == 0
@@ -40,7 +38,7 @@ bool next_signature(struct signature *it)
 		it->rest = fw_tail(it->rest, it->list.len);
 		at = header_size(it->list);
 	}
-	it->entry = fw_slice(it->list, at, fw_le(it->list, LIST_ENTRY_SIZE, 4));
+	it->entry = fw_slice(it->list, at, fw_get(it->list, LIST_ENTRY_SIZE));
 	it->data = fw_tail(it->entry, GUID_SIZE);
 	return true;
 }
@@ -74,7 +72,7 @@ void filter_signatures(struct fw_span value,
 				fw_buf_add(out, it.entry);
 		if (out->failed)
 			return;
-		fw_put_le(out->data + start + LIST_SIZE, 4, out->len - start);
+		fw_put(out->data + start, LIST_SIZE, out->len - start);
 		if (out->len - start == header_size(list) && list.len > header_size(list))
 			fw_buf_truncate(out, start);
 	}

@@ -1,7 +1,7 @@
 /* Signature lists: the value of PK, KEK, db and dbx. */
 #pragma once
 
-#include "formats/uefi/volume.h"
+#include "formats/uefi/variables.h"
 
 extern const uint8_t x509_type[GUID_SIZE], sha256_type[GUID_SIZE];
 

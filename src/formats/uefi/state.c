@@ -2,7 +2,12 @@
 
 const uint8_t global_guid[] = GUID(0x8be4df61, 0x93ca, 0x11d2, 0xaa0d, 0x00e098032b8c);
 
-struct variable_id known_id(const char *name, const uint8_t *guid, struct known_name *room)
+/* The name of a variable that the specification defines, in UCS-2. */
+struct known_name {
+	uint8_t bytes[2 * sizeof("SecureBootEnable")];
+};
+
+static struct variable_id known_id(const char *name, const uint8_t *guid, struct known_name *room)
 {
 	size_t count = strlen(name) + 1;
 
@@ -11,11 +16,12 @@ struct variable_id known_id(const char *name, const uint8_t *guid, struct known_
 	return (struct variable_id){ fw_span(room->bytes, 2 * count), guid };
 }
 
-const struct record *find_known(const struct store *store, const char *name, const uint8_t *guid)
+const struct variable *find_known(const struct variables *variables, const char *name,
+				  const uint8_t *guid)
 {
 	struct known_name room;
 
-	return store_find(store, known_id(name, guid, &room));
+	return variables_find(variables, known_id(name, guid, &room));
 }
 
 int set_known(struct fw_node *node, const char *name, const uint8_t *guid, uint32_t attributes,
@@ -23,7 +29,7 @@ int set_known(struct fw_node *node, const char *name, const uint8_t *guid, uint3
 {
 	struct known_name room;
 	struct variable variable = { known_id(name, guid, &room), attributes, data };
-	const struct record *old = store_find(store_of(node), variable.id);
+	const struct variable *old = variables_find(variables_of(node), variable.id);
 
 	if (old)
 		variable.attributes = old->attributes;
@@ -42,5 +48,6 @@ int check_room_for_known(const struct fw_node *node, const char *name, const uin
 {
 	struct known_name room;
 
-	return variable_check_room(store_of(node), known_id(name, guid, &room), len);
+	return variable_check_room(&((const struct uefi *)node->owner)->varstore,
+				   known_id(name, guid, &room), len);
 }

@@ -19,15 +19,15 @@ static int read_part(struct fw_source *source, uint64_t offset, uint64_t len, st
 				  FW_MIN(len, fw_unclaimed_end(source, offset) - offset), out);
 }
 
-/* Returns 1 if there is a store. */
+/* Returns 1 if there is a varstore. */
 static int add_volume(struct fw_source *source, uint64_t offset, uint64_t length)
 {
 	FW_AUTO_BUF(bytes);
-	AUTO_STORE(store);
+	AUTO_VARSTORE(varstore);
 	struct fw_stored_table *table;
 	struct volume volume;
 
-	/* Many false headers must not have the source read over and over. */
+	/* A source that is full of false headers would be read over and over. */
 	if (source->rejected_bytes > FW_MAX_ALL_TABLES)
 		return 0;
 
@@ -40,19 +40,19 @@ static int add_volume(struct fw_source *source, uint64_t offset, uint64_t length
 	if (length > bytes.len && bytes.len == FW_MAX_VOLUME)
 		return fw_fail(EFBIG, "the UEFI volume at %#jx passes the limit of %s bytes",
 			       (uintmax_t)offset, FW_SIZE(FW_MAX_VOLUME));
-	rc = store_parse(fw_buf_span(&bytes), &store);
+	rc = varstore_parse(fw_buf_span(&bytes), &varstore);
 	if (!rc)
 		rc = fw_table_already_read(source, &uefi_format, sizeof(struct uefi), offset,
 					   &bytes, &table);
 	if (rc < 0)
 		return rc;
 	table->write_back = uefi_write_back;
-	if (store.damage)
+	if (varstore.damage)
 		table->base.frozen = "the variable store is damaged; see problems";
 	return 1;
 }
 
-/* A header right behind a working block is the spare area's, and never a store by itself. */
+/* A header right behind a working block is the spare area's, and never a varstore by itself. */
 static int find_working_block(struct fw_source *source, uint64_t spare, struct fw_buf *out)
 {
 	for (uint64_t size = MIN_WORKING_BLOCK; size <= FW_MIN(MAX_WORKING_BLOCK, spare);
@@ -80,7 +80,7 @@ static int try_header(struct fw_source *source, uint64_t offset, bool expected)
 				       reclaim.spare > offset)))
 		return rc;
 	rc = add_volume(source, offset - reclaim.spare,
-			fw_le(fw_buf_span(&header), VOLUME_LENGTH, 8));
+			fw_get(fw_buf_span(&header), VOLUME_LENGTH));
 	return FW_MIN(rc, 0);
 }
 
@@ -92,7 +92,7 @@ static int claim(struct fw_source *source)
 	struct fw_span header = fw_buf_span(&bytes);
 
 	if (rc < 0 || !is_volume_header(header) || fw_source_start(source) ||
-	    fw_le(header, VOLUME_BLOCK_MAP, 4) * fw_le(header, VOLUME_BLOCK_MAP + 4, 4) !=
+	    fw_get(header, VOLUME_BLOCK_COUNT) * fw_get(header, VOLUME_BLOCK_SIZE) !=
 		    source->store->size)
 		return rc;
 	rc = try_header(source, 0, true);
@@ -138,7 +138,7 @@ static int explain(struct fw_source *source)
 	if (is_volume_header(fw_buf_span(&bytes)))
 		return fw_fail(EMEDIUMTYPE, "it is a volume for UEFI variables, but the header of "
 					    "its store is missing or damaged");
-	if (fw_starts_with(fw_tail(fw_buf_span(&bytes), VOLUME_LENGTH + 8), "_FVH"))
+	if (fw_starts_with(fw_tail(fw_buf_span(&bytes), VOLUME_SIGNATURE), "_FVH"))
 		return fw_fail(EMEDIUMTYPE, "it is a UEFI firmware volume with no variable store; "
 					    "give the VARS file, and not the CODE file");
 	if (bytes.len >= MIN_WORKING_BLOCK && is_erased(fw_buf_span(&bytes)))
@@ -159,19 +159,19 @@ static uint64_t size_of(const struct fw_node *node)
 
 static uint64_t free_of(const struct fw_node *node)
 {
-	return store_of(node)->free;
+	return ((const struct uefi *)node->owner)->varstore.free;
 }
 
-static uint64_t has_long_records(const struct fw_node *node)
+static uint64_t has_stamps(const struct fw_node *node)
 {
-	return store_of(node)->volume.record_header == LONG_RECORD;
+	return variables_of(node)->has_stamps;
 }
 
 static int fill(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
 		{ "authenticated", "Whether the store can hold Secure Boot's keys",
-		  FW_COMPUTED(fw_decimal, has_long_records) },
+		  FW_COMPUTED(fw_decimal, has_stamps) },
 		{ "free", "The bytes that are left for variables",
 		  FW_COMPUTED(fw_decimal, free_of) },
 		{ "offset", "Where the store's volume starts", FW_COMPUTED(fw_hex, offset_of) },
@@ -184,7 +184,7 @@ static int fill(struct fw_node *dir)
 	fw_add(dir, &secure_boot_row);
 	fw_add(dir, &stamps_row);
 	fw_add_rows(dir, rows);
-	return store_parse(dir->bytes, &((struct uefi *)dir->owner)->store);
+	return varstore_parse(dir->bytes, &((struct uefi *)dir->owner)->varstore);
 }
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
@@ -195,10 +195,10 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 	fw_table_attach(structure, root, &row, name);
 }
 
-static void close_store(struct fw_structure *structure)
+static void close_varstore(struct fw_structure *structure)
 {
 	secure_boot_free((struct uefi *)structure);
-	store_free(&((struct uefi *)structure)->store);
+	varstore_free(&((struct uefi *)structure)->varstore);
 }
 
 static const struct fw_lookalike lookalikes[] = {
@@ -219,5 +219,5 @@ const struct fw_format uefi_format = {
 	.repair = uefi_repair,
 	.map = uefi_map,
 	.measure = uefi_measure,
-	.close = close_store,
+	.close = close_varstore,
 };

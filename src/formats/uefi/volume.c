@@ -2,30 +2,27 @@
 
 #include "util/checksum.h"
 
-enum volume_offset {
-	VOLUME_SIGNATURE = 40,
-	VOLUME_ATTRIBUTES = 44,
-	VOLUME_HEADER_LENGTH = 48,
-	VOLUME_CHECKSUM = 50,
-	VOLUME_REVISION = 55,
+#define VOLUME_ATTRIBUTES FW_LE32(44)
+#define VOLUME_HEADER_LENGTH FW_LE16(48)
+#define VOLUME_CHECKSUM FW_LE16(50)
+#define VOLUME_REVISION 55
 
-	STORE_SIZE = 16,
-	STORE_STATE = 20,
+#define VARSTORE_SIZE FW_LE32(16)
+#define VARSTORE_STATE FW_LE16(20)
 
-	WORKING_CRC = 16,
-	WORKING_STATE = 20,
-	WORKING_QUEUE = 24,
+#define WORKING_CRC FW_LE32(16)
+#define WORKING_STATE 20
+#define WORKING_QUEUE FW_LE64(24)
 
-	ENTRY_WRITES = 24,
-	ENTRY_PRIVATE = 32,
-	ENTRY_SIZE = 40,
-
-	WRITE_BLOCK = 8,
-	WRITE_OFFSET = 16,
-	WRITE_LENGTH = 24,
-	WRITE_DISTANCE = 32,
-	WRITE_SIZE = 40,
-};
+/* An entry of the working block's queue, and one of the writes that follow it. */
+#define ENTRY_WRITES FW_LE64(24)
+#define ENTRY_PRIVATE FW_LE64(32)
+#define ENTRY_SIZE 40
+#define WRITE_BLOCK FW_LE64(8)
+#define WRITE_OFFSET FW_LE64(16)
+#define WRITE_LENGTH FW_LE64(24)
+#define WRITE_DISTANCE FW_LE64(32)
+#define WRITE_SIZE 40
 
 #define FORMATTED_AND_HEALTHY 0xfe5a
 #define WORKING_VALID 0xfe
@@ -61,17 +58,18 @@ static uint32_t working_crc(const uint8_t *header)
 	uint8_t copy[WORKING_HEADER];
 
 	memcpy(copy, header, sizeof(copy));
-	memset(copy + WORKING_CRC, ERASED, WORKING_QUEUE - WORKING_CRC);
+	memset(copy + FW_OFFSET(WORKING_CRC), ERASED,
+	       FW_OFFSET(WORKING_QUEUE) - FW_OFFSET(WORKING_CRC));
 	return fw_crc32(fw_span(copy, sizeof(copy)));
 }
 
 uint64_t working_block_size(struct fw_span bytes)
 {
-	uint64_t queue = fw_le(bytes, WORKING_QUEUE, 8);
+	uint64_t queue = fw_get(bytes, WORKING_QUEUE);
 
 	return bytes.len >= WORKING_HEADER && is_guid(bytes, 0, working_guid) &&
 			       bytes.data[WORKING_STATE] == WORKING_VALID && queue <= UINT32_MAX &&
-			       fw_le(bytes, WORKING_CRC, 4) == working_crc(bytes.data)
+			       fw_get(bytes, WORKING_CRC) == working_crc(bytes.data)
 		       ? WORKING_HEADER + queue
 		       : 0;
 }
@@ -82,8 +80,8 @@ bool find_pending_reclaim(struct fw_span working, struct reclaim *out)
 
 	while (fw_fits(at, ENTRY_SIZE + WRITE_SIZE, working.len) &&
 	       !(working.data[at] & COMPLETE)) {
-		uint64_t writes = fw_le(working, at + ENTRY_WRITES, 8),
-			 private_len = fw_le(working, at + ENTRY_PRIVATE, 8);
+		uint64_t writes = fw_get(working, at + ENTRY_WRITES),
+			 private_len = fw_get(working, at + ENTRY_PRIVATE);
 
 		if (writes > working.len || private_len > working.len)
 			return false;
@@ -95,28 +93,28 @@ bool find_pending_reclaim(struct fw_span working, struct reclaim *out)
 	if (!write.len || working.data[at] & ALLOCATED ||
 	    (write.data[0] & (SPARE_COMPLETE | COMPLETE)) != COMPLETE)
 		return false;
-	*out = (struct reclaim){ at, at + ENTRY_SIZE, fw_le(write, WRITE_OFFSET, 8),
-				 fw_le(write, WRITE_LENGTH, 8), -fw_le(write, WRITE_DISTANCE, 8) };
+	*out = (struct reclaim){ at, at + ENTRY_SIZE, fw_get(write, WRITE_OFFSET),
+				 fw_get(write, WRITE_LENGTH), -fw_get(write, WRITE_DISTANCE) };
 	return true;
 }
 
 /* `head` is the volume, or its spare area. */
 static bool parse_headers(struct fw_span head, struct volume *volume)
 {
-	uint64_t start = fw_le(head, VOLUME_HEADER_LENGTH, 2);
+	uint64_t start = fw_get(head, VOLUME_HEADER_LENGTH);
 	struct fw_span rest = fw_tail(head, start);
-	uint64_t size = fw_le(rest, STORE_SIZE, 4);
+	uint64_t size = fw_get(rest, VARSTORE_SIZE);
 
 	volume->record_header = is_guid(rest, 0, long_guid) ? LONG_RECORD : SHORT_RECORD;
-	if (!is_volume_header(head) || start < VOLUME_HEADER || rest.len < STORE_HEADER ||
+	if (!is_volume_header(head) || start < VOLUME_HEADER || rest.len < VARSTORE_HEADER ||
 	    !(is_guid(rest, 0, long_guid) || is_guid(rest, 0, short_guid)))
 		return false;
-	volume->store = fw_slice(rest, 0, FW_MIN(FW_MAX(size, STORE_HEADER), rest.len));
+	volume->varstore = fw_slice(rest, 0, FW_MIN(FW_MAX(size, VARSTORE_HEADER), rest.len));
 	volume->damage =
-		fw_le(head, VOLUME_LENGTH, 8) > volume->bytes.len ? "the volume is cut short"
+		fw_get(head, VOLUME_LENGTH) > volume->bytes.len ? "the volume is cut short"
 		: sum16(fw_slice(head, 0, start)) ? "the checksum of the volume's header is wrong"
-		: volume->store.len != size || start % 4 ? "the store does not fit its volume"
-		: fw_le(rest, STORE_STATE, 2) != FORMATTED_AND_HEALTHY
+		: volume->varstore.len != size || start % 4 ? "the store does not fit its volume"
+		: fw_get(rest, VARSTORE_STATE) != FORMATTED_AND_HEALTHY
 			? "the store is not marked as formatted and healthy"
 			: NULL;
 	return true;
@@ -129,11 +127,11 @@ static bool follow_reclaim(struct volume *volume)
 	struct volume spare = *volume;
 
 	if (reclaim->spare != working + volume->working.len ||
-	    fw_le(volume->working, reclaim->write + WRITE_BLOCK, 8) ||
+	    fw_get(volume->working, reclaim->write + WRITE_BLOCK) ||
 	    !fw_fits(reclaim->offset, reclaim->len, working) ||
 	    !parse_headers(fw_tail(volume->bytes, reclaim->spare), &spare) ||
-	    spare.store.data != volume->bytes.data + reclaim->spare + reclaim->offset ||
-	    spare.store.len != reclaim->len)
+	    spare.varstore.data != volume->bytes.data + reclaim->spare + reclaim->offset ||
+	    spare.varstore.len != reclaim->len)
 		return false;
 	*volume = spare;
 	volume->is_pending = true;
@@ -144,22 +142,22 @@ bool volume_parse(struct fw_span bytes, struct volume *out)
 {
 	*out = (struct volume){ bytes };
 
-	bool has_store = parse_headers(bytes, out);
-	/* A variable's data could pass for a working block, so look behind the store. */
-	size_t end = has_store && !out->damage
-			     ? (size_t)(out->store.data - bytes.data) + out->store.len
+	bool has_varstore = parse_headers(bytes, out);
+	/* A variable's data could pass for a working block, so look behind the varstore. */
+	size_t end = has_varstore && !out->damage
+			     ? (size_t)(out->varstore.data - bytes.data) + out->varstore.len
 			     : 1;
 
 	for (uint64_t at = fw_round_up(end, BLOCK); at < bytes.len && !out->working.len;
 	     at += BLOCK)
 		out->working = fw_slice(bytes, at, working_block_size(fw_tail(bytes, at)));
 	if (!find_pending_reclaim(out->working, &out->reclaim))
-		return has_store;
+		return has_varstore;
 	if (follow_reclaim(out))
 		return true;
 	if (!out->damage)
 		out->damage = "the firmware was cut in a write that is no reclaim of this store";
-	return has_store;
+	return has_varstore;
 }
 
 void finish_reclaim_step(const struct volume *volume, unsigned step, uint8_t *bytes)
@@ -180,26 +178,26 @@ int volume_new(const struct volume_plan *plan, struct fw_buf *out)
 	if (!volume)
 		return fw_no_memory();
 
-	uint8_t *store = volume + VOLUME_HEADER, *working = volume + plan->working;
+	uint8_t *varstore = volume + VOLUME_HEADER, *working = volume + plan->working;
 
-	memset(store + STORE_HEADER, ERASED, plan->length - VOLUME_HEADER - STORE_HEADER);
+	memset(varstore + VARSTORE_HEADER, ERASED, plan->length - VOLUME_HEADER - VARSTORE_HEADER);
 	memcpy(volume + VOLUME_GUID, volume_guid, GUID_SIZE);
-	fw_put_le(volume + VOLUME_LENGTH, 8, plan->length);
+	fw_put(volume, VOLUME_LENGTH, plan->length);
 	fw_put_le(volume + VOLUME_SIGNATURE, 4, fw_le(fw_span_of("_FVH"), 0, 4));
-	fw_put_le(volume + VOLUME_ATTRIBUTES, 4, plan->attributes);
-	fw_put_le(volume + VOLUME_HEADER_LENGTH, 2, VOLUME_HEADER);
+	fw_put(volume, VOLUME_ATTRIBUTES, plan->attributes);
+	fw_put(volume, VOLUME_HEADER_LENGTH, VOLUME_HEADER);
 	volume[VOLUME_REVISION] = 2;
-	fw_put_le(volume + VOLUME_BLOCK_MAP, 4, plan->file_size / plan->block_size);
-	fw_put_le(volume + VOLUME_BLOCK_MAP + 4, 4, plan->block_size);
-	fw_put_le(volume + VOLUME_CHECKSUM, 2, (uint16_t)-sum16(fw_span(volume, VOLUME_HEADER)));
+	fw_put(volume, VOLUME_BLOCK_COUNT, plan->file_size / plan->block_size);
+	fw_put(volume, VOLUME_BLOCK_SIZE, plan->block_size);
+	fw_put(volume, VOLUME_CHECKSUM, (uint16_t)-sum16(fw_span(volume, VOLUME_HEADER)));
 
-	memcpy(store, plan->has_short_records ? short_guid : long_guid, GUID_SIZE);
-	fw_put_le(store + STORE_SIZE, 4, plan->store_end - VOLUME_HEADER);
-	fw_put_le(store + STORE_STATE, 2, FORMATTED_AND_HEALTHY);
+	memcpy(varstore, plan->has_short_records ? short_guid : long_guid, GUID_SIZE);
+	fw_put(varstore, VARSTORE_SIZE, plan->varstore_end - VOLUME_HEADER);
+	fw_put(varstore, VARSTORE_STATE, FORMATTED_AND_HEALTHY);
 
 	memcpy(working, working_guid, GUID_SIZE);
-	fw_put_le(working + WORKING_QUEUE, 8, plan->spare - plan->working - WORKING_HEADER);
-	fw_put_le(working + WORKING_CRC, 4, working_crc(working));
+	fw_put(working, WORKING_QUEUE, plan->spare - plan->working - WORKING_HEADER);
+	fw_put(working, WORKING_CRC, working_crc(working));
 	working[WORKING_STATE] = WORKING_VALID;
 	return 0;
 }

@@ -1,32 +1,24 @@
 /*
- * The firmware volume around a variable store: its header, the store's header, and the working
- * block in which the firmware notes a reclaim while the new store waits in the spare area.
+ * The firmware volume around a variable store: its header, the varstore's header, and the working
+ * block in which the firmware notes a reclaim while the new varstore waits in the spare area.
  */
 #pragma once
 
-#include "util/buf.h"
-
-#define GUID_SIZE 16
-/* The bytes of a GUID, from its groups as they are written. */
-#define GUID(a, b, c, d, e)                                                                        \
-	{                                                                                          \
-		OCTET(a, 0), OCTET(a, 1), OCTET(a, 2), OCTET(a, 3), OCTET(b, 0), OCTET(b, 1),      \
-			OCTET(c, 0), OCTET(c, 1), OCTET(d, 1), OCTET(d, 0), OCTET(e, 5),           \
-			OCTET(e, 4), OCTET(e, 3), OCTET(e, 2), OCTET(e, 1), OCTET(e, 0)            \
-	}
-#define OCTET(number, n) (uint8_t)((uint64_t)(number) >> 8 * (n))
+#include "formats/uefi/variables.h"
 
 #define ERASED 0xff
 #define VOLUME_GUID 16
-#define VOLUME_LENGTH 32
-#define VOLUME_BLOCK_MAP 56
+#define VOLUME_LENGTH FW_LE64(32)
+#define VOLUME_SIGNATURE 40
+#define VOLUME_BLOCK_COUNT FW_LE32(56)
+#define VOLUME_BLOCK_SIZE FW_LE32(60)
 #define VOLUME_HEADER 72
-#define STORE_HEADER 28
+#define VARSTORE_HEADER 28
 #define WORKING_HEADER 32
 #define LONG_RECORD 60
 #define SHORT_RECORD 32
 
-/* A reclaim that was cut after its new store was whole. Offsets count from the working block. */
+/* A reclaim that was cut after its new varstore was whole. Offsets count from the working block. */
 struct reclaim {
 	size_t entry, write; /* of their flags */
 	uint64_t offset;     /* of the copy, in the spare area and in the volume */
@@ -36,7 +28,7 @@ struct reclaim {
 
 struct volume {
 	struct fw_span bytes;
-	struct fw_span store; /* with its header; in the spare area while a reclaim is pending */
+	struct fw_span varstore; /* with its header; in the spare area while a reclaim is pending */
 	size_t record_header;
 	struct fw_span working; /* empty if there is none */
 	bool is_pending;
@@ -47,14 +39,9 @@ struct volume {
 /* What a new volume looks like. */
 struct volume_plan {
 	uint64_t file_size;
-	uint32_t length, store_end, working, spare, attributes, block_size;
+	uint32_t length, varstore_end, working, spare, attributes, block_size;
 	bool has_short_records;
 };
-
-static inline bool is_guid(struct fw_span bytes, size_t offset, const uint8_t *guid)
-{
-	return fw_equal(fw_slice(bytes, offset, GUID_SIZE), fw_span(guid, GUID_SIZE));
-}
 
 extern const uint8_t volume_guid[GUID_SIZE];
 
@@ -62,7 +49,7 @@ bool is_volume_header(struct fw_span bytes);
 /* The size of the working block that these bytes start with, or 0. */
 uint64_t working_block_size(struct fw_span bytes);
 bool find_pending_reclaim(struct fw_span working, struct reclaim *out);
-/* False if it holds no store of edk2's. */
+/* False if it holds no varstore of edk2's. */
 bool volume_parse(struct fw_span bytes, struct volume *out);
 int volume_new(const struct volume_plan *plan, struct fw_buf *out);
 
