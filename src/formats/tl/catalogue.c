@@ -1,6 +1,6 @@
 #include "formats/tl/catalogue.h"
 
-#include "formats/tl/internal.h"
+#include "formats/tl/state.h"
 
 #include <stdlib.h>
 

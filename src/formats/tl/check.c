@@ -1,6 +1,6 @@
 /* What is wrong with a list, and mending its checksums. */
-#include "formats/tl/internal.h"
 #include "formats/tl/nested.h"
+#include "formats/tl/state.h"
 
 #include <stdio.h>
 

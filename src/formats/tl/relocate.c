@@ -1,5 +1,5 @@
 /* A copy of a list for another place. */
-#include "formats/tl/internal.h"
+#include "formats/tl/state.h"
 #include "formats/tl/tl.h"
 
 #include <inttypes.h>

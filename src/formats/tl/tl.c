@@ -1,8 +1,8 @@
 /* Finding and storing lists. */
 #include "formats/tl/tl.h"
 
-#include "formats/tl/internal.h"
 #include "formats/tl/make.h"
+#include "formats/tl/state.h"
 #include "util/text.h"
 
 #include <inttypes.h>

@@ -1,5 +1,5 @@
 /* The tl/ directory and the list's own fields. */
-#include "formats/tl/internal.h"
+#include "formats/tl/state.h"
 #include "util/parse.h"
 
 static int commit_header(struct fw_node *node, enum checksum_kind checksum, size_t offset,

@@ -2,7 +2,7 @@
  * Entries of one tag are told apart by a number, as in NAME.1. A removed
  * entry's number is retired, so that `rm NAME NAME.1` removes just those two.
  */
-#include "formats/tl/internal.h"
+#include "formats/tl/state.h"
 
 static uint64_t code_of(uint32_t tag, size_t number)
 {
