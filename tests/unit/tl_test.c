@@ -231,8 +231,8 @@ START_TEST(random_edits_match_a_model)
 		.start = _i % 2 ? 40 : 0, .total = 1501, .checksum = _i % 3, .is_unflagged = _i == 3
 	};
 	OK(tl_new(4096, 1, trial.checksum, 3, &list));
-	fw_put_le(list.data + LIST_TOTAL, 4, trial.total);
-	list.data[LIST_FLAGS] &= !trial.is_unflagged;
+	fw_put(list.data, LIST_TOTAL, trial.total);
+	list.data[FW_OFFSET(LIST_FLAGS)] &= !trial.is_unflagged;
 	tl_seal(&list, trial.checksum);
 	memset(fw_buf_grow(&bytes, trial.start), 0xee, trial.start);
 	fw_buf_add(&bytes, fw_buf_span(&list));

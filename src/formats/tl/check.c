@@ -1,4 +1,6 @@
-/* What is wrong with a list, and mending its checksums. */
+#include "formats/tl/check.h"
+
+#include "formats/tl/edit.h"
 #include "formats/tl/nested.h"
 #include "formats/tl/state.h"
 
@@ -38,7 +40,7 @@ static void check_entry(const struct fw_image *image, const struct list *list,
 
 static void check_reserved(const struct list *list, const char *place, struct fw_check *findings)
 {
-	uint64_t flags = fw_le(list->bytes, LIST_FLAGS, 4) & ~(uint64_t)TL_HAS_CHECKSUM;
+	uint64_t flags = fw_get(list->bytes, LIST_FLAGS) & ~(uint64_t)TL_HAS_CHECKSUM;
 
 	if (flags)
 		fw_problem(findings, place, FW_WARNING, "it has the reserved flags %#x",
@@ -63,7 +65,7 @@ int tl_check(const struct fw_instance *instance, const char *place, struct fw_ch
 	if (!is_whole)
 		fw_problem(findings, place, fw_restore, "%s", fw_error());
 
-	bool is_editable = is_whole && !tl_why_foreign(list.bytes);
+	bool is_editable = is_whole && !tl_why_read_only(list.bytes);
 
 	if (!tl_checksum_holds(&list) && list.bytes.len == tl_used(list.bytes))
 		fw_problem(findings, place,
@@ -93,8 +95,8 @@ int tl_repair(struct fw_instance *instance)
 	struct fw_structure *structure = instance->structure;
 	struct list list = tl_list(structure);
 
-	if (tl_validate(list.bytes) < 0 || tl_why_foreign(list.bytes) || tl_checksum_holds(&list) ||
-	    !knows_checksum_kind(structure))
+	if (tl_validate(list.bytes) < 0 || tl_why_read_only(list.bytes) ||
+	    tl_checksum_holds(&list) || !knows_checksum_kind(structure))
 		return 0;
 	fw_buf_add(&edited, list.bytes);
 

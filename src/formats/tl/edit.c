@@ -3,7 +3,7 @@
  * anew. Entries stay where they are if they can. One that must move keeps its
  * address modulo the list's alignment, since its own need is stored nowhere.
  */
-#include "formats/tl/list.h"
+#include "formats/tl/edit.h"
 
 #include "util/limits.h"
 
@@ -19,7 +19,7 @@ struct item {
 	uint32_t tag;
 	struct fw_span data;
 	bool is_changed;
-	uint64_t step, wish; /* its header may lie at any multiple of step from wish */
+	uint64_t step, preferred; /* its header may lie at any multiple of step from preferred */
 	uint64_t offset;
 };
 
@@ -65,7 +65,7 @@ unsigned tl_alignment_of(const struct list *list, const struct entry *entry)
 	return FW_MIN(actual_alignment(list, entry), kept_alignment(list, entry));
 }
 
-/* Its tables point at each other by address. */
+/* ACPI tables behind an RSDP point at each other by address, so they cannot move. */
 static bool is_pinned(const struct item *item)
 {
 	return item->tag == TAG_ACPI && !item->is_changed && fw_starts_with(item->data, "RSD PTR ");
@@ -87,7 +87,7 @@ static int start_plan(struct plan *plan, const struct list *list, size_t target)
 		plan->items[plan->count++] =
 			(struct item){ entry, entry.tag, entry.data,
 				       .step = UINT64_C(1) << kept_alignment(list, &entry),
-				       .wish = entry.offset };
+				       .preferred = entry.offset };
 	}
 	return target && !plan->target ? fw_fail(ESTALE, "the entry is gone") : 0;
 }
@@ -99,7 +99,7 @@ static uint64_t first_offset(const struct plan *plan)
 
 static uint64_t lowest_place(const struct item *item, uint64_t from)
 {
-	return from + ((item->wish - from) & (item->step - 1));
+	return from + ((item->preferred - from) & (item->step - 1));
 }
 
 /* Returns where the last entry's data ends, or 0 if a pinned entry is in the way. */
@@ -110,12 +110,12 @@ static uint64_t place(struct plan *plan, bool compact, uint64_t *overlap)
 	for (struct item *item = plan->items; item < plan->items + plan->count; item++) {
 		uint64_t from = align8(end);
 
-		if (is_pinned(item) && item->wish < from) {
-			*overlap = end - item->wish;
+		if (is_pinned(item) && item->preferred < from) {
+			*overlap = end - item->preferred;
 			return 0;
 		}
-		item->offset = is_pinned(item) || (!compact && item->wish >= from)
-				       ? item->wish
+		item->offset = is_pinned(item) || (!compact && item->preferred >= from)
+				       ? item->preferred
 				       : lowest_place(item, from);
 		end = item->offset + ENTRY_HEADER + item->data.len;
 	}
@@ -124,9 +124,11 @@ static uint64_t place(struct plan *plan, bool compact, uint64_t *overlap)
 
 static void add_header(struct fw_buf *out, uint32_t tag, uint64_t size)
 {
-	fw_buf_add_le(out, 3, tag);
-	fw_buf_add_le(out, 1, ENTRY_HEADER);
-	fw_buf_add_le(out, 4, size);
+	uint8_t header[ENTRY_HEADER] = { [ENTRY_HEADER_SIZE] = ENTRY_HEADER };
+
+	fw_put(header, ENTRY_TAG, tag);
+	fw_put(header, ENTRY_DATA_SIZE, size);
+	fw_buf_add(out, fw_span(header, sizeof(header)));
 }
 
 static void pad(struct fw_buf *out)
@@ -219,7 +221,7 @@ static int finish(struct plan *plan, struct fw_buf *out)
 	if (out->failed)
 		return fw_no_memory();
 	out->data[LIST_ALIGNMENT] = (uint8_t)plan->alignment;
-	fw_put_le(out->data + LIST_USED, 4, out->len);
+	fw_put(out->data, LIST_USED, out->len);
 	return 0;
 }
 
@@ -227,8 +229,8 @@ static int finish(struct plan *plan, struct fw_buf *out)
 static void aim(const struct plan *plan, struct item *item, unsigned alignment, uint64_t from)
 {
 	item->step = UINT64_C(1) << alignment;
-	item->wish = fw_round_down(-(plan->list->base + ENTRY_HEADER), TL_GRANULE);
-	item->wish = lowest_place(item, from);
+	item->preferred = fw_round_down(-(plan->list->base + ENTRY_HEADER), TL_GRANULE);
+	item->preferred = lowest_place(item, from);
 }
 
 static uint64_t end_before(const struct plan *plan, size_t index)
@@ -251,7 +253,7 @@ static int add_aligned(const struct list *list, struct item fresh, size_t rank, 
 	for (;; index++) {
 		aim(&plan, &fresh, alignment, end_before(&plan, index));
 		if (index == plan.count || plan.items[index].tag == fresh.tag ||
-		    fresh.wish + ENTRY_HEADER + fresh.data.len <= plan.items[index].wish)
+		    fresh.preferred + ENTRY_HEADER + fresh.data.len <= plan.items[index].preferred)
 			break;
 	}
 	memmove(&plan.items[index + 1], &plan.items[index], (plan.count++ - index) * sizeof(fresh));

@@ -1,5 +1,7 @@
-/* entries/ and by-tag/. An entry's nodes have its payload as their bytes and as their table. */
+#include "formats/tl/entries.h"
+
 #include "formats/tl/catalogue.h"
+#include "formats/tl/edit.h"
 #include "formats/tl/nested.h"
 #include "formats/tl/state.h"
 #include "util/checksum.h"

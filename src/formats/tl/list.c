@@ -12,7 +12,7 @@ const char *const tl_checksum_words[] = { "sum", "xor", "none", NULL };
 
 static bool is_old(struct fw_span list)
 {
-	return fw_le(list, 0, 4) == TL_OLD_SIGNATURE;
+	return fw_get(list, LIST_SIGNATURE) == TL_OLD_SIGNATURE;
 }
 
 int tl_next(struct fw_span list, struct entry *entry)
@@ -20,7 +20,7 @@ int tl_next(struct fw_span list, struct entry *entry)
 	size_t offset =
 		fw_round_up(entry->end ? entry->end : fw_le(list, LIST_HEADER_SIZE, 1), TL_GRANULE);
 	uint64_t header = fw_le(list, offset + ENTRY_HEADER_SIZE, 1);
-	uint64_t size = fw_le(list, offset + ENTRY_DATA_SIZE, 4);
+	uint64_t size = fw_get(list, offset + ENTRY_DATA_SIZE);
 
 	if (offset >= list.len)
 		return 0;
@@ -31,8 +31,8 @@ int tl_next(struct fw_span list, struct entry *entry)
 		return fw_fail(EUCLEAN,
 			       "the entry at %#zx gives its header size as %" PRIu64 ", under 8",
 			       offset, header);
-	*entry = (struct entry){ (uint32_t)fw_le(list, offset, 3), offset, offset + header + size,
-				 fw_slice(list, offset + header, size) };
+	*entry = (struct entry){ (uint32_t)fw_get(list, offset + ENTRY_TAG), offset,
+				 offset + header + size, fw_slice(list, offset + header, size) };
 	return 1;
 }
 
@@ -81,7 +81,7 @@ int tl_validate(struct fw_span list)
 	return rc;
 }
 
-const char *tl_why_foreign(struct fw_span list)
+const char *tl_why_read_only(struct fw_span list)
 {
 	bool is_larger = list.data[LIST_HEADER_SIZE] > LIST_HEADER;
 
@@ -96,7 +96,7 @@ const char *tl_why_foreign(struct fw_span list)
 
 bool tl_has_checksum_flag(struct fw_span list)
 {
-	return is_old(list) || fw_le(list, LIST_FLAGS, 4) & TL_HAS_CHECKSUM;
+	return is_old(list) || fw_get(list, LIST_FLAGS) & TL_HAS_CHECKSUM;
 }
 
 bool tl_is_uboots(const struct list *list)
@@ -170,13 +170,13 @@ int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsign
 		return fw_fail(EINVAL, "the version of a transfer list is 1 or 2");
 	if (!fw_buf_grow(out, LIST_HEADER))
 		return fw_no_memory();
-	fw_put_le(out->data, 4, TL_SIGNATURE);
+	fw_put(out->data, LIST_SIGNATURE, TL_SIGNATURE);
 	out->data[LIST_VERSION] = (uint8_t)version;
 	out->data[LIST_HEADER_SIZE] = LIST_HEADER;
 	out->data[LIST_ALIGNMENT] = (uint8_t)alignment;
-	fw_put_le(out->data + LIST_USED, 4, LIST_HEADER);
-	fw_put_le(out->data + LIST_TOTAL, 4, total);
-	out->data[LIST_FLAGS] = checksum == CHECKSUM_NONE ? 0 : TL_HAS_CHECKSUM;
+	fw_put(out->data, LIST_USED, LIST_HEADER);
+	fw_put(out->data, LIST_TOTAL, total);
+	fw_put(out->data, LIST_FLAGS, checksum == CHECKSUM_NONE ? 0 : TL_HAS_CHECKSUM);
 	tl_seal(out, checksum);
 	return 0;
 }

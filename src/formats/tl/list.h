@@ -9,20 +9,24 @@
 #define TL_GRANULE 8
 #define TL_MAX_ALIGNMENT 31
 
+#define LIST_SIGNATURE FW_LE32(0)
+#define LIST_USED FW_LE32(8)
+#define LIST_TOTAL FW_LE32(12)
+#define LIST_FLAGS FW_LE32(16)
+
 enum list_offset {
 	LIST_CHECKSUM = 4,
 	LIST_VERSION = 5,
 	LIST_HEADER_SIZE = 6,
 	LIST_ALIGNMENT = 7,
-	LIST_USED = 8,
-	LIST_TOTAL = 12,
-	LIST_FLAGS = 16,
 	LIST_HEADER = 24,
 };
 
+#define ENTRY_TAG 0, 3, FW_LITTLE_ENDIAN
+#define ENTRY_DATA_SIZE FW_LE32(4)
+
 enum entry_offset {
 	ENTRY_HEADER_SIZE = 3,
-	ENTRY_DATA_SIZE = 4,
 	ENTRY_HEADER = 8,
 };
 
@@ -59,12 +63,12 @@ struct entry {
 
 static inline uint64_t tl_used(struct fw_span list)
 {
-	return fw_le(list, LIST_USED, 4);
+	return fw_get(list, LIST_USED);
 }
 
 static inline uint64_t tl_total(struct fw_span list)
 {
-	return fw_le(list, LIST_TOTAL, 4);
+	return fw_get(list, LIST_TOTAL);
 }
 
 /* Steps to the next entry: 1, or 0 at the end, or an error. Start with a zeroed entry. */
@@ -76,7 +80,7 @@ int tl_check_header(struct fw_span list);
 /* Fails with -EUCLEAN unless the sizes agree and each entry can be read. Ignores the checksum. */
 int tl_validate(struct fw_span list);
 /* Why a sound list cannot be edited, or NULL. */
-const char *tl_why_foreign(struct fw_span list);
+const char *tl_why_read_only(struct fw_span list);
 
 bool tl_has_checksum_flag(struct fw_span list);
 /* U-Boot keeps a sum without setting the flag. */
@@ -90,20 +94,3 @@ void tl_seal(struct fw_buf *list, enum checksum_kind kind);
 /* Makes an empty list. */
 int tl_new(uint64_t total, unsigned version, enum checksum_kind checksum, unsigned alignment,
 	   struct fw_buf *out);
-
-/*
- * edit.c. Each takes a sound list and makes an unsealed one; entries are named
- * by offset. Without `out`, an edit only tells whether it would fit.
- */
-
-/* The alignment, as a power of 2, that the entry's data has and that edits keep. */
-unsigned tl_alignment_of(const struct list *list, const struct entry *entry);
-/* After `rank` entries with this tag and before the others: in a void if one fits, or else last. */
-int tl_add(const struct list *list, uint32_t tag, size_t rank, struct fw_span data,
-	   struct fw_buf *out);
-
-int tl_set_data(const struct list *list, size_t offset, struct fw_span data, struct fw_buf *out);
-int tl_realign(const struct list *list, size_t offset, unsigned alignment, struct fw_buf *out);
-int tl_remove(const struct list *list, size_t offset, struct fw_buf *out);
-/* Appends an entry and its padding, and leaves the header to the caller. */
-void tl_put_entry(struct fw_buf *list, uint32_t tag, struct fw_span data);

@@ -1,8 +1,66 @@
-/*
- * Entries of one tag are told apart by a number, as in NAME.1. A removed
- * entry's number is retired, so that `rm NAME NAME.1` removes just those two.
- */
 #include "formats/tl/state.h"
+
+#include <inttypes.h>
+
+struct list tl_list(const struct fw_structure *structure)
+{
+	const struct tl *tl = (const struct tl *)structure;
+	const struct fw_settings *settings = &structure->source->image->options->settings;
+
+	return (struct list){ tl->stored.table.bytes, tl->checksum,
+			      fw_setting_or(settings, "base", structure->offset) };
+}
+
+int tl_commit(struct tl *tl, struct fw_buf *edited, int rc)
+{
+	if (!rc)
+		rc = edited->failed ? fw_no_memory() : tl_validate(fw_buf_span(edited));
+	if (rc < 0)
+		return rc;
+	tl_seal(edited, tl->checksum);
+	return tl->stored.table.replace(&tl->stored.table, fw_buf_span(edited));
+}
+
+/* The list may grow only over bytes that are all zeros or all ones. */
+static int check_free(const struct fw_structure *structure, uint64_t total)
+{
+	FW_AUTO_BUF(gained);
+	uint64_t room = fw_unclaimed_end(structure->source, structure->offset) - structure->offset;
+
+	room = FW_MIN(room, FW_MAX_TABLE);
+	if (total > room)
+		return fw_fail(ENOSPC,
+			       "%" PRIu64 " bytes are missing: there is room for %" PRIu64 " here",
+			       total - room, room);
+
+	int rc = fw_store_append_to(structure->source->store, structure->offset + structure->size,
+				    total - structure->size, &gained);
+
+	if (!rc && ((gained.data[0] && gained.data[0] != 0xff) ||
+		    memcmp(gained.data, gained.data + 1, gained.len - 1) != 0))
+		return fw_fail(ENOSPC,
+			       "the bytes after the list are in use; fwfsctl relocate can move it");
+	return rc;
+}
+
+int tl_set_total(struct tl *tl, uint64_t total)
+{
+	FW_AUTO_BUF(edited);
+	struct fw_stored_table *stored = &tl->stored;
+	bool claims_more = !stored->size_after && total > stored->base.size;
+	int rc = claims_more ? check_free(&stored->base, total) : 0;
+
+	if (total < stored->table.bytes.len)
+		return fw_fail(ENOSPC, "%" PRIu64 " bytes are missing: the list uses %zu",
+			       stored->table.bytes.len - total, stored->table.bytes.len);
+	fw_buf_add(&edited, stored->table.bytes);
+	if (!edited.failed)
+		fw_put(edited.data, LIST_TOTAL, total);
+	rc = tl_commit(tl, &edited, rc);
+	if (!rc && claims_more)
+		stored->table.limit = stored->base.size = total;
+	return rc;
+}
 
 static uint64_t code_of(uint32_t tag, size_t number)
 {
@@ -10,7 +68,7 @@ static uint64_t code_of(uint32_t tag, size_t number)
 }
 
 /* Where the code is, or belongs, in the sorted array; in bytes. */
-static size_t place_of(const struct tl *tl, uint64_t code)
+static size_t position_of(const struct tl *tl, uint64_t code)
 {
 	size_t low = 0, high = tl->retired.len / sizeof(code);
 
@@ -28,7 +86,7 @@ static size_t place_of(const struct tl *tl, uint64_t code)
 bool tl_is_retired(const struct tl *tl, uint32_t tag, size_t number)
 {
 	uint64_t code = code_of(tag, number);
-	size_t at = place_of(tl, code);
+	size_t at = position_of(tl, code);
 
 	return at < tl->retired.len && fw_le(fw_buf_span(&tl->retired), at, sizeof(code)) == code;
 }
@@ -53,7 +111,7 @@ int tl_prepare_to_retire(struct tl *tl)
 void tl_retire(struct tl *tl, uint32_t tag, size_t number)
 {
 	uint64_t code = code_of(tag, number);
-	size_t at = place_of(tl, code), following = tl->retired.len - at;
+	size_t at = position_of(tl, code), following = tl->retired.len - at;
 
 	if (!fw_buf_grow(&tl->retired, sizeof(code)))
 		return;
@@ -66,7 +124,7 @@ void tl_reinstate(struct tl *tl, uint32_t tag, size_t number)
 	if (!tl_is_retired(tl, tag, number))
 		return;
 
-	size_t at = place_of(tl, code_of(tag, number)), len = tl->retired.len - sizeof(uint64_t);
+	size_t at = position_of(tl, code_of(tag, number)), len = tl->retired.len - sizeof(uint64_t);
 
 	memmove(tl->retired.data + at, tl->retired.data + at + sizeof(uint64_t), len - at);
 	fw_buf_truncate(&tl->retired, len);

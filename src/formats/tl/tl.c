@@ -1,20 +1,14 @@
-/* Finding and storing lists. */
+/* Finding lists, measuring them, and copying one for another address. */
 #include "formats/tl/tl.h"
 
+#include "formats/tl/check.h"
+#include "formats/tl/edit.h"
 #include "formats/tl/make.h"
 #include "formats/tl/state.h"
+#include "formats/tl/tree.h"
 #include "util/text.h"
 
 #include <inttypes.h>
-
-struct list tl_list(const struct fw_structure *structure)
-{
-	const struct tl *tl = (const struct tl *)structure;
-	const struct fw_settings *settings = &structure->source->image->options->settings;
-
-	return (struct list){ tl->stored.table.bytes, tl->checksum,
-			      fw_setting_or(settings, "base", structure->offset) };
-}
 
 static uint64_t file_size_after(const struct fw_stored_table *table, struct fw_span edited)
 {
@@ -26,7 +20,8 @@ static uint64_t file_size_after(const struct fw_stored_table *table, struct fw_s
 							     : FW_MAX(size, edited.len);
 }
 
-static void settle(struct tl *tl, uint64_t room)
+/* Decides the kind of checksum, and how far the list may grow. */
+static void set_up(struct tl *tl, uint64_t room)
 {
 	struct fw_stored_table *stored = &tl->stored;
 	const struct fw_source *source = stored->base.source;
@@ -66,7 +61,7 @@ static int try_list(struct fw_source *source, uint64_t offset, bool expected)
 			    FW_MIN(tl_used(header), room), &table);
 	if (rc < 0)
 		return rc;
-	settle((struct tl *)table, room);
+	set_up((struct tl *)table, room);
 	return tl_validate(table->table.bytes) == -E2BIG ? -E2BIG : 0;
 }
 
@@ -82,57 +77,6 @@ static const struct fw_magic magics[] = {
 	{ FW_MAGIC("\xa3\x57\x07\xb0"), refuse_bloblist },
 	{ 0 },
 };
-
-int tl_commit(struct tl *tl, struct fw_buf *edited, int rc)
-{
-	if (!rc)
-		rc = edited->failed ? fw_no_memory() : tl_validate(fw_buf_span(edited));
-	if (rc < 0)
-		return rc;
-	tl_seal(edited, tl->checksum);
-	return tl->stored.table.replace(&tl->stored.table, fw_buf_span(edited));
-}
-
-/* Bytes that are all zeros or all ones are taken to be nobody's. */
-static int check_free(const struct fw_structure *structure, uint64_t total)
-{
-	FW_AUTO_BUF(gained);
-	uint64_t room = fw_unclaimed_end(structure->source, structure->offset) - structure->offset;
-
-	room = FW_MIN(room, FW_MAX_TABLE);
-	if (total > room)
-		return fw_fail(ENOSPC,
-			       "%" PRIu64 " bytes are missing: there is room for %" PRIu64 " here",
-			       total - room, room);
-
-	int rc = fw_store_append_to(structure->source->store, structure->offset + structure->size,
-				    total - structure->size, &gained);
-
-	if (!rc && ((gained.data[0] && gained.data[0] != 0xff) ||
-		    memcmp(gained.data, gained.data + 1, gained.len - 1) != 0))
-		return fw_fail(ENOSPC,
-			       "the bytes after the list are in use; fwfsctl relocate can move it");
-	return rc;
-}
-
-int tl_set_total(struct tl *tl, uint64_t total)
-{
-	FW_AUTO_BUF(edited);
-	struct fw_stored_table *stored = &tl->stored;
-	bool claims_more = !stored->size_after && total > stored->base.size;
-	int rc = claims_more ? check_free(&stored->base, total) : 0;
-
-	if (total < stored->table.bytes.len)
-		return fw_fail(ENOSPC, "%" PRIu64 " bytes are missing: the list uses %zu",
-			       stored->table.bytes.len - total, stored->table.bytes.len);
-	fw_buf_add(&edited, stored->table.bytes);
-	if (!edited.failed)
-		fw_put_le(edited.data + LIST_TOTAL, 4, total);
-	rc = tl_commit(tl, &edited, rc);
-	if (!rc && claims_more)
-		stored->table.limit = stored->base.size = total;
-	return rc;
-}
 
 static int map_list(const struct fw_instance *instance, const char *title, struct fw_map *map)
 {
@@ -182,6 +126,47 @@ static void restore(struct fw_structure *structure, struct fw_buf *saved)
 static void close_list(struct fw_structure *structure)
 {
 	fw_buf_free(&((struct tl *)structure)->retired);
+}
+
+int tl_relocate(struct fw_structure *structure, uint64_t address, uint64_t size, uint64_t *shift,
+		struct fw_buf *out)
+{
+	struct list list = tl_list(structure);
+	unsigned alignment = FW_MIN(FW_MAX(list.bytes.data[LIST_ALIGNMENT], 3), TL_MAX_ALIGNMENT);
+	int rc = tl_validate(list.bytes);
+
+	if (rc < 0 || !tl_checksum_holds(&list))
+		return fw_fail(EUCLEAN, "the list is damaged; see fwfsctl check");
+	if (list.bytes.data[LIST_VERSION] > 2)
+		return fw_fail(
+			ENOTSUP,
+			"the list has version %u, and one later than 2 must not be relocated",
+			list.bytes.data[LIST_VERSION]);
+	if (list.base % TL_GRANULE)
+		return fw_fail(EINVAL, "the list's offset is no multiple of 8, so it cannot be its "
+				       "address; give -o base=ADDRESS");
+	for (struct entry entry = { 0 }; tl_next(list.bytes, &entry) > 0;)
+		if (entry.tag != TAG_VOID)
+			alignment = FW_MAX(alignment, tl_alignment_of(&list, &entry));
+	*shift = (list.base - address) & ((UINT64_C(1) << alignment) - 1);
+
+	uint64_t needed = *shift + fw_round_up(list.bytes.len, TL_GRANULE);
+
+	if (size == FW_UNSET)
+		size = FW_MAX(*shift + tl_total(list.bytes), needed);
+	if (size < needed)
+		return fw_fail(ENOSPC,
+			       "%" PRIu64 " bytes are missing: the list needs %" PRIu64 " there",
+			       needed - size, needed);
+	if (size - 1 > UINT64_MAX - address)
+		return fw_fail(EINVAL, "%" PRIu64 " bytes at %#" PRIx64 " pass the end of memory",
+			       size, address);
+	fw_buf_add(out, list.bytes);
+	if (out->failed)
+		return fw_no_memory();
+	fw_put(out->data, LIST_TOTAL, fw_round_down(FW_MIN(size - *shift, UINT32_MAX), TL_GRANULE));
+	tl_seal(out, list.checksum);
+	return 0;
 }
 
 int tl_check_address(uint64_t address)

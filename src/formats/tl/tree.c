@@ -1,4 +1,6 @@
-/* The tl/ directory and the list's own fields. */
+#include "formats/tl/tree.h"
+
+#include "formats/tl/entries.h"
 #include "formats/tl/state.h"
 #include "util/parse.h"
 
@@ -47,8 +49,8 @@ static int store_alignment(struct fw_node *node, struct fw_span text)
 
 static int commit_flag(struct fw_node *node, enum checksum_kind checksum, bool flag)
 {
-	return commit_header(node, checksum, LIST_FLAGS,
-			     (node->bytes.data[LIST_FLAGS] & ~TL_HAS_CHECKSUM) | flag);
+	return commit_header(node, checksum, FW_OFFSET(LIST_FLAGS),
+			     (node->bytes.data[FW_OFFSET(LIST_FLAGS)] & ~TL_HAS_CHECKSUM) | flag);
 }
 
 static int show_checksum_kind(const struct fw_node *node, struct fw_buf *out)
@@ -116,7 +118,7 @@ static int store_used(struct fw_node *node, struct fw_span text)
 							   "for the padding after the last");
 	fw_buf_add(&edited, fw_slice(node->bytes, 0, last.end));
 	if (fw_buf_grow(&edited, used - last.end))
-		fw_put_le(edited.data + LIST_USED, 4, used);
+		fw_put(edited.data, LIST_USED, used);
 	return tl_commit(node->owner, &edited, 0);
 }
 
@@ -126,7 +128,7 @@ static uint64_t offset_of(const struct fw_node *node)
 }
 
 static const struct fw_row rows[] = {
-	{ "signature", "0x4a0fb10b, or 0x6ed0ff for version 0.9", FW_AT(fw_hex, 0, 4) },
+	{ "signature", "0x4a0fb10b, or 0x6ed0ff for version 0.9", FW_AT(fw_hex, LIST_SIGNATURE) },
 	{ "version", "The list's version; libtl wants 2, and U-Boot 1",
 	  FW_AT(fw_decimal, LIST_VERSION, 1), .store = store_version },
 	{ "checksum", "The checksum byte", FW_AT(fw_hex, LIST_CHECKSUM, 1) },
@@ -139,9 +141,9 @@ static const struct fw_row rows[] = {
 	  FW_AT(fw_decimal, LIST_ALIGNMENT, 1), .store = store_alignment },
 	{ "used_size",
 	  "The bytes that the header and entries take; it may leave out the last padding",
-	  FW_AT(fw_decimal, LIST_USED, 4), .flags = FW_ALIAS, .store = store_used },
+	  FW_AT(fw_decimal, LIST_USED), .flags = FW_ALIAS, .store = store_used },
 	{ "total_size", "The bytes that the list may take; writing it resizes",
-	  FW_AT(fw_decimal, LIST_TOTAL, 4), .store = store_total },
+	  FW_AT(fw_decimal, LIST_TOTAL), .store = store_total },
 	{ "offset", "Where the list starts in its source", FW_COMPUTED(fw_hex, offset_of) },
 	{ 0 },
 };
@@ -155,7 +157,7 @@ static int fill_list(struct fw_node *dir)
 	if (!dir->frozen && (tl_validate(list.bytes) < 0 || !tl_checksum_holds(&list)))
 		dir->frozen = "the list is damaged; see problems";
 	if (!dir->frozen)
-		dir->frozen = tl_why_foreign(list.bytes);
+		dir->frozen = tl_why_read_only(list.bytes);
 	fw_add_rows(dir, rows);
 	fw_add(dir, &raw)->secret = fw_holds_secrets(dir->tree->owner, list.bytes);
 	fw_add(dir, &tl_entries_row);
