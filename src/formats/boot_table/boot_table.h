@@ -3,10 +3,11 @@
 
 #include "image/codec.h"
 
-#define BOOT_TABLE_LENGTH 4
+#define BOOT_TABLE_LENGTH FW_LE32(4)
+#define BOOT_TABLE_REVISION 8
 #define BOOT_TABLE_CHECKSUM 9
 #define ADDRESS_SIZE 16
-/* Of a signature: the iBFT's specification has the table there. */
+/* For a struct fw_magic: the range in which the iBFT's specification puts the table. */
 #define IN_LOW_RAM .always_from = 512 * FW_KIB, .always_to = FW_MIB
 
 /* For a codec whose `validate` fails with -EUCLEAN for any damage but a wrong checksum. */
@@ -20,7 +21,7 @@ void boot_table_add_whole(struct fw_node *dir, bool is_secret);
 /* The table that the bytes start with, as far as it is there; empty if its length is absurd. */
 struct fw_span boot_table_extent(struct fw_span bytes, size_t least, size_t most);
 
-/* values.c */
+/* Addresses, as people type them. */
 extern const struct fw_type mac_address;
 /* An IPv4 address is stored as ::ffff:a.b.c.d. */
 bool is_ipv4(struct fw_span address);

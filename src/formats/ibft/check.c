@@ -10,8 +10,9 @@
 bool ibft_holds_secrets(struct fw_span bytes)
 {
 	for (struct structure it = { 0 }; ibft_next(bytes, &it);)
-		if (it.id == ID_TARGET && (!it.kind || fw_le(it.bytes, TARGET_CHAP_SECRET, 2) ||
-					   fw_le(it.bytes, TARGET_REVERSE_SECRET, 2)))
+		if (it.id == ID_TARGET &&
+		    (!it.kind || fw_get(it.bytes, TARGET_CHAP_SECRET + STRING_LENGTH) ||
+		     fw_get(it.bytes, TARGET_REVERSE_SECRET + STRING_LENGTH)))
 			return true;
 	return ibft_validate(bytes) < 0;
 }
@@ -21,10 +22,10 @@ static void check_chap(struct fw_span target, unsigned name, const char *which, 
 {
 	unsigned secret = name + 4;
 
-	if (!fw_le(target, secret, 2))
+	if (!fw_get(target, secret + STRING_LENGTH))
 		fw_problem(check, place, "write the secret, or lower chap-type",
 			   "%s is asked for, but has no secret", which);
-	else if (!fw_le(target, name, 2))
+	else if (!fw_get(target, name + STRING_LENGTH))
 		fw_problem(check, place, "write the name",
 			   "%s has a secret but no name, so Linux hides both", which);
 }
@@ -80,7 +81,8 @@ static void check_structure(const struct structure *it, const bool *has_nic, con
 			    struct fw_check *check)
 {
 	for (unsigned field = it->kind->first_string; field < it->kind->size; field += 4)
-		if (fw_le(it->bytes, field, 2) && !fw_le(it->bytes, field + 2, 2))
+		if (fw_get(it->bytes, field + STRING_LENGTH) &&
+		    !fw_get(it->bytes, field + STRING_OFFSET))
 			fw_problem(check, place, "write or remove that string",
 				   "a string has a length but no offset, so Linux shows the header "
 				   "for it");

@@ -3,7 +3,7 @@
  * lifted out and placed again; as few as possible are. Bytes that nothing
  * points to may be a vendor's, so they stay unless they are zeros.
  */
-#include "formats/ibft/layout.h"
+#include "formats/ibft/heap.h"
 
 #include "util/limits.h"
 
@@ -73,7 +73,7 @@ static int heap_load(struct heap *heap, struct fw_span table, size_t limit)
 		add_piece(heap, it.slot, 0, it.bytes, it.offset);
 		for (unsigned field = it.kind ? it.kind->first_string : 0;
 		     it.kind && field < it.kind->size; field += 4) {
-			size_t offset = fw_le(it.bytes, field + 2, 2);
+			size_t offset = fw_get(it.bytes, field + STRING_OFFSET);
 
 			if (offset && offset <= table.len)
 				add_piece(heap, it.slot, field, ibft_string(table, it.bytes, field),
@@ -197,7 +197,7 @@ static int heap_finish(struct heap *heap, struct fw_buf *out)
 			fw_put_le(heap->bytes + owner + piece->field, 4,
 				  piece->is_gone ? 0 : piece->offset << 16 | piece->data.len);
 	}
-	fw_put_le(heap->bytes + HEADER_LENGTH, 4, heap->len);
+	fw_put(heap->bytes, BOOT_TABLE_LENGTH, heap->len);
 	fw_buf_add(out, fw_span(heap->bytes, heap->len));
 	return fw_buf_status(out);
 }
@@ -256,7 +256,7 @@ static int grow_control(struct heap *heap, unsigned slot)
 	hold(heap, start, end - start);
 	heap->control_end = end;
 	heap->len = FW_MAX(heap->len, end);
-	fw_put_le(heap->bytes + HEADER_SIZE + STRUCTURE_LENGTH, 2, slot + 2);
+	fw_put(heap->bytes + HEADER_SIZE, STRUCTURE_LENGTH, slot + 2);
 	return 0;
 }
 
@@ -293,7 +293,7 @@ int ibft_add_structure(struct fw_span table, size_t limit, unsigned id, unsigned
 	if (slot < 0)
 		return slot;
 	if (id == ID_TARGET)
-		fw_put_le(fresh + TARGET_PORT, 2, ISCSI_PORT);
+		fw_put(fresh, TARGET_PORT, ISCSI_PORT);
 	heap.pieces[heap.count++] = (struct piece){ (unsigned)slot, 0, fw_span(fresh, size),
 						    .size = size, .is_lifted = true };
 	return heap_finish(&heap, out);

@@ -1,7 +1,6 @@
 /* Finding tables: bare, in memory dumps, and in the text of acpidump. */
 #include "formats/ibft/ibft.h"
 
-#include "formats/boot_table/boot_table.h"
 #include "formats/ibft/check.h"
 #include "formats/ibft/layout.h"
 #include "formats/ibft/make.h"
@@ -40,7 +39,7 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 	if (rc < 0 || (expected && (rc = fw_source_text(source, &text))))
 		return FW_MIN(rc, 0);
 
-	uint64_t length = fw_le(fw_span(start, sizeof(start)), HEADER_LENGTH, 4);
+	uint64_t length = fw_get(fw_span(start, sizeof(start)), BOOT_TABLE_LENGTH);
 
 	/* Boot code holds the signature too. A control structure tells a table from that. */
 	if (!expected && (start[HEADER_SIZE + STRUCTURE_ID] != ID_CONTROL ||
@@ -55,14 +54,14 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 	return rc;
 }
 
-/* ACPI need not align a table. Off the grid, it takes a good checksum to be believed. */
+/* ACPI need not align a table, but an unaligned one counts only if its checksum is right. */
 static int try_unaligned(struct fw_source *source, uint64_t offset, bool expected)
 {
 	FW_AUTO_BUF(bytes);
 	uint64_t room = fw_unclaimed_end(source, offset) - offset;
 	int rc = fw_store_append_to(source->store, offset,
 				    FW_MIN(room, HEADER_SIZE + STRUCTURE_HEADER), &bytes);
-	uint64_t length = fw_le(fw_buf_span(&bytes), HEADER_LENGTH, 4);
+	uint64_t length = fw_get(fw_buf_span(&bytes), BOOT_TABLE_LENGTH);
 
 	if (rc < 0 || length < bytes.len || ibft_check_length(length, room) < 0 ||
 	    fw_le(fw_buf_span(&bytes), HEADER_SIZE + STRUCTURE_ID, 1) != ID_CONTROL)
@@ -84,7 +83,7 @@ static const struct fw_magic magics[] = {
 static int add_decoded_table(struct fw_source *source, struct fw_span bytes)
 {
 	struct fw_stored_table *table;
-	uint64_t length = fw_le(bytes, HEADER_LENGTH, 4);
+	uint64_t length = fw_get(bytes, BOOT_TABLE_LENGTH);
 	int rc = ibft_check_length(length, bytes.len);
 
 	if (rc == -ENODATA)
@@ -171,10 +170,10 @@ static int map_table(const struct fw_instance *instance, const char *title, stru
 		fw_map_add(map, it.offset, it.bytes.len, "%s", name.text);
 		for (unsigned field = it.kind ? it.kind->first_string : 0;
 		     it.kind && field < it.kind->size; field += 4)
-			if (fw_le(it.bytes, field + 2, 2))
-				fw_map_add(map, fw_le(it.bytes, field + 2, 2),
-					   fw_le(it.bytes, field, 2) + 1, "a string of %s",
-					   name.text);
+			if (fw_get(it.bytes, field + STRING_OFFSET))
+				fw_map_add(map, fw_get(it.bytes, field + STRING_OFFSET),
+					   fw_get(it.bytes, field + STRING_LENGTH) + 1,
+					   "a string of %s", name.text);
 	}
 	return fw_map_bar(map, table.len, "free", "%s", title);
 }

@@ -18,9 +18,8 @@ struct fw_span ibft_control(struct fw_span table)
 {
 	struct fw_span rest = fw_tail(table, HEADER_SIZE);
 
-	return fw_slice(
-		rest, 0,
-		FW_MIN(rest.len, FW_MAX(fw_le(rest, STRUCTURE_LENGTH, 2), STRUCTURE_HEADER)));
+	return fw_slice(rest, 0,
+			FW_MIN(rest.len, FW_MAX(fw_get(rest, STRUCTURE_LENGTH), STRUCTURE_HEADER)));
 }
 
 bool ibft_next(struct fw_span table, struct structure *structure)
@@ -35,9 +34,8 @@ bool ibft_next(struct fw_span table, struct structure *structure)
 		return false;
 
 	size_t offset = fw_le(control, slot, 2);
-	struct fw_span bytes =
-		fw_slice(table, offset,
-			 FW_MAX(fw_le(table, offset + STRUCTURE_LENGTH, 2), STRUCTURE_HEADER));
+	struct fw_span bytes = fw_slice(
+		table, offset, FW_MAX(fw_get(table, offset + STRUCTURE_LENGTH), STRUCTURE_HEADER));
 	unsigned id = fw_le(table, offset + STRUCTURE_ID, 1);
 	const struct kind *kind = kind_of(id);
 
@@ -52,18 +50,19 @@ bool ibft_next(struct fw_span table, struct structure *structure)
 
 struct fw_span ibft_string(struct fw_span table, struct fw_span structure, unsigned field)
 {
-	return fw_slice(table, fw_le(structure, field + 2, 2), fw_le(structure, field, 2));
+	return fw_slice(table, fw_get(structure, field + STRING_OFFSET),
+			fw_get(structure, field + STRING_LENGTH));
 }
 
 static int validate_header(struct fw_span table)
 {
 	struct fw_span control = ibft_control(table);
-	uint64_t length = fw_le(control, STRUCTURE_LENGTH, 2);
+	uint64_t length = fw_get(control, STRUCTURE_LENGTH);
 
-	if (fw_le(table, HEADER_LENGTH, 4) != table.len)
+	if (fw_get(table, BOOT_TABLE_LENGTH) != table.len)
 		return fw_fail(EUCLEAN, "its header gives a length of %u, but it has %zu bytes",
-			       (unsigned)fw_le(table, HEADER_LENGTH, 4), table.len);
-	if (fw_le(table, HEADER_REVISION, 1) != 1)
+			       (unsigned)fw_get(table, BOOT_TABLE_LENGTH), table.len);
+	if (fw_le(table, BOOT_TABLE_REVISION, 1) != 1)
 		return fw_fail(EUCLEAN, "Linux refuses any revision but 1");
 	if (fw_le(control, STRUCTURE_ID, 1) != ID_CONTROL || fw_le(control, STRUCTURE_INDEX, 1))
 		return fw_fail(EUCLEAN,
@@ -89,13 +88,13 @@ static int validate_structures(struct fw_span table, uint8_t *taken)
 			return fw_fail(EUCLEAN, "the structure at %#zx passes the end of the table",
 				       it.offset);
 		if (it.kind) {
-			bool *twin = &seen[it.id][it.id == ID_INITIATOR ? 0 : it.index];
+			bool *is_taken = &seen[it.id][it.id == ID_INITIATOR ? 0 : it.index];
 
-			if (*twin)
+			if (*is_taken)
 				return fw_fail(EUCLEAN,
 					       "Linux refuses two %s structures with index %u",
 					       it.kind->name, it.index);
-			*twin = true;
+			*is_taken = true;
 		}
 		/* The length of one that Linux drops may be the wrong part. */
 		size_t len = it.kind ? it.bytes.len : STRUCTURE_HEADER;
@@ -111,7 +110,8 @@ static int validate_structures(struct fw_span table, uint8_t *taken)
 static int validate_strings(struct fw_span table, const struct structure *it, const uint8_t *taken)
 {
 	for (unsigned field = it->kind->first_string; field < it->kind->size; field += 4) {
-		uint64_t len = fw_le(it->bytes, field, 2), offset = fw_le(it->bytes, field + 2, 2);
+		uint64_t len = fw_get(it->bytes, field + STRING_LENGTH),
+			 offset = fw_get(it->bytes, field + STRING_OFFSET);
 
 		if (!len || !offset)
 			continue;

@@ -1,14 +1,10 @@
-/* The bytes of an iBFT: a header, a control structure, structures that it points to, and strings.
- */
+/* The bytes of an iBFT: a header, a control structure, the structures it points to, and strings. */
 #pragma once
 
-#include "util/buf.h"
+#include "formats/boot_table/boot_table.h"
 #include "util/limits.h"
 
 enum header_offset {
-	HEADER_LENGTH = 4,
-	HEADER_REVISION = 8,
-	HEADER_CHECKSUM = 9,
 	HEADER_OEM_ID = 10,
 	HEADER_OEM_TABLE_ID = 16,
 	HEADER_RESERVED = 24,
@@ -23,10 +19,12 @@ enum structure_id {
 	ID_EXTENSIONS
 };
 
+#define STRUCTURE_LENGTH FW_LE16(2)
+#define TARGET_PORT FW_LE16(22)
+
 enum structure_offset {
 	STRUCTURE_ID = 0,
 	STRUCTURE_VERSION = 1,
-	STRUCTURE_LENGTH = 2,
 	STRUCTURE_INDEX = 4,
 	STRUCTURE_FLAGS = 5,
 	STRUCTURE_HEADER = 6,
@@ -42,7 +40,6 @@ enum structure_offset {
 	NIC_PREFIX = 22,
 	NIC_HOSTNAME = 98,
 
-	TARGET_PORT = 22,
 	TARGET_LUN = 24,
 	TARGET_CHAP_TYPE = 32,
 	TARGET_NIC = 33,
@@ -52,6 +49,10 @@ enum structure_offset {
 	TARGET_REVERSE_NAME = 46,
 	TARGET_REVERSE_SECRET = 50,
 };
+
+/* A structure points to a string with these two fields. */
+#define STRING_LENGTH FW_LE16(0)
+#define STRING_OFFSET FW_LE16(2)
 
 #define FLAG_VALID 0x1
 #define FLAG_BOOT_SELECTED 0x2
@@ -92,13 +93,3 @@ struct fw_span ibft_string(struct fw_span table, struct fw_span structure, unsig
 /* Fails with -EUCLEAN if Linux would refuse the table or an edit could harm it. Ignores the
  * checksum. */
 int ibft_validate(struct fw_span table);
-
-/* heap.c: edits to a sound table, which may grow to `limit`. They leave the checksum to the caller.
- */
-
-/* A NULL value makes the string absent. */
-int ibft_set_string(struct fw_span table, size_t limit, unsigned slot, unsigned field,
-		    const struct fw_span *value, struct fw_buf *out);
-int ibft_add_structure(struct fw_span table, size_t limit, unsigned id, unsigned index,
-		       struct fw_buf *out);
-int ibft_remove_structure(struct fw_span table, unsigned slot, struct fw_buf *out);

@@ -1,14 +1,15 @@
 /* `fwfsctl new ibft` */
 #include "formats/ibft/make.h"
 
-#include "formats/ibft/layout.h"
+#include "formats/ibft/heap.h"
 #include "image/rebuild.h"
 #include "util/checksum.h"
 
 int ibft_new(bool with_structures, size_t size, struct fw_buf *out)
 {
-	uint8_t start[HEADER_SIZE + CONTROL_SIZE] = { [HEADER_LENGTH] = sizeof(start),
-						      [HEADER_REVISION] = 1,
+	uint8_t start[HEADER_SIZE + CONTROL_SIZE] = { [FW_OFFSET(BOOT_TABLE_LENGTH)] =
+							      sizeof(start),
+						      [BOOT_TABLE_REVISION] = 1,
 						      [HEADER_SIZE] = ID_CONTROL,
 						      1,
 						      CONTROL_SIZE };
@@ -29,8 +30,8 @@ int ibft_new(bool with_structures, size_t size, struct fw_buf *out)
 		rc = fw_fail(EINVAL, "an iBFT needs at least %zu bytes", out->len);
 	if (rc < 0 || !fw_buf_grow(out, size ? size - out->len : 0))
 		return rc < 0 ? rc : fw_no_memory();
-	fw_put_le(out->data + HEADER_LENGTH, 4, out->len);
-	fw_seal_sum8(out->data, out->len, HEADER_CHECKSUM);
+	fw_put(out->data, BOOT_TABLE_LENGTH, out->len);
+	fw_seal_sum8(out->data, out->len, BOOT_TABLE_CHECKSUM);
 	return 0;
 }
 

@@ -23,7 +23,7 @@ struct survey {
 static bool has_string(struct fw_span table, struct fw_span structure, size_t ref)
 {
 	struct fw_span string = object_at(table, structure, ref);
-	struct fw_span after = fw_slice(table, fw_le(structure, ref, 4) + string.len, 1);
+	struct fw_span after = fw_slice(table, fw_get(structure, ref + REF_OFFSET) + string.len, 1);
 
 	return string.len &&
 	       (fw_until_nul(string).len < string.len || (after.len && !after.data[0]));
@@ -150,7 +150,7 @@ int nbft_check(struct fw_span table, const char *place, struct fw_check *check)
 	fw_looked_at(check, place, "the checksum, each reference, and what libnvme demands");
 	if (rc)
 		fw_problem(check, place, fw_restore, "%s", fw_error());
-	if (fw_sum8(table) && fw_le(table, HEADER_LENGTH, 4) == table.len)
+	if (fw_sum8(table) && fw_get(table, BOOT_TABLE_LENGTH) == table.len)
 		fw_problem(check, place, rc ? fw_restore : fw_run_reseal,
 			   "the checksum is wrong, so libnvme refuses the table");
 	if (!rc && !(table.data[CONTROL_FLAGS] & VALID))

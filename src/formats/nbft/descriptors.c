@@ -25,8 +25,8 @@ static void copy_part(struct edit *edit, struct place place, size_t len)
 
 	uint8_t *ref = edit_bytes(edit, parent) + kind->ref;
 
-	fw_put_le(ref, 4, at);
-	fw_put_le(ref + 4, 2, len);
+	fw_put(ref, REF_OFFSET, at);
+	fw_put(ref, REF_LENGTH, len);
 	edit_release(edit, fw_buf_span(&copy));
 }
 
@@ -97,8 +97,8 @@ static struct place add_slot(struct edit *edit, enum list list, unsigned index)
 	uint8_t *head = edit->bytes.data + kind->head, *descriptor = edit->bytes.data + at;
 
 	if (!place.slot) {
-		fw_put_le(head, 4, at);
-		fw_put_le(head + HEAD_LENGTH, 2, stride);
+		fw_put(head, HEAD_OFFSET, at);
+		fw_put(head, HEAD_LENGTH, stride);
 		head[HEAD_VERSION] = 1;
 	}
 	head[HEAD_COUNT] += list != LIST_HOST;
@@ -165,7 +165,7 @@ void start_table(struct edit *edit)
 						    'F',
 						    'T',
 						    CONTROL_END,
-						    [HEADER_REVISION] = 1,
+						    [BOOT_TABLE_REVISION] = 1,
 						    [10] = 'F',
 						    'W',
 						    'F',

@@ -137,7 +137,7 @@ bool is_not_zero(const struct fw_node *node)
 	return !fw_is_zero(fw_field_bytes(node).data, node->row->size);
 }
 
-struct fw_span object_of(const struct fw_node *node)
+static struct fw_span object_of(const struct fw_node *node)
 {
 	return object_at(node->table->bytes, node->bytes, node->row->offset);
 }

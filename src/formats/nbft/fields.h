@@ -36,7 +36,6 @@ bool is_not_zero(const struct fw_node *node);
 bool is_gate_open(const struct fw_node *node);
 
 /* Objects in the heap. */
-struct fw_span object_of(const struct fw_node *node);
 bool has_object(const struct fw_node *node);
 int store_object(struct fw_node *node, struct fw_span object);
 int remove_object(struct fw_node *node);

@@ -33,7 +33,8 @@ static bool find_owned(struct edit *edit, struct fw_span table, struct fw_buf *o
 		    (uint64_t)list_count(table, list) * list_stride(table, list));
 	for_each_ref(ref, &refs)
 	{
-		uint64_t offset = fw_le(table, ref->at, 4), len = fw_le(table, ref->at + 4, 2);
+		uint64_t offset = fw_get(table, ref->at + REF_OFFSET),
+			 len = fw_get(table, ref->at + REF_LENGTH);
 
 		own(owned, offset, len + !fw_le(table, offset + len, 1));
 	}
@@ -62,7 +63,7 @@ void edit_shift(struct edit *edit, size_t at, int64_t len, bool grows_heap)
 	fw_buf_add(&copy, edited(edit));
 
 	struct fw_span before = fw_buf_span(&copy);
-	uint64_t heap = fw_le(before, HEADER_HEAP, 4);
+	uint64_t heap = fw_get(before, HEADER_HEAP);
 
 	edit->bytes.failed |= copy.failed || nbft_list_refs(before, &refs) < 0;
 	if (edit->bytes.failed)
@@ -71,11 +72,11 @@ void edit_shift(struct edit *edit, size_t at, int64_t len, bool grows_heap)
 	for (enum list list = LIST_HOST; list < LIST_COUNT; list++)
 		follow(edit, before, list_kinds[list].head, at, len);
 	if (grows_heap ||
-	    (at >= heap + (len > 0) && at - heap < fw_le(before, HEADER_HEAP_LENGTH, 4)))
-		add_to(edit, HEADER_HEAP_LENGTH, len);
+	    (at >= heap + (len > 0) && at - heap < fw_get(before, HEADER_HEAP_LENGTH)))
+		add_to(edit, FW_OFFSET(HEADER_HEAP_LENGTH), len);
 	else
-		follow(edit, before, HEADER_HEAP, at, len);
-	add_to(edit, HEADER_LENGTH, len);
+		follow(edit, before, FW_OFFSET(HEADER_HEAP), at, len);
+	add_to(edit, FW_OFFSET(BOOT_TABLE_LENGTH), len);
 	if (len < 0) {
 		memmove(edit->bytes.data + at, edit->bytes.data + at - len,
 			before.len - at + (size_t)len);
@@ -88,9 +89,9 @@ void edit_shift(struct edit *edit, size_t at, int64_t len, bool grows_heap)
 
 static size_t heap_end(struct edit *edit)
 {
-	if (!fw_le(edited(edit), HEADER_HEAP_LENGTH, 4))
-		fw_put_le(edit->bytes.data + HEADER_HEAP, 4, edit->bytes.len);
-	return fw_le(edited(edit), HEADER_HEAP, 4) + fw_le(edited(edit), HEADER_HEAP_LENGTH, 4);
+	if (!fw_get(edited(edit), HEADER_HEAP_LENGTH))
+		fw_put(edit->bytes.data, HEADER_HEAP, edit->bytes.len);
+	return fw_get(edited(edit), HEADER_HEAP) + fw_get(edited(edit), HEADER_HEAP_LENGTH);
 }
 
 /* Bytes that nobody owns are kept too, unless they are zeros. */
@@ -106,9 +107,9 @@ static size_t free_run(const struct edit *edit, const struct fw_buf *owned, size
 bool edit_is_free(struct edit *edit, size_t at, size_t len)
 {
 	FW_AUTO_BUF(owned);
-	uint64_t heap = fw_le(edited(edit), HEADER_HEAP, 4);
+	uint64_t heap = fw_get(edited(edit), HEADER_HEAP);
 
-	return (at + len <= heap || at >= heap + fw_le(edited(edit), HEADER_HEAP_LENGTH, 4)) &&
+	return (at + len <= heap || at >= heap + fw_get(edited(edit), HEADER_HEAP_LENGTH)) &&
 	       find_owned(edit, edited(edit), &owned) &&
 	       free_run(edit, &owned, at, edit->bytes.len) >= len;
 }
@@ -120,7 +121,7 @@ size_t edit_allocate(struct edit *edit, size_t len, size_t wish)
 	if (!find_owned(edit, edited(edit), &owned))
 		return 0;
 
-	size_t end = heap_end(edit), at = fw_le(edited(edit), HEADER_HEAP, 4), run;
+	size_t end = heap_end(edit), at = fw_get(edited(edit), HEADER_HEAP), run;
 
 	if (wish >= at && free_run(edit, &owned, wish, end) >= len)
 		return wish;
@@ -151,13 +152,15 @@ bool edit_is_shared(struct edit *edit, struct place owner, size_t ref)
 {
 	FW_AUTO_BUF(refs);
 	struct fw_span table = edited(edit), structure = bytes_at(table, owner);
-	uint64_t offset = fw_le(structure, ref, 4), end = offset + fw_le(structure, ref + 4, 2);
+	uint64_t offset = fw_get(structure, ref + REF_OFFSET),
+		 end = offset + fw_get(structure, ref + REF_LENGTH);
 	size_t users = 0;
 
 	edit->bytes.failed |= nbft_list_refs(table, &refs) < 0;
-	for_each_ref(it, &refs) users +=
-		fw_le(table, it->at, 4) < end &&
-		offset < fw_le(table, it->at, 4) + fw_le(table, it->at + 4, 2) + it->is_string;
+	for_each_ref(it, &refs) users += fw_get(table, it->at + REF_OFFSET) < end &&
+					 offset < fw_get(table, it->at + REF_OFFSET) +
+							  fw_get(table, it->at + REF_LENGTH) +
+							  it->is_string;
 	return users > 1;
 }
 
@@ -165,7 +168,7 @@ void edit_set_object(struct edit *edit, struct place owner, size_t ref, struct f
 {
 	FW_AUTO_BUF(before);
 	uint8_t *field = edit_bytes(edit, owner) + ref;
-	size_t old = fw_le(fw_span(field, REF_SIZE), 0, 4);
+	size_t old = fw_get(fw_span(field, REF_SIZE), REF_OFFSET);
 
 	fw_buf_add(&before, edited(edit));
 	edit->bytes.failed |= before.failed;
@@ -181,16 +184,16 @@ void edit_set_object(struct edit *edit, struct place owner, size_t ref, struct f
 		return;
 	memcpy(edit->bytes.data + at, object.data, object.len);
 	field = edit_bytes(edit, owner) + ref;
-	fw_put_le(field, 4, at);
-	fw_put_le(field + 4, 2, object.len);
+	fw_put(field, REF_OFFSET, at);
+	fw_put(field, REF_LENGTH, object.len);
 }
 
 /* From the end, so that what is still to be looked at stays where it is. */
 void edit_compact(struct edit *edit)
 {
 	FW_AUTO_BUF(owned);
-	size_t heap = fw_le(edited(edit), HEADER_HEAP, 4),
-	       end = heap + fw_le(edited(edit), HEADER_HEAP_LENGTH, 4);
+	size_t heap = fw_get(edited(edit), HEADER_HEAP),
+	       end = heap + fw_get(edited(edit), HEADER_HEAP_LENGTH);
 
 	if (!find_owned(edit, edited(edit), &owned))
 		return;

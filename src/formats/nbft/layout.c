@@ -56,18 +56,19 @@ unsigned list_count(struct fw_span table, enum list list)
 
 uint64_t list_offset(struct fw_span table, enum list list)
 {
-	return list ? fw_le(table, list_kinds[list].head, 4) : 0;
+	return list ? fw_get(table, list_kinds[list].head + HEAD_OFFSET) : 0;
 }
 
 size_t list_stride(struct fw_span table, enum list list)
 {
-	return list ? fw_le(table, list_kinds[list].head + HEAD_LENGTH, 2)
+	return list ? fw_get(table, list_kinds[list].head + HEAD_LENGTH)
 		    : FW_MIN(table.len, CONTROL_END);
 }
 
 struct fw_span object_at(struct fw_span table, struct fw_span structure, size_t ref)
 {
-	return fw_slice(table, fw_le(structure, ref, 4), fw_le(structure, ref + 4, 2));
+	return fw_slice(table, fw_get(structure, ref + REF_OFFSET),
+			fw_get(structure, ref + REF_LENGTH));
 }
 
 /* Whether the parent's own fields say that its ref leads to such a structure. */
@@ -153,19 +154,19 @@ struct descriptor_name name_at(struct fw_span table, struct place place)
 	return name;
 }
 
-bool is_in_heap(struct fw_span table, size_t ref)
+static bool is_in_heap(struct fw_span table, size_t ref)
 {
-	uint64_t heap = fw_le(table, HEADER_HEAP, 4), offset = fw_le(table, ref, 4);
+	uint64_t heap = fw_get(table, HEADER_HEAP), offset = fw_get(table, ref + REF_OFFSET);
 
-	return offset >= heap && fw_fits(offset - heap, fw_le(table, ref + 4, 2),
-					 fw_le(table, HEADER_HEAP_LENGTH, 4));
+	return offset >= heap && fw_fits(offset - heap, fw_get(table, ref + REF_LENGTH),
+					 fw_get(table, HEADER_HEAP_LENGTH));
 }
 
 static void add_ref(struct fw_span table, struct ref ref, size_t offset, struct fw_buf *out)
 {
 	struct fw_span owner = find_bytes(table, ref.owner, true);
 
-	if (!fw_le(owner, offset + 4, 2))
+	if (!fw_get(owner, offset + REF_LENGTH))
 		return;
 	ref.at = (size_t)(owner.data - table.data) + offset;
 	ref.is_idle |= !bytes_at(table, ref.owner).len;
@@ -213,8 +214,8 @@ int nbft_list_refs(struct fw_span table, struct fw_buf *out)
 
 static int validate_header(struct fw_span table)
 {
-	uint64_t length = fw_le(table, HEADER_LENGTH, 4), heap = fw_le(table, HEADER_HEAP, 4),
-		 heap_len = fw_le(table, HEADER_HEAP_LENGTH, 4);
+	uint64_t length = fw_get(table, BOOT_TABLE_LENGTH), heap = fw_get(table, HEADER_HEAP),
+		 heap_len = fw_get(table, HEADER_HEAP_LENGTH);
 
 	if (length < CONTROL_END || length > FW_MAX_NBFT)
 		return fw_fail(EUCLEAN,
@@ -225,9 +226,9 @@ static int validate_header(struct fw_span table)
 		return fw_fail(EUCLEAN,
 			       "%sits length is given as %" PRIu64 ", but it has %zu bytes",
 			       length > table.len ? "truncated: " : "", length, table.len);
-	if (table.data[HEADER_REVISION] != 1 || table.data[HEADER_MINOR_REVISION] > 1)
+	if (table.data[BOOT_TABLE_REVISION] != 1 || table.data[HEADER_MINOR_REVISION] > 1)
 		return fw_fail(EUCLEAN, "its revision is %u.%u, and only 1.0 and 1.1 are known",
-			       table.data[HEADER_REVISION], table.data[HEADER_MINOR_REVISION]);
+			       table.data[BOOT_TABLE_REVISION], table.data[HEADER_MINOR_REVISION]);
 	if (table.data[CONTROL] != 1)
 		return fw_fail(EUCLEAN, "its control structure has the ID %u, not 1",
 			       table.data[CONTROL]);
@@ -289,8 +290,9 @@ static int validate_ref(struct fw_span table, const struct ref *ref)
 
 	/* An edit of the object would change the descriptor too. */
 	for (enum list list = LIST_HOST; !fault && !ref->is_idle && list < LIST_COUNT; list++)
-		if (list_count(table, list) && fw_le(table, ref->at, 4) < list_end(table, list) &&
-		    list_offset(table, list) < fw_le(table, ref->at, 4) + object.len)
+		if (list_count(table, list) &&
+		    fw_get(table, ref->at + REF_OFFSET) < list_end(table, list) &&
+		    list_offset(table, list) < fw_get(table, ref->at + REF_OFFSET) + object.len)
 			fault = "leads into a list";
 	return fault ? fw_fail(EUCLEAN, "the reference at %#zx, of %s, %s", ref->at,
 			       name_at(table, ref->owner).text, fault)

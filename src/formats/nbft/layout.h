@@ -4,24 +4,27 @@
  */
 #pragma once
 
-#include "util/buf.h"
+#include "formats/boot_table/boot_table.h"
 
+#define REF_OFFSET FW_LE32(0)
+#define REF_LENGTH FW_LE16(4)
 #define REF_SIZE 6
 #define VALID 1
 #define TRANSPORT_TCP 3
 
+/* The control structure has a head for each list. */
+#define HEAD_OFFSET FW_LE32(0)
+#define HEAD_LENGTH FW_LE16(4)
+#define HEADER_HEAP FW_LE32(36)
+#define HEADER_HEAP_LENGTH FW_LE32(40)
+
 enum nbft_offset {
-	HEADER_LENGTH = 4,
-	HEADER_REVISION = 8,
-	HEADER_HEAP = 36,
-	HEADER_HEAP_LENGTH = 40,
 	HEADER_DRIVER_PATH = 44,
 	HEADER_MINOR_REVISION = 50,
 	CONTROL = 64,
 	CONTROL_FLAGS = 70,
 	CONTROL_END = 128,
 
-	HEAD_LENGTH = 4,
 	HEAD_VERSION = 6,
 	HEAD_COUNT = 7,
 
@@ -130,7 +133,6 @@ int nbft_list_refs(struct fw_span table, struct fw_buf *out);
 #define for_each_ref(it, refs)                                                                     \
 	for (const struct ref *it = (const struct ref *)fw_buf_span(refs).data;                    \
 	     (const uint8_t *)it < fw_buf_span(refs).data + (refs)->len; it++)
-bool is_in_heap(struct fw_span table, size_t ref);
 
 struct descriptor_name {
 	char text[24];

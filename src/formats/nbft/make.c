@@ -1,6 +1,5 @@
 #include "formats/nbft/make.h"
 
-#include "formats/boot_table/boot_table.h"
 #include "formats/nbft/fields.h"
 #include "image/rebuild.h"
 #include "util/checksum.h"

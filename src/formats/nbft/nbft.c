@@ -1,7 +1,6 @@
 /* Finding tables: bare, and in dumps. ACPI tables and transfer lists find their own. */
 #include "formats/nbft/nbft.h"
 
-#include "formats/boot_table/boot_table.h"
 #include "formats/nbft/check.h"
 #include "formats/nbft/layout.h"
 #include "formats/nbft/make.h"
@@ -17,8 +16,9 @@ static int try_table(struct fw_source *source, uint64_t offset, bool expected)
 	uint64_t room = fw_unclaimed_end(source, offset) - offset;
 	int rc = fw_store_append_to(source->store, offset, FW_MIN(room, CONTROL_END), &bytes);
 	struct fw_span start = fw_buf_span(&bytes);
-	uint64_t length = fw_le(start, HEADER_LENGTH, 4);
-	bool has_control = fw_le(start, CONTROL, 1) == 1 && fw_le(start, HEADER_REVISION, 1) == 1;
+	uint64_t length = fw_get(start, BOOT_TABLE_LENGTH);
+	bool has_control =
+		fw_le(start, CONTROL, 1) == 1 && fw_le(start, BOOT_TABLE_REVISION, 1) == 1;
 
 	/* Boot code and text hold the signature too. */
 	if (rc < 0 || (expected ? fw_is_text(start)
@@ -95,9 +95,10 @@ static int map_table(const struct fw_instance *instance, const char *title, stru
 	for (struct place it = { 0 }; next_descriptor(table, &it);)
 		fw_map_add(map, (uint64_t)(bytes_at(table, it).data - table.data),
 			   bytes_at(table, it).len, "%s", name_at(table, it).text);
-	for_each_ref(ref, &refs) fw_map_add(
-		map, fw_le(table, ref->at, 4), fw_le(table, ref->at + 4, 2) + 1, "%s of %s",
-		ref->is_string ? "a string" : "an object", name_at(table, ref->owner).text);
+	for_each_ref(ref, &refs) fw_map_add(map, fw_get(table, ref->at + REF_OFFSET),
+					    fw_get(table, ref->at + REF_LENGTH) + 1, "%s of %s",
+					    ref->is_string ? "a string" : "an object",
+					    name_at(table, ref->owner).text);
 	return fw_map_bar(map, table.len, "free", "%s", title);
 }
 

@@ -1,6 +1,5 @@
 #include "formats/nbft/rows.h"
 
-#include "formats/boot_table/boot_table.h"
 #include "util/parse.h"
 
 #include <arpa/inet.h>
@@ -226,16 +225,16 @@ static int store_hfis(struct fw_node *node, struct fw_span text)
 /* clang-format off */
 static const struct field header_fields[] = {
 	{ { "signature", "The kind of table", FW_AT(fw_text, 0, 4) } },
-	{ { "length", "The table's length in bytes", FW_AT(fw_decimal, HEADER_LENGTH, 4) } },
-	{ { "revision", "The major revision", FW_AT(fw_decimal, HEADER_REVISION, 1) } },
+	{ { "length", "The table's length in bytes", FW_AT(fw_decimal, BOOT_TABLE_LENGTH) } },
+	{ { "revision", "The major revision", FW_AT(fw_decimal, BOOT_TABLE_REVISION, 1) } },
 	{ { "checksum", "What makes the table sum to zero", FW_AT(fw_hex, BOOT_TABLE_CHECKSUM, 1) } },
 	{ { "oem_id", "Who made the platform", FIELD(fw_text, 10, 6) } },
 	{ { "oem_table_id", "Their name for the table", FIELD(fw_text, 16, 8) } },
 	{ { "oem_revision", "Their revision of it", FIELD(fw_hex, 24, 4) } },
 	{ { "creator_id", "The tool that made the table", FIELD(fw_text, 28, 4) } },
 	{ { "creator_revision", "That tool's revision", FIELD(fw_hex, 32, 4) } },
-	{ { "heap_offset", "Where the heap starts", FW_AT(fw_hex, HEADER_HEAP, 4) } },
-	{ { "heap_length", "The heap's length in bytes", FW_AT(fw_decimal, HEADER_HEAP_LENGTH, 4) } },
+	{ { "heap_offset", "Where the heap starts", FW_AT(fw_hex, HEADER_HEAP) } },
+	{ { "heap_length", "The heap's length in bytes", FW_AT(fw_decimal, HEADER_HEAP_LENGTH) } },
 	{ { "driver_path", "The device path of the driver that made the table",
 	    STRING(HEADER_DRIVER_PATH, MAX_STRING), OPTIONAL } },
 	{ { "minor_revision", "The minor revision; nvme-cli 2 reads only 0",

@@ -1,6 +1,5 @@
 #include "formats/nbft/tree.h"
 
-#include "formats/boot_table/boot_table.h"
 #include "formats/nbft/rows.h"
 #include "util/parse.h"
 
@@ -8,7 +7,7 @@
 bool nbft_holds_secrets(struct fw_span table)
 {
 	for (struct place it = { LIST_SECURITY - 1, UINT8_MAX }; next_descriptor(table, &it);)
-		if (fw_le(bytes_at(table, it), SECURITY_KEY_PATH + 4, 2))
+		if (fw_get(bytes_at(table, it), SECURITY_KEY_PATH + REF_LENGTH))
 			return true;
 	return list_count(table, LIST_SECURITY) && nbft_validate(table) < 0;
 }
