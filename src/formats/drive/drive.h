@@ -2,8 +2,8 @@
 #pragma once
 
 #include "formats/drive/identity.h"
-#include "formats/drive/kinship.h"
 #include "formats/drive/live.h"
+#include "formats/drive/matching.h"
 #include "image/structure.h"
 
 struct drive {

@@ -1,6 +1,6 @@
 #include "formats/drive/gather.h"
 
-#include "formats/drive/kinship.h"
+#include "formats/drive/matching.h"
 #include "formats/drive/reports.h"
 #include "source/special.h"
 #include "store/file.h"

@@ -1,7 +1,7 @@
 /* Pages as hdparm, smartctl and sg3_utils print them, among titles, prompts and comments. */
 #include "formats/drive/pages.h"
 
-#include "formats/drive/kinship.h"
+#include "formats/drive/matching.h"
 #include "formats/drive/reports.h"
 #include "util/hexdump.h"
 #include "util/parse.h"

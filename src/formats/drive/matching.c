@@ -1,4 +1,4 @@
-#include "formats/drive/kinship.h"
+#include "formats/drive/matching.h"
 
 #include <ctype.h>
 #include <fnmatch.h>
