@@ -2,6 +2,7 @@
 #include "formats/drive/drive.h"
 
 #include "formats/drive/gather.h"
+#include "formats/drive/text.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -36,7 +37,7 @@ static bool could_take(const struct drive *drive, const struct fw_source *source
 {
 	const char *path = source->name;
 	const struct pages *own = &drive->pages;
-	struct name_tag tag = name_tag(file_name(path));
+	struct name_stem stem = name_stem(file_name(path));
 	bool repeats_inquiry = pages->of[PAGE_INQUIRY].len && drive->inquiry_file;
 
 	if (!drive->takes_more || pages_conflict(own, pages) < PAGE_COUNT)
@@ -46,7 +47,7 @@ static bool could_take(const struct drive *drive, const struct fw_source *source
 	/* Two drives of one model have the same INQUIRY, and all NVMe drives the same class. */
 	if ((repeats_inquiry && !strcmp(file_name(drive->inquiry_file), file_name(path))) ||
 	    (source->medium.kind != FW_SPECIAL &&
-	     tags_conflict(&drive->tag, &tag, repeats_inquiry)) ||
+	     stems_conflict(&drive->stem, &stem, repeats_inquiry)) ||
 	    (pages->of[PAGE_PCI_CLASS].len && own->of[PAGE_PCI_CLASS].len))
 		return false;
 	/* A pipe, a file of sysfs or a class has no directory that would tell its drive. */
@@ -55,10 +56,10 @@ static bool could_take(const struct drive *drive, const struct fw_source *source
 	       pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS);
 }
 
-/* A file goes with the drive that it is named and placed like, or else with the latest. */
+/* A file joins the drive whose files have its stem and directory, or else the latest drive. */
 static int find_drive(const struct fw_source *source, const struct pages *pages, struct drive **out)
 {
-	struct name_tag tag = name_tag(file_name(source->name));
+	struct name_stem stem = name_stem(file_name(source->name));
 	struct drive *rival = NULL;
 
 	*out = NULL;
@@ -70,7 +71,7 @@ static int find_drive(const struct fw_source *source, const struct pages *pages,
 		if (*out && are_neighbours((*out)->base.source->name, source->name))
 			rival = *out;
 		*out = could_take(drive, source, pages) ? drive : NULL;
-		if (*out && tag.text[0] && !strcmp(tag.text, drive->tag.text) &&
+		if (*out && stem.text[0] && !strcmp(stem.text, drive->stem.text) &&
 		    are_neighbours(structure->source->name, source->name))
 			return 0;
 	}
@@ -104,8 +105,8 @@ static int add_file(struct fw_source *source)
 	pages_merge(&drive->pages, &pages);
 	drive->takes_more = true;
 	source->owner = &drive->base;
-	if (!drive->tag.text[0] && source->medium.kind != FW_SPECIAL)
-		drive->tag = name_tag(file_name(source->name));
+	if (!drive->stem.text[0] && source->medium.kind != FW_SPECIAL)
+		drive->stem = name_stem(file_name(source->name));
 	if (has_inquiry && !drive->inquiry_file)
 		drive->inquiry_file = source->name;
 	return 0;

@@ -1,5 +1,4 @@
-/* Components as DER, and as paccor's JSON. */
-#include "formats/drive/identity.h"
+#include "formats/drive/encode.h"
 
 #include "util/crypto.h"
 #include "util/json.h"

@@ -2,6 +2,7 @@
 
 #include "formats/drive/matching.h"
 #include "formats/drive/reports.h"
+#include "formats/drive/text.h"
 #include "source/special.h"
 #include "store/file.h"
 #include "util/text.h"
@@ -51,14 +52,14 @@ static bool could_be_a_page(struct fw_span contents)
 static int add_pages(struct gathering *gathering, const char *name, struct pages *found)
 {
 	enum page clash = pages_conflict(gathering->pages, found);
-	struct name_tag tag = name_tag(name);
+	struct name_stem stem = name_stem(name);
 
 	for (enum page page = 0; page < PAGE_COUNT && pages_have(found, 0, PAGE_COUNT - 1);
 	     page++) {
-		struct name_tag other =
-			name_tag(gathering->files[page] ? gathering->files[page] : "");
+		struct name_stem other =
+			name_stem(gathering->files[page] ? gathering->files[page] : "");
 
-		if (tags_conflict(&tag, &other, page == PAGE_INQUIRY && found->of[page].len))
+		if (stems_conflict(&stem, &other, page == PAGE_INQUIRY && found->of[page].len))
 			clash = page;
 	}
 	if (clash < PAGE_COUNT)

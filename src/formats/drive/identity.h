@@ -66,9 +66,3 @@ void add_clean(struct fw_buf *out, struct fw_span text, bool is_ascii);
 bool next_designator(struct fw_span page, struct fw_span *descriptor);
 /* The one that gives the unique ID; empty if none does. */
 struct fw_span chosen_designator(struct fw_span page);
-
-/* encode.c */
-int component_der(const struct component *component, struct fw_buf *out);
-/* A version 2 PlatformConfiguration, and paccor's manifest. */
-int configuration_der(const struct component *const *components, size_t count, struct fw_buf *out);
-int manifest_json(const struct component *const *components, size_t count, struct fw_buf *out);

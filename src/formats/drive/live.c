@@ -1,5 +1,6 @@
 #include "formats/drive/live.h"
 
+#include "formats/drive/text.h"
 #include "store/file.h"
 #include "util/text.h"
 

@@ -97,7 +97,7 @@ static bool matches_any(const char *word, const char *const *patterns)
 	return *patterns;
 }
 
-struct name_tag name_tag(const char *file_name)
+struct name_stem name_stem(const char *file_name)
 {
 	static const char *const general[] = {
 		"*inq*",  "*vpd*",  "pg*",    "page*",	  "log*", "gplog",    "0x*",	 "8[039]",
@@ -106,22 +106,22 @@ struct name_tag name_tag(const char *file_name)
 		"ai",	  "serial", "hdparm", "smartctl", "sg",	  "sat",      "istdout", "dump",
 		"xxd",	  "od",	    "nvme",   "ata",	  "scsi", "sysfs",    "text",	 NULL
 	};
-	struct name_tag tag = { "" };
-	char word[sizeof(tag.text) / 2];
+	struct name_stem stem = { "" };
+	char word[sizeof(stem.text) / 2];
 
 	for (size_t len; *file_name; file_name += len + !!file_name[len]) {
-		size_t used = strlen(tag.text);
+		size_t used = strlen(stem.text);
 
 		len = strcspn(file_name, "._- ");
 		snprintf(word, sizeof(word), "%.*s", (int)len, file_name);
 		if (len && used < sizeof(word) - 1 && !matches_any(word, general))
-			snprintf(tag.text + used, sizeof(tag.text) - used, "%s%s", used ? "." : "",
-				 word);
+			snprintf(stem.text + used, sizeof(stem.text) - used, "%s%s",
+				 used ? "." : "", word);
 	}
-	return tag;
+	return stem;
 }
 
-bool tags_conflict(const struct name_tag *a, const struct name_tag *b, bool both_have_inquiry)
+bool stems_conflict(const struct name_stem *a, const struct name_stem *b, bool both_have_inquiry)
 {
 	static const char *const devices[] = { "sd[a-z]", "sd[a-z][a-z]", "disk[0-9]", "drive[0-9]",
 					       NULL };

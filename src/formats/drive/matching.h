@@ -7,9 +7,9 @@
 enum page pages_conflict(const struct pages *a, const struct pages *b);
 
 /* What is left of a file's name without the words for pages and tools, such as "sda". */
-struct name_tag {
+struct name_stem {
 	char text[64];
 };
-struct name_tag name_tag(const char *file_name);
-/* Whether the tags alone prove two drives. An INQUIRY has no serial, so two alike can be two. */
-bool tags_conflict(const struct name_tag *a, const struct name_tag *b, bool both_have_inquiry);
+struct name_stem name_stem(const char *file_name);
+/* Whether the stems alone prove two drives. An INQUIRY has no serial, so two alike can be two. */
+bool stems_conflict(const struct name_stem *a, const struct name_stem *b, bool both_have_inquiry);

@@ -53,7 +53,3 @@ void pages_merge(struct pages *to, struct pages *from);
 /* Each returns 1 if it knows the contents, 0 if not, and an error if they are a damaged page. */
 int pages_from_bytes(struct fw_span bytes, struct pages *out);
 int pages_keep_rebuilt(struct pages *out, enum page page, struct fw_span bytes);
-/* What a dump in the form of xxd or od fails with if it holds no page. It may hold a table. */
-#define FOREIGN_DUMP EBADMSG
-/* text.c: bytes as they are, or as the usual tools print them. */
-int pages_from_file(struct fw_span contents, struct pages *out);

@@ -1,5 +1,4 @@
-/* Pages as hdparm, smartctl and sg3_utils print them, among titles, prompts and comments. */
-#include "formats/drive/pages.h"
+#include "formats/drive/text.h"
 
 #include "formats/drive/matching.h"
 #include "formats/drive/reports.h"

@@ -1,5 +1,6 @@
-/* The drive/ directory. */
-#include "formats/drive/drive.h"
+#include "formats/drive/tree.h"
+
+#include "formats/drive/encode.h"
 
 static const struct drive *drive_of(const struct fw_node *node)
 {
