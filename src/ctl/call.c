@@ -1,5 +1,5 @@
 /* What the commands share. */
-#include "ctl/ctl.h"
+#include "ctl/call.h"
 
 #include "ctl/warnings.h"
 #include "image/probe.h"

@@ -1,7 +1,7 @@
 /* Printing how two trees differ, for diff and --dry-run. */
 #pragma once
 
-#include "ctl/ctl.h"
+#include "ctl/call.h"
 
 /* NULL stands for an image with nothing in it. Returns 1 if they differ. */
 int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets);

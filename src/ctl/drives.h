@@ -1,7 +1,7 @@
 /* The drives that a command's sources hold. */
 #pragma once
 
-#include "ctl/ctl.h"
+#include "ctl/call.h"
 #include "formats/drive/drive.h"
 
 struct drives {

@@ -1,4 +1,5 @@
 #include "ctl/compare.h"
+#include "ctl/ctl.h"
 #include "ctl/warnings.h"
 #include "formats/formats.h"
 #include "util/process.h"

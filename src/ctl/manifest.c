@@ -1,3 +1,4 @@
+#include "ctl/ctl.h"
 #include "ctl/drives.h"
 
 static int run_manifest(struct call *call)

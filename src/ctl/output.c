@@ -271,16 +271,6 @@ int output_finish(struct output *output, int rc)
 	return rc;
 }
 
-int output_write(const struct call *call, const char *path, struct fw_span bytes)
-{
-	struct output output;
-	int rc = output_open(&output, call, path, bytes.len);
-
-	if (!rc)
-		rc = fw_blame(fw_store_write(output.store, 0, bytes.data, bytes.len), path);
-	return output_finish(&output, rc);
-}
-
 void output_inherit_privacy(const char *path)
 {
 	struct stat status;

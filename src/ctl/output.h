@@ -1,7 +1,7 @@
 /* A new file, which appears whole or not at all. The call's --force lets it replace one. */
 #pragma once
 
-#include "ctl/ctl.h"
+#include "ctl/call.h"
 
 struct output {
 	const struct call *call;
@@ -30,7 +30,5 @@ int output_publish(struct output *output);
 void output_close(struct output *output);
 /* Completes and publishes it unless `rc` is an error, which is passed on, and closes it. */
 int output_finish(struct output *output, int rc);
-/* All of that, for a file of these bytes. */
-int output_write(const struct call *call, const char *path, struct fw_span bytes);
 /* Makes new files no more open than this one, whose secrets they may get. */
 void output_inherit_privacy(const char *path);

@@ -1,5 +1,6 @@
 #include "ctl/drives.h"
 
+#include "ctl/ctl.h"
 #include "formats/certificate/certificate.h"
 #include "store/file.h"
 #include "util/parse.h"
