@@ -15,8 +15,11 @@ enum designator_type {
 
 #define DESIGNATOR_HEADER 4
 #define NO_RANK 8
-#define SAT_COMMAND 56
-#define SAT_IDENTIFY 60
+
+#define IDENTIFY_WWN 216
+#define LOG_3_WWN 56
+#define LOG_3_WWN_FLAGS 71
+#define WWN_SIZE 8
 
 void add_clean(struct fw_buf *out, struct fw_span text, bool is_ascii)
 {
@@ -90,14 +93,14 @@ static void add_ata_text(struct fw_buf *out, struct fw_span words)
 static void read_ata(struct fw_span identify, struct fw_span page3, struct fw_span page5,
 		     struct identity *out)
 {
-	static const uint8_t no_wwn[8];
-	struct fw_span wwn = fw_slice(identify, 216, 8);
+	static const uint8_t no_wwn[WWN_SIZE];
+	struct fw_span wwn = fw_slice(identify, IDENTIFY_WWN, WWN_SIZE);
 	uint64_t form_factor = fw_le(identify, 336, 1) & 0xf;
 	uint8_t bytes[8];
 
-	if (page3.len && (page3.data[71] & 0x80 || !wwn.len))
-		wwn = page3.data[71] & 0x80 ? fw_slice(page3, 56, 8)
-					    : fw_span(no_wwn, sizeof(no_wwn));
+	if (page3.len && (page3.data[LOG_3_WWN_FLAGS] & 0x80 || !wwn.len))
+		wwn = page3.data[LOG_3_WWN_FLAGS] & 0x80 ? fw_slice(page3, LOG_3_WWN, WWN_SIZE)
+							 : fw_span(no_wwn, sizeof(no_wwn));
 	if (page3.len)
 		form_factor = page3.data[39] & 0x80 ? page3.data[32] & 0xf : 0;
 	wwn = swapped(wwn, bytes);
@@ -216,7 +219,7 @@ static struct fw_span identify_data(const struct pages *pages)
 	struct fw_span translated = page_of(pages, PAGE_ATA_INFORMATION);
 
 	if (pages->of[PAGE_IDENTIFY].len || !is_translated_ata(pages) ||
-	    fw_le(translated, SAT_COMMAND, 1) != 0xec)
+	    fw_get(translated, SAT_COMMAND) != IDENTIFY_DEVICE)
 		return page_of(pages, PAGE_IDENTIFY);
 	return fw_slice(translated, SAT_IDENTIFY, ATA_SECTOR);
 }
@@ -236,10 +239,13 @@ const char *wwn_doubt(const struct pages *pages)
 	struct fw_span identify = identify_data(pages), page3 = page_of(pages, PAGE_LOG_3);
 
 	if (!identify.len)
-		return fw_le(page3, 56, 8) && !(page3.data[71] & 0x80) ? unflagged : NULL;
+		return fw_le(page3, LOG_3_WWN, WWN_SIZE) && !(page3.data[LOG_3_WWN_FLAGS] & 0x80)
+			       ? unflagged
+			       : NULL;
 	if (!pages->is_rebuilt[PAGE_IDENTIFY])
-		return fw_le(identify, 216, 8) && !flags_wwn(identify) ? unflagged : NULL;
-	if (fw_le(identify, 216, 8) || fw_le(page3, 71, 1) & 0x80)
+		return fw_le(identify, IDENTIFY_WWN, WWN_SIZE) && !flags_wwn(identify) ? unflagged
+										       : NULL;
+	if (fw_le(identify, IDENTIFY_WWN, WWN_SIZE) || fw_le(page3, LOG_3_WWN_FLAGS, 1) & 0x80)
 		return NULL;
 	return "the report has no World Wide Name, but some drives hold one without flagging it, "
 	       "and their pages give another manufacturer and serial; save them with 'hdparm "

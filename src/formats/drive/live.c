@@ -89,7 +89,7 @@ static struct fw_span inquire(const struct device *device, bool is_vpd, uint8_t 
 static struct fw_span ask_vpd(const struct device *device, uint8_t page, uint8_t *data, size_t room)
 {
 	struct fw_span answer = inquire(device, true, page, data, 252);
-	size_t len = VPD_HEADER + fw_be(answer, 2, 2);
+	size_t len = VPD_HEADER + fw_get(answer, VPD_LENGTH);
 
 	if (!answer.len || answer.data[1] != page)
 		return fw_span(NULL, 0);

@@ -4,8 +4,6 @@
 #include <fnmatch.h>
 #include <stdio.h>
 
-#define SAT_IDENTIFY 60
-
 /* Text without its padding, which tools and translators change. */
 struct text {
 	char letters[48];
@@ -32,7 +30,7 @@ static struct text ata_text(const struct pages *pages, enum page page, bool want
 	if (page == PAGE_LOG_5)
 		return text_of(wants_model ? fw_slice(bytes, 48, 40) : fw_slice(bytes, 8, 20),
 			       true);
-	if (page == PAGE_ATA_INFORMATION && fw_le(bytes, SAT_IDENTIFY - 4, 1) == 0xec)
+	if (page == PAGE_ATA_INFORMATION && fw_get(bytes, SAT_COMMAND) == IDENTIFY_DEVICE)
 		bytes = fw_tail(bytes, SAT_IDENTIFY);
 	else if (page != PAGE_IDENTIFY)
 		return (struct text){ "" };

@@ -144,7 +144,7 @@ static int take_log(struct fw_span bytes, struct pages *out)
 /* The page that these bytes start with; empty if it passes their end. */
 static struct fw_span vpd_at(struct fw_span bytes)
 {
-	return fw_slice(bytes, 0, VPD_HEADER + fw_be(bytes, 2, 2));
+	return fw_slice(bytes, 0, VPD_HEADER + fw_get(bytes, VPD_LENGTH));
 }
 
 /* The lengths chain, with rising codes, to the end or to padding. */
@@ -229,7 +229,7 @@ int pages_from_bytes(struct fw_span bytes, struct pages *out)
 		return take_identify(bytes, out);
 	if (is_cut_vpd(bytes))
 		return fw_fail(ENODATA, "truncated: VPD page %#x needs %ju bytes but has %zu",
-			       bytes.data[1], (uintmax_t)(VPD_HEADER + fw_be(bytes, 2, 2)),
+			       bytes.data[1], (uintmax_t)(VPD_HEADER + fw_get(bytes, VPD_LENGTH)),
 			       bytes.len);
 	if (is_inquiry(bytes) && bytes.data[4] >= 31 &&
 	    is_inquiry(fw_tail(bytes, 5 + bytes.data[4])) && bytes.data[9 + bytes.data[4]] >= 31)

@@ -7,6 +7,10 @@
 #define NVME_IDENTIFY_SIZE 4096
 #define INQUIRY_SIZE 36
 #define VPD_HEADER 4
+#define VPD_LENGTH FW_BE16(2)
+#define SAT_COMMAND FW_U8(56) /* in page 0x89: the command whose answer follows */
+#define SAT_IDENTIFY 60
+#define IDENTIFY_DEVICE 0xec
 #define NVME_SERIAL 4
 #define NVME_MODEL 24
 #define NVME_FIRMWARE 64
