@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-/* As fsck has them. */
+/* The exit statuses are those of fsck. */
 enum {
 	CLEAN = 0,
 	REPAIRED = 1,

@@ -39,7 +39,7 @@ static int run_ls(struct call *call)
 	size_t name_width = 0;
 	bool has_modes = option_of(call, "long");
 
-	/* So that the modes are those that a change would meet. */
+	/* A trial makes the modes those that a change would meet. */
 	call->options.trial = FW_TRIAL_AMONG_READERS;
 
 	int rc = call->count > 1 ? open_path(call, has_modes, 0, &node)

@@ -144,7 +144,7 @@ static int run_relocate(struct call *call)
 		rc = copy_list(call, &move);
 	fw_options_free(&call->options);
 	fw_options_init(&call->options, given.formats);
-	/* The others say where the list is in the source. */
+	/* Only these options carry over: the others say where the list is in the source. */
 	call->options.read_only = given.read_only;
 	call->options.snapshot = given.snapshot;
 	call->options.trial = given.trial;

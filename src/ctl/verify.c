@@ -137,7 +137,7 @@ static bool report(const struct drive *drive, const struct component *certified)
 	return is_same;
 }
 
-/* The likest pairs are made first, so that no drive takes another's entry. */
+/* The closest matches are paired first, so that no drive takes another's entry. */
 static void pair(const struct drives *drives, const struct component *const *certified,
 		 size_t count, const struct component **partners, bool *is_taken)
 {

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-/* Among more than this, new findings take too long to tell from old ones. */
+/* Past this many bytes of findings, new ones take too long to tell from old ones. */
 #define MAX_FINDINGS (64 * FW_KIB)
 #define MAX_SHOWN 10
 

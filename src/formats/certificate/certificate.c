@@ -25,7 +25,7 @@ static bool is_taken(const struct fw_source *source)
 	return source->parent || source->is_partitioned;
 }
 
-/* Returns 1 if it is worth loading libcrypto for. */
+/* Returns 1 if the file may hold a certificate, so that libcrypto is worth loading. */
 static int read_candidate(struct fw_source *source, struct fw_buf *file)
 {
 	FW_AUTO_BUF(text);

@@ -14,7 +14,7 @@ struct delta {
 	time_t start;
 };
 
-/* A file may hold several, so the serial is named too. */
+/* A file may hold several certificates, so the message names the serial too. */
 static int blame(int rc, const struct certificate *certificate)
 {
 	FW_AUTO_BUF(place);

@@ -11,7 +11,7 @@
 #define DIRECTORY_ATTRIBUTES 9
 #define NEWEST_LIST 3
 
-/* Under 2.23.133.2. */
+/* The last numbers of OIDs under 2.23.133.2. */
 enum attribute {
 	OLD_MANUFACTURER = 4,
 	OLD_MODEL = 5,
@@ -61,7 +61,7 @@ static void read_platform(struct fw_span value, struct certificate *out)
 {
 	struct fw_span names = first_of(value).contents;
 
-	/* Intel's first ones have a bare Name. */
+	/* Intel's first certificates have a bare Name. */
 	read_platform_name(first_of(names).type == SET ? names
 						       : first_of(directory_name(names)).contents,
 			   out);

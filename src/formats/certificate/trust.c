@@ -149,7 +149,7 @@ static bool has_signed(const X509 *authority, const struct certificate *certific
 	return is_good;
 }
 
-/* A partial chain, since the user may trust a lone intermediate. */
+/* A partial chain is accepted, since the user may trust a lone intermediate certificate. */
 static int check_authority(const struct trust *trust, struct authority *authority)
 {
 	X509_STORE_CTX *context = authority->is_checked ? NULL : libcrypto.X509_STORE_CTX_new();

@@ -50,7 +50,7 @@ static bool could_take(const struct drive *drive, const struct fw_source *source
 	     stems_conflict(&drive->stem, &stem, repeats_inquiry)) ||
 	    (pages->of[PAGE_PCI_CLASS].len && own->of[PAGE_PCI_CLASS].len))
 		return false;
-	/* A pipe, a file of sysfs or a class has no directory that would tell its drive. */
+	/* The directory of a pipe, a sysfs file or a PCI class does not identify a drive. */
 	return are_neighbours(drive->base.source->name, path) ||
 	       source->medium.kind == FW_SPECIAL || drive->base.source->medium.kind == FW_SPECIAL ||
 	       pages_have(pages, PAGE_CONTROLLER, PAGE_PCI_CLASS);

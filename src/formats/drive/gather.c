@@ -42,7 +42,7 @@ static bool is_named_as_a_page(const char *name)
 	       strcasestr(name, "ctrl");
 }
 
-/* Text is the user's notes, and what starts with a SEQUENCE is a certificate or a list for one. */
+/* Text is taken for the user's notes, and a DER SEQUENCE for a certificate or a component list. */
 static bool could_be_a_page(struct fw_span contents)
 {
 	return !fw_is_zero(contents.data, contents.len) && !fw_is_text(contents) &&
@@ -106,7 +106,7 @@ static int add_directory_entry(struct gathering *gathering, const char *name)
 		fw_buf_printf(gathering->notes, "%s is passed over: %s\n", name, fw_error());
 		return fw_buf_status(gathering->notes);
 	}
-	/* A counter can look like a class. */
+	/* A counter in sysfs can look like a PCI class. */
 	if (!strcasestr(name, "class") && !found.of[PAGE_CONTROLLER].len)
 		fw_buf_free(&found.of[PAGE_PCI_CLASS]);
 	return fw_blame(rc > 0 ? add_pages(gathering, name, &found) : rc, name);

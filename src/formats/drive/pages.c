@@ -80,7 +80,7 @@ int pages_keep_rebuilt(struct pages *out, enum page page, struct fw_span bytes)
 	return keep(out, page, bytes);
 }
 
-/* Real drives have the odd stray byte. */
+/* The text fields of real drives can hold a few unprintable bytes. */
 static bool is_textual(struct fw_span bytes, size_t from, size_t to)
 {
 	size_t visible = 0, stray = 0;

@@ -30,7 +30,7 @@ static int end_run(struct reader *reader)
 	return FW_MIN(rc, 0);
 }
 
-/* As sysfs has it: 0x010802. */
+/* A PCI class, as sysfs prints it: 0x010802. */
 static int take_class(struct reader *reader, struct fw_span line)
 {
 	struct fw_buf *class = &reader->pages->of[PAGE_PCI_CLASS];
@@ -81,7 +81,7 @@ static int ignore(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t time
 	return 0;
 }
 
-/* As xxd, od and hexdump start one: with a long offset of 0, or with nothing but digits. */
+/* xxd, od and hexdump start a dump with a long offset of 0, or with nothing but digits. */
 static bool starts_plain_dump(struct fw_span line)
 {
 	size_t digits = 0;

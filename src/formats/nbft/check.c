@@ -139,7 +139,7 @@ static void check_descriptor(struct survey *survey, struct place place)
 
 int nbft_check(struct fw_span table, const char *place, struct fw_check *check)
 {
-	/* Each links only to those before it. */
+	/* Descriptors link only to lists that come earlier in this order. */
 	static const enum list order[] = { LIST_HOST, LIST_HFI, LIST_SECURITY, LIST_DISCOVERY,
 					   LIST_SUBSYSTEM };
 	struct survey survey = { table, check };

@@ -177,7 +177,7 @@ void edit_set_object(struct edit *edit, struct place owner, size_t ref, struct f
 	if (!object.len)
 		return;
 
-	/* As firmware does, it leaves a zero behind every object. */
+	/* Leave a zero byte behind every object, as firmware does. */
 	size_t at = edit_allocate(edit, object.len + 1, old);
 
 	if (edit->bytes.failed)
@@ -188,7 +188,7 @@ void edit_set_object(struct edit *edit, struct place owner, size_t ref, struct f
 	fw_put(field, REF_LENGTH, object.len);
 }
 
-/* From the end, so that what is still to be looked at stays where it is. */
+/* Gaps are closed from the end, so that those still to be found stay where they are. */
 void edit_compact(struct edit *edit)
 {
 	FW_AUTO_BUF(owned);

@@ -40,7 +40,7 @@ static int start_nbft(struct fw_making *making, struct json_object *nbft)
 	return fw_make_source_of(making, &table, nbft_new(false, 0, &table));
 }
 
-/* What no file can change, since only firmware has a use for it. */
+/* Fields whose files are read-only, since only firmware has a use for them. */
 static const struct fixed {
 	const char *name;
 	enum list list;

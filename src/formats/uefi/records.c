@@ -4,12 +4,6 @@
 
 #include <stdlib.h>
 
-bool is_erased(struct fw_span bytes)
-{
-	return !bytes.len ||
-	       (bytes.data[0] == ERASED && !memcmp(bytes.data, bytes.data + 1, bytes.len - 1));
-}
-
 /* Among copies, the first live one wins, or else the last that was being replaced. */
 static int by_precedence(const void *left, const void *right)
 {

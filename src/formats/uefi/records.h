@@ -44,7 +44,6 @@ void varstore_free(struct varstore *varstore);
 #define AUTO_VARSTORE(name) struct varstore name __attribute__((cleanup(varstore_free))) = { 0 }
 
 const struct record *varstore_find(const struct varstore *varstore, struct variable_id id);
-bool is_erased(struct fw_span bytes);
 
 /* A header ends with these three fields, which start at record_sizes(). */
 #define SIZES_NAME FW_LE32(0)

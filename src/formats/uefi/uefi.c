@@ -128,6 +128,12 @@ static const struct fw_magic magics[] = {
 	{ 0 },
 };
 
+static bool is_erased(struct fw_span bytes)
+{
+	return !bytes.len ||
+	       (bytes.data[0] == ERASED && !memcmp(bytes.data, bytes.data + 1, bytes.len - 1));
+}
+
 static int explain(struct fw_source *source)
 {
 	FW_AUTO_BUF(bytes);
