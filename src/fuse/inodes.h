@@ -26,7 +26,7 @@ struct inode {
 	uint64_t last_drop;
 	bool has_failed_to_read;
 
-	struct fw_buf positions; /* holes.c */
+	struct fw_buf positions; /* of sparse copies; see quirks.c */
 
 	/* Of a block file, kept until its store changes: */
 	uint64_t allocated;

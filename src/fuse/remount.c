@@ -1,5 +1,5 @@
 #include "fuse/remount.h"
-#include "fuse/requests/attributes.h"
+#include "fuse/quirks.h"
 
 #include <sys/ioctl.h>
 #include <sys/mount.h>
@@ -27,7 +27,7 @@ void do_ioctl(fuse_req_t request, fuse_ino_t number, unsigned command, void *arg
 	if (command == (unsigned)GET_SETTINGS && number == FUSE_ROOT_ID)
 		fuse_reply_ioctl(request, 0, &settings, sizeof(settings));
 	else
-		answer_chattr(request, command, fw_span(input, input_size), output_size);
+		quirk_answer_chattr(request, command, fw_span(input, input_size), output_size);
 }
 
 static int ask_daemon(const char *mountpoint, struct settings *settings, struct statvfs *status)

@@ -2,6 +2,7 @@
 
 #include "fuse/caches/dropper.h"
 #include "fuse/caller.h"
+#include "fuse/quirks.h"
 
 #include <poll.h>
 #include <stdio.h>
@@ -37,9 +38,8 @@ bool pages_suit(const struct handle *handle, const struct fw_node *node, int fla
 	if (handle->may_write && handle->daemon->image->options->sync && store->atomic_unit &&
 	    (unsigned)getpagesize() % store->atomic_unit)
 		return false;
-	/* These cannot or will not map it, and would only pay for another copy. */
-	if ((flags & O_ACCMODE) == O_WRONLY || is_program(handle->opener, "losetup") ||
-	    is_program(handle->opener, "mount"))
+	/* An opener that never maps the file would only pay for another copy. */
+	if ((flags & O_ACCMODE) == O_WRONLY || quirk_is_for_loop_device(handle->opener))
 		return is_cached_elsewhere(handle);
 	return true;
 }

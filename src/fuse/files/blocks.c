@@ -3,8 +3,8 @@
 #include "fuse/caches/pages.h"
 #include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
-#include "fuse/holes.h"
 #include "fuse/log.h"
+#include "fuse/quirks.h"
 
 #include <inttypes.h>
 #include <unistd.h>
@@ -109,7 +109,7 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 
 	data.len = len;
 	if (!writer.is_writeback) {
-		holes_forget(handle->inode, writer.thread);
+		quirk_forget_position(handle->inode, writer.thread);
 		handle->may_end_in_hole = false;
 	}
 
@@ -135,7 +135,7 @@ static int block_truncate(struct handle *handle, uint64_t size, enum truncation 
 	bool has_overrun = handle->has_overrun;
 
 	handle->has_overrun = handle->may_end_in_hole = false;
-	holes_forget(handle->inode, writer.thread);
+	quirk_forget_position(handle->inode, writer.thread);
 	if (size > handle->store->size)
 		return fw_fail(ENOSPC,
 			       "the disk has %" PRIu64 " bytes, and cannot grow to %" PRIu64,
@@ -207,7 +207,7 @@ static int block_sync(struct handle *handle)
 /* An fsync may have come before, so the zeros are made durable. */
 static int add_final_hole(struct handle *handle, pid_t closer)
 {
-	uint64_t end = holes_end_at_close(handle, closer);
+	uint64_t end = quirk_end_of_copy(handle, closer);
 
 	if (end <= handle->end || handle->end == handle->store->size)
 		return 0;

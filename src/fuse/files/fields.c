@@ -1,12 +1,10 @@
 /* Open fields. A field commits in write, because a shell reports no later error. */
 
 #include "fuse/files/transaction.h"
+#include "fuse/quirks.h"
 #include "util/text.h"
 
 #include <unistd.h>
-
-/* stdio and pipes cut a long value at multiples of this. */
-#define PIECE 512
 
 static int field_read(struct handle *handle, uint64_t offset, struct fw_span *data)
 {
@@ -74,7 +72,7 @@ static bool may_continue(const struct handle *handle, const struct fw_node *node
 	if (node->row->flags & FW_LINES ? fw_chomp(bytes).len < bytes.len
 					: fw_is_text_field(node->row))
 		return false;
-	return written % PIECE == 0 && !(writer.flags & O_DSYNC);
+	return quirk_may_be_piece(written) && !(writer.flags & O_DSYNC);
 }
 
 static int field_write(struct handle *handle, uint64_t offset, struct fw_span data,

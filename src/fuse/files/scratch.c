@@ -4,78 +4,8 @@
 #include "fuse/log.h"
 #include "util/text.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-/* What mkstemp puts in place of XXXXXX, and the 8 characters that Python's tempfile draws. */
-#define RANDOM_6 "[[:alnum:]][[:alnum:]][[:alnum:]][[:alnum:]][[:alnum:]][[:alnum:]]"
-#define PYTHON_4 "[a-z0-9_][a-z0-9_][a-z0-9_][a-z0-9_]"
-#define PYTHON_8 PYTHON_4 PYTHON_4
-
-static bool matches(const char *name, const char *pattern)
-{
-	return !fnmatch(pattern, name, 0);
-}
-
-/* patch writes NAME.oXXXXXX. */
-static bool is_patchs_output(struct fw_node *dir, const char *name)
-{
-	FW_AUTO_FREE char *stem = fnmatch("?*.o??????", name, 0)
-					  ? NULL
-					  : strndup(name, strlen(name) - strlen(".oXXXXXX"));
-	struct fw_node *node;
-
-	return stem && !fw_node_lookup(dir, stem, &node);
-}
-
-static bool has_temporary_name(const char *name, int flags, bool is_private)
-{
-	/* rsync, sed, perl, mktemp and Python, and a common habit. */
-	static const char *const patterns[] = { ".*",	 "sed" RANDOM_6,     "XX" RANDOM_6,
-						"tmp.*", "tmp" PYTHON_8 "*", "*.tmp" };
-
-	for (size_t i = 0; i < FW_COUNT(patterns); i++)
-		if (matches(name, patterns[i]))
-			return true;
-	if (!is_private)
-		return false;
-	/* A template like NAME.XXXXXX; and tempfile, which adds O_NOFOLLOW, with another prefix. */
-	return matches(name, "*." RANDOM_6 "*") ||
-	       (flags & O_NOFOLLOW && matches(name, "?*" PYTHON_8 "*") && !strpbrk(name, "-,#"));
-}
-
-int asks_for_scratch(struct fw_node *dir, const char *name, int flags, mode_t mode)
-{
-	bool is_private = (mode & 0777) == 0600;
-	struct fw_node *node;
-
-	if (!(flags & O_EXCL))
-		return 0;
-
-	bool is_unknown = fw_node_find(dir, name, &node) == -ENOENT;
-
-	if (!is_unknown && !(dir->row->flags & FW_ANY_NAME))
-		return 0;
-	/* vim's backup, nano's lock, and patch's output. */
-	if ((flags & O_NOFOLLOW && matches(name, "*~")) || matches(name, ".*.sw?") ||
-	    is_patchs_output(dir, name))
-		return 1;
-	/* mkstemp opens for reading too. */
-	if ((flags & O_ACCMODE) != O_RDWR)
-		return 0;
-	if (has_temporary_name(name, flags, is_private))
-		return 1;
-	if (!is_unknown || !is_private || !matches(name, "*" RANDOM_6 "*"))
-		return 0;
-	/* A plain word may be a misspelt field. If mkstemp drew it, EEXIST makes it draw again. */
-	if (!matches(name, "*[[:upper:][:digit:]]*"))
-		return fw_fail(EEXIST,
-			       "there is no '%.64s' here, and it is no name for a scratch "
-			       "file, such as tmp.XXXXXX",
-			       name);
-	return 1;
-}
 
 void scratch_free(struct daemon *daemon, struct scratch *scratch)
 {

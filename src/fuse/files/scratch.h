@@ -15,8 +15,6 @@ struct scratch {
 	mode_t mode, withheld;
 };
 
-/* Returns 1 if a create with these arguments is for a scratch file, 0 if not, or a refusal. */
-int asks_for_scratch(struct fw_node *dir, const char *name, int flags, mode_t mode);
 int scratch_new(struct daemon *daemon, struct inode *dir, const char *name, mode_t mode,
 		struct scratch **out);
 /* With a name of NULL, finds any in the directory. */

@@ -4,9 +4,8 @@
  */
 #include "fuse/edits.h"
 #include "fuse/files/transaction.h"
+#include "fuse/quirks.h"
 
-/* dd and stdio cut a long value at multiples of this. */
-#define PIECE 512
 /* A value starts with 4 bytes of attributes. Only the bit that asks to append may change. */
 #define ATTRIBUTES_OF(value) (fw_le(value, 0, 4) & ~UINT64_C(0x40))
 
@@ -16,7 +15,7 @@ static bool is_next_piece(const struct pending *written, uint64_t offset, struct
 	struct fw_span before = fw_buf_span(&written->bytes);
 
 	return offset && before.len &&
-	       (before.len % PIECE == 0 || ATTRIBUTES_OF(data) != ATTRIBUTES_OF(before));
+	       (quirk_may_be_piece(before.len) || ATTRIBUTES_OF(data) != ATTRIBUTES_OF(before));
 }
 
 static int refuse_part(const struct handle *handle)

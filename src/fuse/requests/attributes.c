@@ -3,22 +3,18 @@
 #include "fuse/caches/leases.h"
 #include "fuse/caches/pages.h"
 #include "fuse/caches/stamps.h"
-#include "fuse/caller.h"
 #include "fuse/edits.h"
 #include "fuse/files/blocks.h"
 #include "fuse/files/handles.h"
 #include "fuse/files/scratch.h"
-#include "fuse/holes.h"
 #include "fuse/log.h"
+#include "fuse/quirks.h"
 #include "image/origin.h"
 
 #include <limits.h>
-#include <linux/fs.h>
 
 #define CACHE_SECONDS 1.0
 #define STAT_BLOCK 512
-/* stdio then writes at once, so that tools which never check fclose still see a refusal. */
-#define BLOB_BUFFER 64
 
 static uint64_t blocks_for(uint64_t bytes)
 {
@@ -54,17 +50,6 @@ static struct stat describe_scratch(const struct daemon *daemon, const struct in
 	return status;
 }
 
-/* cp looks for holes only in a file that seems to have some; tar takes one with no blocks for
- * empty. */
-static uint64_t blocks_of_disk(const struct daemon *daemon, struct inode *inode,
-			       struct fw_store *store)
-{
-	uint64_t all = blocks_for(store->size),
-		 used = blocks_for(block_allocated(inode, store, daemon->clocks[0].edited));
-
-	return all > 2 ? FW_MAX(FW_MIN(used, all - 2), 1) : all;
-}
-
 static int describe(struct daemon *daemon, struct inode *inode, struct fw_node *node,
 		    struct stat *status)
 {
@@ -75,9 +60,10 @@ static int describe(struct daemon *daemon, struct inode *inode, struct fw_node *
 	*status = plain_status(daemon, inode, fw_node_mode(node), size,
 			       pending->is_dirty ? pending->mtime : stamp_of(daemon, node));
 	if (node->row->kind == FW_BLOCK)
-		status->st_blocks = (blkcnt_t)blocks_of_disk(daemon, inode, node->store);
-	if (node->row->kind == FW_BLOB && status->st_mode & S_IWUSR)
-		status->st_blksize = BLOB_BUFFER;
+		status->st_blocks = (blkcnt_t)quirk_blocks_of_disk(
+			blocks_for(block_allocated(inode, node->store, daemon->clocks[0].edited)),
+			blocks_for(node->store->size));
+	quirk_shrink_stdio_buffer(node, status);
 	return rc;
 }
 
@@ -174,21 +160,10 @@ void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *in
 	if (info && S_ISREG(inode->type))
 		handle_of(info)->knows_size = true;
 	else
-		holes_note_stat(daemon_of(request), inode, caller_of(request));
+		quirk_note_position(daemon_of(request), inode, caller_of(request));
 	reply_attributes(request, inode);
 }
 
-static bool is_author(const struct daemon *daemon, const struct inode *inode, pid_t caller)
-{
-	/* A caller without an id is known only by the file that it has open. */
-	for_each_handle(handle, daemon)
-		if (!caller && !handle->opener && handle->inode == inode && handle->may_write)
-			return true;
-	return is_same_process(inode->author, caller);
-}
-
-/* cp -p, install and rsync -a pass on what the original had, and take a refusal for a failed copy.
- */
 static int set_access(fuse_req_t request, struct inode *inode, const struct stat *wanted,
 		      int fields)
 {
@@ -203,7 +178,7 @@ static int set_access(fuse_req_t request, struct inode *inode, const struct stat
 
 	int rc = node_of(daemon, inode, &node);
 
-	if (rc < 0 || is_author(daemon, inode, caller_of(request)))
+	if (rc < 0 || quirk_ignores_chmod(daemon, inode, caller_of(request)))
 		return rc;
 	if ((fields & FUSE_SET_ATTR_MODE && (wanted->st_mode ^ fw_node_mode(node)) & 07777) ||
 	    (fields & FUSE_SET_ATTR_UID && wanted->st_uid != daemon->uid) ||
@@ -327,16 +302,4 @@ void do_statfs(fuse_req_t request, fuse_ino_t number)
 						      .f_bfree = free,
 						      .f_bavail = free,
 						      .f_namemax = NAME_MAX });
-}
-
-void answer_chattr(fuse_req_t request, unsigned command, struct fw_span input, size_t output_size)
-{
-	static const struct fsxattr none;
-
-	if (command == (unsigned)FS_IOC_GETFLAGS || command == (unsigned)FS_IOC_FSGETXATTR)
-		fuse_reply_ioctl(request, 0, &none, FW_MIN(output_size, sizeof(none)));
-	else if (command == (unsigned)FS_IOC_SETFLAGS && !fw_le(input, 0, 4))
-		fuse_reply_ioctl(request, 0, NULL, 0);
-	else
-		fuse_reply_err(request, command == (unsigned)FS_IOC_SETFLAGS ? EOPNOTSUPP : ENOTTY);
 }

@@ -11,6 +11,3 @@ void do_getattr(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *in
 void do_setattr(fuse_req_t request, fuse_ino_t number, struct stat *wanted, int fields,
 		struct fuse_file_info *info);
 void do_statfs(fuse_req_t request, fuse_ino_t number);
-
-/* No file has flags, so `chattr -i`, which scripts for efivarfs run first, succeeds. */
-void answer_chattr(fuse_req_t request, unsigned command, struct fw_span input, size_t output_size);

@@ -1,11 +1,11 @@
 #include "fuse/requests/names.h"
 
-#include "fuse/caller.h"
 #include "fuse/edits.h"
 #include "fuse/files/handles.h"
 #include "fuse/files/scratch.h"
 #include "fuse/files/transaction.h"
 #include "fuse/log.h"
+#include "fuse/quirks.h"
 #include "fuse/requests/attributes.h"
 
 #include <stdio.h>
@@ -26,14 +26,6 @@ static int child_of(struct daemon *daemon, struct inode *dir, const char *name,
 
 	return inode && is_being_written(daemon, inode) ? 0
 							: fw_fail(ENOENT, "%s is not set", name);
-}
-
-/* A new structure has its fields at once, but whoever copies into it expects it to be empty. */
-static bool is_in_the_way(const struct inode *dir, const struct fw_node *node, pid_t caller)
-{
-	return caller && dir->author == caller && !(dir->node->row->flags & FW_ANY_NAME) &&
-	       node->row->kind != FW_BLOCK && S_ISREG(fw_node_mode(node)) &&
-	       fw_node_mode(node) & S_IWUSR && is_creating_exclusively(caller, node->name);
 }
 
 static void reply_entry(fuse_req_t request, int rc, const struct fuse_entry_param *entry)
@@ -59,7 +51,7 @@ void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 	if (scratch)
 		make_scratch_entry(daemon, scratch->inode, &entry);
 	else if (!(rc = child_of(daemon, dir, name, &node)))
-		rc = is_in_the_way(dir, node, caller_of(request))
+		rc = quirk_hides_new_field(dir, node, caller_of(request))
 			     ? -ENOENT
 			     : make_entry(daemon, dir, node, &entry);
 	/* Programs look for names all the time; that is no refusal. */

@@ -1,12 +1,11 @@
 #include "fuse/requests/open.h"
 
 #include "fuse/caches/pages.h"
-#include "fuse/edits.h"
 #include "fuse/files/handles.h"
 #include "fuse/files/scratch.h"
 #include "fuse/files/secrets.h"
-#include "fuse/holes.h"
 #include "fuse/log.h"
+#include "fuse/quirks.h"
 #include "fuse/requests/attributes.h"
 
 #include <unistd.h>
@@ -24,7 +23,7 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 		return rc;
 	handle->opener = caller_of(request);
 	secrets_open(handle, fuse_req_ctx(request)->uid);
-	holes_forget(inode, handle->opener);
+	quirk_forget_position(inode, handle->opener);
 	if (handle->may_write)
 		inode->author = handle->opener;
 	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
@@ -112,12 +111,6 @@ void do_open(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *info)
 	}
 }
 
-/* vim creates a number to see whether it could replace the file. Told no, it writes in place. */
-static bool is_editors_probe(const char *name, int flags)
-{
-	return flags & O_EXCL && flags & O_NOFOLLOW && !name[strspn(name, "0123456789")];
-}
-
 static int create_entry(fuse_req_t request, struct inode *dir, const char *name, mode_t mode,
 			int flags, struct fuse_entry_param *entry)
 {
@@ -127,15 +120,15 @@ static int create_entry(fuse_req_t request, struct inode *dir, const char *name,
 	int rc = node_of(daemon, dir, &node);
 
 	if (!rc)
-		rc = asks_for_scratch(node, name, flags, mode);
+		rc = quirk_is_scratch(node, name, flags, mode);
 	if (rc > 0) {
 		rc = scratch_new(daemon, dir, name, mode, &scratch);
 		if (!rc)
 			make_scratch_entry(daemon, scratch->inode, entry);
 		return rc;
 	}
-	if (!rc && flags & O_EXCL && (flags & O_ACCMODE) != O_RDONLY)
-		rc = undo_removal(daemon, dir, name, caller_of(request));
+	if (!rc)
+		rc = quirk_restore_removed(daemon, dir, name, flags, caller_of(request));
 	if (!rc)
 		rc = node_of(daemon, dir, &node);
 	if (!rc)
@@ -166,7 +159,7 @@ void do_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t m
 	struct inodes *inodes = &daemon_of(request)->inodes;
 	struct fuse_entry_param entry;
 
-	if (is_editors_probe(name, info->flags)) {
+	if (quirk_is_vims_probe(name, info->flags)) {
 		fuse_reply_err(request, EPERM);
 		return;
 	}
