@@ -46,6 +46,7 @@ struct handle {
 	const struct handle_ops *ops;
 	struct daemon *daemon;
 	struct inode *inode;
+	const struct fw_row *row; /* NULL for a scratch file */
 	struct handle *next, **link;
 	bool may_write;
 	bool is_foreign; /* another user opened it, who may read no secret */

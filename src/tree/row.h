@@ -68,6 +68,12 @@ struct fw_row {
 
 	/* Of a blob: refuses the start of new contents, if no rest could make them acceptable. */
 	int (*admit)(const struct fw_node *node, struct fw_span start);
+	/*
+	 * Required with FW_SET_BY_WRITE: whether a write past the start of the file looks like a
+	 * new value, and not like a part of one. `last` is what the same open wrote before, or
+	 * empty.
+	 */
+	bool (*starts_value)(struct fw_span data, struct fw_span last);
 
 	/* Whether it is listed. An absent node can still be created by writing it. */
 	bool (*present)(const struct fw_node *node);

@@ -197,6 +197,16 @@ static int store_variable(struct fw_node *node, struct fw_span value)
 	return rc < 0 ? rc : variable_set(node->table, &variable);
 }
 
+/* Among the attributes, only the bit that asks to append may change from one value to the next. */
+static bool starts_variable(struct fw_span data, struct fw_span last)
+{
+	uint64_t attributes = fw_le(data, 0, ATTRIBUTES) & ~(uint64_t)APPEND;
+
+	if (last.len)
+		return attributes == (fw_le(last, 0, ATTRIBUTES) & ~(uint64_t)APPEND);
+	return attributes && data.len > ATTRIBUTES;
+}
+
 static const struct fw_row variable_row = {
 	"NAME-GUID",
 	"A variable: 4 bytes of attributes, then its data. One write sets all of it",
@@ -204,6 +214,7 @@ static const struct fw_row variable_row = {
 	.flags = FW_SET_BY_WRITE,
 	.show = show_variable,
 	.store = store_variable,
+	.starts_value = starts_variable,
 	.remove = remove_variable,
 };
 

@@ -4,12 +4,12 @@
 
 #include <stdlib.h>
 
-/* A scratch file has no row. */
 static void attach(struct handle *handle, struct inode *inode, const struct fw_row *row)
 {
 	enum fw_kind kind = row ? row->kind : FW_BLOB;
 
 	handle->inode = inode;
+	handle->row = row;
 	inode->references++;
 	if (kind == FW_BLOCK) {
 		handle->ops = &block_ops;

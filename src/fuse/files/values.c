@@ -6,16 +6,13 @@
 #include "fuse/files/transaction.h"
 #include "fuse/quirks.h"
 
-/* A value starts with 4 bytes of attributes. Only the bit that asks to append may change. */
-#define ATTRIBUTES_OF(value) (fw_le(value, 0, 4) & ~UINT64_C(0x40))
-
 /* efivarfs would take a later piece for a value, and refuse it or delete the variable. */
-static bool is_next_piece(const struct pending *written, uint64_t offset, struct fw_span data)
+static bool is_next_piece(const struct handle *handle, uint64_t offset, struct fw_span data)
 {
-	struct fw_span before = fw_buf_span(&written->bytes);
+	struct fw_span before = fw_buf_span(&handle->own.bytes);
 
 	return offset && before.len &&
-	       (quirk_may_be_piece(before.len) || ATTRIBUTES_OF(data) != ATTRIBUTES_OF(before));
+	       (quirk_may_be_piece(before.len) || !handle->row->starts_value(data, before));
 }
 
 static int refuse_part(const struct handle *handle)
@@ -49,7 +46,7 @@ static int value_write(struct handle *handle, uint64_t offset, struct fw_span da
 		       struct writer writer)
 {
 	struct pending *pending = &handle->own;
-	bool continues = is_next_piece(pending, offset, data), appends = writer.flags & O_APPEND;
+	bool continues = is_next_piece(handle, offset, data), appends = writer.flags & O_APPEND;
 
 	if (handle->failure && handle->failure != -ESTALE && !offset)
 		lift_doom(handle);
@@ -62,7 +59,7 @@ static int value_write(struct handle *handle, uint64_t offset, struct fw_span da
 
 	if (!rc && !appends &&
 	    (offset < handle->value_start ||
-	     (!continues && offset && (data.len <= 4 || !ATTRIBUTES_OF(data)))))
+	     (!continues && offset && !handle->row->starts_value(data, fw_span(NULL, 0)))))
 		rc = refuse_part(handle);
 	if (!rc)
 		rc = check_size(handle, at + data.len);
