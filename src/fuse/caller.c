@@ -104,7 +104,7 @@ bool is_program(pid_t thread, const char *name)
 	return !strcmp(text, name);
 }
 
-/* It takes the right to trace the thread, which has to have gone to sleep. */
+/* Reading a thread's system call takes the right to trace it, and works once it sleeps. */
 static bool read_system_call(pid_t thread, struct system_call *call)
 {
 	char text[256], *rest;

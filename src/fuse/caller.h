@@ -20,7 +20,7 @@ bool is_creating_exclusively(pid_t thread, const char *name);
 /* How many pieces the thread's write has; 1 if that is unknown. */
 unsigned long pieces_of_write(pid_t thread);
 
-/* It sends no request to a FUSE daemon, so it works on our own files. */
+/* This sends no request to a FUSE daemon, so it works on our own files. */
 bool identify_file(const char *path, struct file_id *out);
 bool has_descriptor(pid_t thread, int fd, struct file_id file);
 /* 1 if the thread is in an fstat of a descriptor that writes the file, 0 if not, -1 if unknown. */

@@ -15,7 +15,7 @@
 #define MAX_TRANSFER FW_MIB
 /* With its header, a reply must fit the largest pipe that anyone may have. */
 #define MAX_READ (512 * FW_KIB)
-#define COMMIT_DELAY_US 100000
+#define TICK_DELAY_US 100000
 
 struct daemon {
 	struct fw_image *image;
@@ -38,12 +38,12 @@ struct daemon {
 	} mapping;
 
 	struct handle *handles; /* of files, the latest first */
-	size_t writers;		/* among them */
-	size_t waiting_opens;	/* among those */
+	size_t writers;		/* the handles that may write */
+	size_t waiting_opens;	/* the writers whose open is not answered yet */
 	uint64_t opens;
 	struct listing *listings;
 	struct scratch *scratches;
-	int64_t commit_due; /* in monotonic microseconds; 0 if no write is waiting */
+	int64_t tick_due; /* in monotonic microseconds; 0 if the timer is off */
 	bool is_stopping;
 
 	/* leases.c, in monotonic microseconds */
@@ -97,8 +97,8 @@ static inline int node_of(struct daemon *daemon, struct inode *inode, struct fw_
 }
 
 /* Starts the timer, unless it is running. */
-static inline void schedule_commit(struct daemon *daemon)
+static inline void schedule_tick(struct daemon *daemon)
 {
-	if (!daemon->commit_due)
-		daemon->commit_due = fw_monotonic_us() + COMMIT_DELAY_US;
+	if (!daemon->tick_due)
+		daemon->tick_due = fw_monotonic_us() + TICK_DELAY_US;
 }

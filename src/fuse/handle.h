@@ -36,7 +36,7 @@ struct handle_ops {
 	int (*allocate)(struct handle *handle, int mode, uint64_t offset, uint64_t len);
 	/* Without it, a file has no holes. */
 	int (*seek)(struct handle *handle, uint64_t *offset, bool to_hole);
-	/* Nobody would hear of an error. */
+	/* It returns no error, because the kernel would pass none on. */
 	void (*release)(struct handle *handle);
 };
 
@@ -49,10 +49,10 @@ struct handle {
 	const struct fw_row *row; /* NULL for a scratch file */
 	struct handle *next, **link;
 	bool may_write;
-	bool is_foreign; /* another user opened it, who may read no secret */
-	bool is_fresh;	 /* its O_TRUNC may be still to come */
+	bool is_other_user;   /* the opener may read no secret */
+	bool may_get_o_trunc; /* no request has followed its open yet */
 	pid_t opener;
-	uint64_t open_number, idle_ticks; /* while it is fresh */
+	uint64_t open_number, idle_ticks; /* while it may get O_TRUNC */
 	fuse_req_t waiting_open;	  /* not answered yet, or NULL */
 	struct fuse_file_info waiting_reply;
 
@@ -61,8 +61,8 @@ struct handle {
 	uint64_t end;  /* where truncation says that the file ends */
 	bool is_split; /* the rest of its latest write may be on its way */
 	bool is_dirty;
-	bool knows_size;      /* it has been asked where the disk ends */
-	bool may_end_in_hole; /* its position was wanted since its latest write, and not found */
+	bool knows_size;      /* its user has asked where the disk ends */
+	bool may_end_in_hole; /* /proc did not show its position at an fstat */
 	bool has_overrun;     /* its latest write was a direct one, and lay past the disk's end */
 	bool may_be_mapped;   /* for writing */
 	bool is_cached;	      /* it goes through the page cache, and can be mapped */
@@ -71,17 +71,17 @@ struct handle {
 	struct pending *pending; /* a blob's is its inode's, and a field's is `own` */
 	struct pending own;
 	enum fw_intent intent;
-	uint64_t value_start; /* where the first piece of a value was aimed */
-	struct fw_buf former; /* the contents at a foreign open */
-	bool has_former;
+	uint64_t value_start;  /* where the first piece of a value was aimed */
+	struct fw_buf at_open; /* the contents when another user opened it */
+	bool has_at_open;
 	struct fw_buf shown;
 	bool has_shown;
-	bool has_stake;	       /* in the pending bytes */
-	struct fw_buf writers; /* whose close commits */
+	bool has_uncommitted;  /* it has changed the pending bytes */
+	struct fw_buf writers; /* of struct writer: the close of each commits */
 	struct fw_undo undo;
-	int failure; /* of an earlier write, which dooms the rest */
+	int failure; /* of an earlier write; later ones fail with it too */
 	char *refusal;
-	bool may_restart; /* after that failure */
+	bool may_restart; /* a close has followed that failure, so a new value may start */
 };
 
 #define for_each_handle(it, daemon) for (struct handle *it = (daemon)->handles; it; it = it->next)

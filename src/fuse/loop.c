@@ -33,8 +33,11 @@ int catch_signals(void)
 	return signal(SIGPIPE, SIG_IGN) == SIG_ERR ? -1 : 0;
 }
 
-/* 1 if it is time to stop. A file system on a loop device has data that we have not seen yet. */
-static int heed_signals(struct daemon *daemon)
+/*
+ * Returns 1 if it is time to stop. Open block files delay that, because a file system on a loop
+ * device has data that we have not seen yet.
+ */
+static int check_signals(struct daemon *daemon)
 {
 	unsigned users = 0;
 
@@ -67,21 +70,21 @@ static bool has_several_cpus(void)
 	return !sched_getaffinity(0, sizeof(cpus), &cpus) && CPU_COUNT(&cpus) > 1;
 }
 
-/* False if a commit is due first. */
+/* False if the timer is due first. */
 static bool await_request(const struct daemon *daemon, struct fuse_session *session,
 			  int64_t spin_until)
 {
 	struct pollfd device = { fuse_session_fd(session), POLLIN, 0 };
 
-	if (daemon->commit_due && daemon->commit_due <= fw_monotonic_us())
+	if (daemon->tick_due && daemon->tick_due <= fw_monotonic_us())
 		return false;
 	for (; fw_monotonic_us() < spin_until; sched_yield())
 		if (poll(&device, 1, 0) > 0)
 			return true;
 
-	int64_t left = daemon->commit_due - fw_monotonic_us();
+	int64_t left = daemon->tick_due - fw_monotonic_us();
 
-	return !daemon->commit_due || (left > 0 && poll(&device, 1, (int)(left / 1000)) > 0);
+	return !daemon->tick_due || (left > 0 && poll(&device, 1, (int)(left / 1000)) > 0);
 }
 
 int serve(struct daemon *daemon, struct fuse_session *session)
@@ -91,19 +94,19 @@ int serve(struct daemon *daemon, struct fuse_session *session)
 	int rc = 0;
 
 	daemon->session = session;
-	while (!rc && !fuse_session_exited(session) && !(rc = heed_signals(daemon))) {
+	while (!rc && !fuse_session_exited(session) && !(rc = check_signals(daemon))) {
 		int64_t idle_since = fw_monotonic_us();
 
 		answer_opens(daemon);
 		if (!await_request(daemon, session, is_busy ? idle_since + SPIN_US : 0)) {
-			daemon->commit_due = 0;
+			daemon->tick_due = 0;
 			blocks_commit(daemon);
 			gather_tick(daemon);
 			opens_tick(daemon);
 			continue;
 		}
 		/* A signal during the spin would not interrupt the read. */
-		if ((rc = heed_signals(daemon)))
+		if ((rc = check_signals(daemon)))
 			break;
 
 		int size = fuse_session_receive_buf(session, &request);

@@ -26,7 +26,7 @@ struct dropper {
 	struct daemon *daemon;
 	struct fw_buf waiting; /* of struct drop, to give to the next child if this one dies */
 	uint64_t added, done;
-	bool is_on_trial; /* the child replaces another, and has done nothing yet */
+	bool is_untried; /* the child replaces another, and has done nothing yet */
 };
 
 static void *drop_all(void *argument)
@@ -148,7 +148,7 @@ static void mark_done(struct dropper *dropper, uint64_t count)
 	memmove(waiting->data, waiting->data + len, waiting->len - len);
 	fw_buf_truncate(waiting, waiting->len - len);
 	dropper->done += count;
-	dropper->is_on_trial = false;
+	dropper->is_untried = false;
 }
 
 static void note_failure(struct daemon *daemon)
@@ -163,9 +163,9 @@ static void replace_child(struct dropper *dropper)
 	const struct fw_buf *waiting = &dropper->waiting;
 
 	stop_child(dropper);
-	if (!dropper->is_on_trial && start_child(dropper)) {
+	if (!dropper->is_untried && start_child(dropper)) {
 		if (write(dropper->queue, waiting->data, waiting->len) == (ssize_t)waiting->len) {
-			dropper->is_on_trial = true;
+			dropper->is_untried = true;
 			fw_set_error("page-dropper has died, and was started again");
 			log_error();
 			return;

@@ -22,5 +22,5 @@ uint64_t dropper_added(const struct dropper *dropper);
 uint64_t dropper_done(struct dropper *dropper);
 /* Becomes readable when dropper_done() has more to tell. */
 int dropper_descriptor(const struct dropper *dropper);
-/* All must be done. */
+/* No drop may be waiting. */
 void dropper_free(struct dropper *dropper);

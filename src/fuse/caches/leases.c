@@ -5,7 +5,7 @@
 #define TICK_US 10000
 /* A lease starts when its caller wakes up, which on a busy machine is later than we replied. */
 #define LATEST_START_US 1000000
-/* So that a run of changes waits only once. */
+/* No lease is given so soon after a change, so that a run of changes waits only once. */
 #define PAUSE_US 1000000
 
 void leases_note_listing(struct daemon *daemon)

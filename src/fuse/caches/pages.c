@@ -9,9 +9,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* A drop can wait for a page that the waiting request has locked. It then ends just after that. */
-#define PATIENCE_MS 1000
-#define HOLDERS_PATIENCE_MS 20
+/*
+ * A drop can be blocked by a page that the waiting request has locked, and then ends only after the
+ * reply. A request that may have locked pages therefore waits only briefly.
+ */
+#define TIMEOUT_MS 1000
+#define LOCKED_TIMEOUT_MS 20
 /* How many requests may be served one inside another. */
 #define MAX_DEPTH 32
 
@@ -23,7 +26,7 @@ static bool is_cached_elsewhere(const struct handle *handle)
 	return false;
 }
 
-bool pages_suit(const struct handle *handle, const struct fw_node *node, int flags)
+bool pages_may_cache(const struct handle *handle, const struct fw_node *node, int flags)
 {
 	struct fw_store *store = handle->store;
 
@@ -33,8 +36,7 @@ bool pages_suit(const struct handle *handle, const struct fw_node *node, int fla
 	if (store->atomic_unit % (unsigned)getpagesize() &&
 	    (handle->inode->has_failed_to_read || store->ops->has_bad_sector(store)))
 		return false;
-	/* Through the cache a write is split at pages, and nothing tells whether its rest will
-	 * come. */
+	/* The cache splits a write at pages, and nothing tells whether its rest will come. */
 	if (handle->may_write && handle->daemon->image->options->sync && store->atomic_unit &&
 	    (unsigned)getpagesize() % store->atomic_unit)
 		return false;
@@ -62,7 +64,7 @@ static void drop(struct daemon *daemon, struct inode *inode, struct drop drop)
 	}
 }
 
-/* A drop of the whole file counts its pages as gone before they are. */
+/* Where the cached pages end. That is unknown during a drop, which resets cached_to early. */
 static uint64_t cached_to(const struct handle *handle)
 {
 	struct dropper *dropper = handle->daemon->dropper;
@@ -92,20 +94,20 @@ static void drop_range(const struct handle *handle, uint64_t offset, uint64_t en
 }
 
 /* The block files of one directory show the same bytes. */
-static bool has_pages_beside(const struct handle *other, const struct handle *handle)
+static bool is_cached_sibling(const struct handle *other, const struct handle *handle)
 {
 	return other->is_cached && other->inode->cached_to &&
 	       other->inode->parent == handle->inode->parent && other->inode != handle->inode;
 }
 
-void pages_collect(const struct handle *handle, uint64_t offset, uint64_t end)
+void pages_write_back(const struct handle *handle, uint64_t offset, uint64_t end)
 {
 	bool has_dropped = false;
 
 	if (!handle->store)
 		return;
 	for_each_handle(other, handle->daemon) {
-		if (other->may_be_mapped && has_pages_beside(other, handle)) {
+		if (other->may_be_mapped && is_cached_sibling(other, handle)) {
 			drop(handle->daemon, other->inode, (struct drop){ 0 });
 			has_dropped = true;
 		}
@@ -118,7 +120,9 @@ void pages_collect(const struct handle *handle, uint64_t offset, uint64_t end)
 		pages_await(handle->daemon, NULL);
 }
 
-/* A page that is dropped while a direct read fills it loses those bytes, so a cache in use stays.
+/*
+ * A page that is dropped while a direct read fills it loses those bytes, so a cache that is in use
+ * is kept.
  */
 bool pages_open(const struct handle *handle)
 {
@@ -129,28 +133,27 @@ bool pages_open(const struct handle *handle)
 		if (other == handle || other->inode != handle->inode || !other->is_cached)
 			continue;
 		users++;
-		is_in_use |= !other->is_fresh && other->open_number;
-		/* A program that goes on from a mapping to plain writes has the mapping stored
-		 * first. */
+		is_in_use |= !other->may_get_o_trunc && other->open_number;
+		/* A program that turns from a mapping to write() has the mapping stored first. */
 		follows_own_mapping |= other->may_be_mapped && handle->may_write &&
 				       !handle->may_be_mapped &&
 				       is_same_process(other->opener, handle->opener);
 	}
 	if (!users && handle->is_cached)
 		handle->inode->cached_to = 0;
-	pages_collect(handle, 0, 0);
+	pages_write_back(handle, 0, 0);
 	return is_in_use && !(follows_own_mapping && users == 1);
 }
 
-void pages_outdate(const struct handle *handle, uint64_t offset, uint64_t end)
+void pages_invalidate(const struct handle *handle, uint64_t offset, uint64_t end)
 {
 	drop_range(handle, offset, end, true);
 }
 
-void pages_outdate_beside(const struct handle *handle)
+void pages_invalidate_siblings(const struct handle *handle)
 {
 	for_each_handle(other, handle->daemon)
-		if (has_pages_beside(other, handle))
+		if (is_cached_sibling(other, handle))
 			drop(handle->daemon, other->inode, (struct drop){ 0 });
 }
 
@@ -194,15 +197,15 @@ static bool serve_meanwhile(struct daemon *daemon, int fd, int milliseconds)
 }
 
 /* False if the time ran out. Writing a large mapping back takes long, but shows progress. */
-static bool await(struct daemon *daemon, int64_t patience)
+static bool await(struct daemon *daemon, int64_t timeout)
 {
 	uint64_t wanted = dropper_added(daemon->dropper), written = daemon->pages_written;
 	int64_t since = fw_monotonic_us(), waited = 0;
 
 	while (dropper_done(daemon->dropper) < wanted) {
-		if (waited >= patience ||
+		if (waited >= timeout ||
 		    !serve_meanwhile(daemon, dropper_descriptor(daemon->dropper),
-				     (int)(patience - waited)))
+				     (int)(timeout - waited)))
 			return false;
 		if (written != daemon->pages_written)
 			since = fw_monotonic_us();
@@ -212,21 +215,21 @@ static bool await(struct daemon *daemon, int64_t patience)
 	return true;
 }
 
-bool pages_await(struct daemon *daemon, const struct handle *holder)
+bool pages_await(struct daemon *daemon, const struct handle *locker)
 {
 	char sentence[FW_ERROR_MAX];
 
 	if (!daemon->dropper || dropper_done(daemon->dropper) == dropper_added(daemon->dropper))
 		return false;
 
-	bool may_block = holder && holder->is_cached &&
-			 holder->inode->last_drop > dropper_done(daemon->dropper);
+	bool may_block = locker && locker->is_cached &&
+			 locker->inode->last_drop > dropper_done(daemon->dropper);
 
 	/* The request that waits further out may be waiting for this one's pages. */
 	if (may_block && daemon->depth)
 		return false;
 	snprintf(sentence, sizeof(sentence), "%s", fw_error());
-	await(daemon, may_block ? HOLDERS_PATIENCE_MS : PATIENCE_MS);
+	await(daemon, may_block ? LOCKED_TIMEOUT_MS : TIMEOUT_MS);
 	fw_set_error("%s", sentence);
 	return true;
 }
@@ -235,7 +238,7 @@ void pages_stop(struct daemon *daemon)
 {
 	if (!daemon->dropper)
 		return;
-	while (!await(daemon, PATIENCE_MS) && !fuse_session_exited(daemon->session))
+	while (!await(daemon, TIMEOUT_MS) && !fuse_session_exited(daemon->session))
 		continue;
 	dropper_free(daemon->dropper);
 	daemon->dropper = NULL;

@@ -8,24 +8,24 @@
 
 #include "fuse/handle.h"
 
-bool pages_suit(const struct handle *handle, const struct fw_node *node, int flags);
+bool pages_may_cache(const struct handle *handle, const struct fw_node *node, int flags);
 /* Prepares the open of a handle. Returns whether the kernel may keep the pages that it has. */
 bool pages_open(const struct handle *handle);
-/* A mapping may have changed the file up to here, without our knowing. */
+/* The offset up to which a mapping may have changed the file without our knowing. */
 uint64_t pages_mapped_to(const struct handle *handle);
-/* The kernel may have pages of the handle's file up to here. */
+/* Notes that the kernel may have pages of the handle's file up to `end`. */
 void pages_note(const struct handle *handle, uint64_t end);
-/* Brings in what has been stored in mappings of this range, and of the files beside it. */
-void pages_collect(const struct handle *handle, uint64_t offset, uint64_t end);
-/* The handle has changed these bytes, and not through the cache. */
-void pages_outdate(const struct handle *handle, uint64_t offset, uint64_t end);
-/* A change or a commit also changes the files beside the handle's. */
-void pages_outdate_beside(const struct handle *handle);
+/* Has the kernel write back mappings of this range, and of the other files in the directory. */
+void pages_write_back(const struct handle *handle, uint64_t offset, uint64_t end);
+/* Drops the pages of bytes that the handle has changed, not through the cache. */
+void pages_invalidate(const struct handle *handle, uint64_t offset, uint64_t end);
+/* Drops the pages of the directory's other block files, which show the same bytes. */
+void pages_invalidate_siblings(const struct handle *handle);
 /* Updates pages that are being written back, where they are out of date. It may move *data. */
 int pages_refresh(const struct handle *handle, uint64_t offset, struct fw_span *data);
 /*
- * Waits until those pages are gone, and serves other requests meanwhile, so no node outlasts it.
- * `holder` is the handle whose pages the request may have locked, or NULL. True if it waited.
+ * Waits for the queued drops, and serves other requests meanwhile, so no node outlasts the call.
+ * `locker` is the handle whose pages the request may have locked, or NULL. True if it waited.
  */
-bool pages_await(struct daemon *daemon, const struct handle *holder);
+bool pages_await(struct daemon *daemon, const struct handle *locker);
 void pages_stop(struct daemon *daemon);

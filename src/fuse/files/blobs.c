@@ -8,7 +8,7 @@ static int blob_read(struct handle *handle, uint64_t offset, struct fw_span *dat
 	struct fw_node *node;
 
 	/* Whether pending bytes hold a secret is not known until they are stored. */
-	if (handle->pending->is_loaded && !handle->is_foreign) {
+	if (handle->pending->is_loaded && !handle->is_other_user) {
 		*data = fw_tail(fw_buf_span(&handle->pending->bytes), offset);
 		return 0;
 	}
@@ -45,7 +45,7 @@ static int blob_write(struct handle *handle, uint64_t offset, struct fw_span dat
 		      struct writer writer)
 {
 	struct fw_node *node;
-	int rc = check_not_doomed(handle);
+	int rc = check_not_failed(handle);
 
 	if (rc < 0)
 		return rc;
@@ -79,12 +79,12 @@ static int blob_truncate(struct handle *handle, uint64_t size, enum truncation w
 			 struct writer writer)
 {
 	if (!size && handle->failure != -ESTALE) {
-		lift_doom(handle);
+		clear_failure(handle);
 		pending_empty(handle->pending);
-		handle->has_stake = true;
+		handle->has_uncommitted = true;
 	}
 
-	int rc = check_not_doomed(handle);
+	int rc = check_not_failed(handle);
 
 	return rc < 0 || why == TRUNCATE_AT_OPEN ? rc : resize(handle, size, writer);
 }

@@ -12,7 +12,7 @@
 /* How often stat may ask a store about its holes. */
 #define MAX_PROBES 256
 
-static bool keeps_writes_back(const struct fw_store *store)
+static bool buffers_writes(const struct fw_store *store)
 {
 	return store->ops->flush_whole_sectors || store->server_caches;
 }
@@ -34,15 +34,15 @@ static int block_read(struct handle *handle, uint64_t offset, struct fw_span *da
 	return rc;
 }
 
-static int make_durable(struct handle *handle, bool spares_parts)
+static int make_durable(struct handle *handle, bool only_whole_sectors)
 {
-	int rc = spares_parts ? fw_store_flush_whole_sectors(handle->store)
-			      : fw_store_flush(handle->store);
+	int rc = only_whole_sectors ? fw_store_flush_whole_sectors(handle->store)
+				    : fw_store_flush(handle->store);
 
 	/* A BTT leaves its map unflushed, and a container would lack it. */
 	for (struct fw_source *it = handle->daemon->image->sources; !rc && it; it = it->next)
 		rc = fw_store_drain_server(it->store);
-	pages_outdate_beside(handle);
+	pages_invalidate_siblings(handle);
 	return rc;
 }
 
@@ -57,11 +57,11 @@ static int finish_change(struct handle *handle, int rc, int flags)
 	struct fw_tree *tree = &handle->daemon->image->tree;
 
 	handle->is_dirty = true;
-	if (keeps_writes_back(handle->store))
-		schedule_commit(handle->daemon);
+	if (buffers_writes(handle->store))
+		schedule_tick(handle->daemon);
 	if (!rc && is_synchronous(handle, flags))
 		rc = make_durable(handle, handle->is_split);
-	pages_outdate_beside(handle);
+	pages_invalidate_siblings(handle);
 	if (rc < 0 || tree->follows_blocks)
 		fw_tree_invalidate(tree);
 	return rc;
@@ -78,7 +78,7 @@ static int extend(struct handle *handle, uint64_t end)
 	int rc = end > handle->end ? fw_store_zero(handle->store, handle->end, end - handle->end)
 				   : 0;
 
-	pages_outdate(handle, handle->end, end);
+	pages_invalidate(handle, handle->end, end);
 	if (!rc)
 		handle->end = FW_MAX(handle->end, end);
 	return rc;
@@ -91,8 +91,11 @@ static bool may_be_split(const struct handle *handle, size_t len, struct writer 
 
 	if (len + page > pages * page)
 		return true;
-	/* Each piece of a writev can take two. Only a write that commits at once needs to know. */
-	return len >= pages && keeps_writes_back(handle->store) &&
+	/*
+	 * Each iovec may straddle a page boundary, so it can use two of the request's pages.
+	 * Counting them takes /proc, so that is done only for a write that commits at once.
+	 */
+	return len >= pages && buffers_writes(handle->store) &&
 	       is_synchronous(handle, writer.flags) &&
 	       2 * pieces_of_write(writer.thread) + len / page > pages;
 }
@@ -120,7 +123,7 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 	if (!rc)
 		rc = fw_store_write(handle->store, offset, data.data, len);
 	if (writer.is_direct)
-		pages_outdate(handle, offset, offset + len);
+		pages_invalidate(handle, offset, offset + len);
 	if (!rc && !writer.is_writeback)
 		handle->end = FW_MAX(handle->end, offset + len);
 	rc = finish_change(handle, rc, writer.flags);
@@ -140,7 +143,7 @@ static int block_truncate(struct handle *handle, uint64_t size, enum truncation 
 		return fw_fail(ENOSPC,
 			       "the disk has %" PRIu64 " bytes, and cannot grow to %" PRIu64,
 			       handle->store->size, size);
-	/* After such a write the kernel sets the size that it knows, which nobody has asked for. */
+	/* After a direct write past the end, the kernel itself truncates to the old size. */
 	if (has_overrun && size == handle->store->size)
 		return 0;
 	handle->is_split = false;
@@ -170,7 +173,7 @@ static int block_allocate(struct handle *handle, int mode, uint64_t offset, uint
 
 	if (!rc && action) {
 		rc = fw_store_zero(handle->store, offset, len);
-		pages_outdate(handle, offset, offset + len);
+		pages_invalidate(handle, offset, offset + len);
 	}
 	return finish_change(handle, rc, 0);
 }
@@ -221,7 +224,7 @@ static int block_flush(struct handle *handle, struct writer closer)
 {
 	int rc = add_final_hole(handle, closer.thread);
 
-	if (handle->is_dirty && keeps_writes_back(handle->store)) {
+	if (handle->is_dirty && buffers_writes(handle->store)) {
 		int flushed = make_durable(handle, handle->is_split);
 
 		rc = flushed < 0 ? flushed : rc;
@@ -240,7 +243,7 @@ static void block_release(struct handle *handle)
 	/* A loop device writes on after the descriptor that set it up was closed. */
 	handle->is_split = false;
 	block_flush(handle, (struct writer){ 0 });
-	/* The store, which knows when it was written, may not outlast the next edit. */
+	/* Take the time of the last write now: the next edit may replace the store. */
 	if (handle->may_write && !node_of(handle->daemon, handle->inode, &node))
 		stamp_of(handle->daemon, node);
 	fw_store_unref(handle->store);
@@ -259,10 +262,13 @@ const struct handle_ops block_ops = {
 
 static bool has_waiting_writes(const struct handle *handle)
 {
-	return handle->store && handle->is_dirty && keeps_writes_back(handle->store);
+	return handle->store && handle->is_dirty && buffers_writes(handle->store);
 }
 
-/* A second look in one tick would take a part that has just come for an idle one. */
+/*
+ * Flush each store once per tick. A second flush would treat a half sector that has just arrived as
+ * abandoned.
+ */
 static bool is_first_of_its_store(const struct handle *handle)
 {
 	const struct handle *first = handle->daemon->handles;
@@ -280,11 +286,11 @@ void blocks_commit(struct daemon *daemon)
 
 		int rc = fw_store_flush_idle(handle->store);
 
-		pages_outdate_beside(handle);
+		pages_invalidate_siblings(handle);
 		if (rc < 0)
 			note_loss(daemon);
 		if (rc > 0)
-			schedule_commit(daemon);
+			schedule_tick(daemon);
 	}
 }
 
@@ -296,7 +302,7 @@ static uint64_t count_allocated(struct fw_store *store)
 		len = store->size - offset;
 		allocated += fw_store_is_hole(store, offset, &len) > 0 ? 0 : len;
 	}
-	/* The rest is sampled. */
+	/* Past so many extents, sample the store at even steps. */
 	for (uint64_t step = (store->size - offset) / MAX_PROBES + 1; offset < store->size;
 	     offset += step) {
 		len = 1;

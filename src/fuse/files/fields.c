@@ -16,7 +16,7 @@ static int field_read(struct handle *handle, uint64_t offset, struct fw_span *da
 
 static void restart(struct handle *handle)
 {
-	lift_doom(handle);
+	clear_failure(handle);
 	pending_empty(&handle->own);
 	if (handle->intent == FW_EXACT)
 		handle->intent = FW_TYPED;
@@ -63,7 +63,7 @@ static int add_bytes(struct handle *handle, const struct fw_node *node, uint64_t
 	return rc < 0 ? rc : pending_write(pending, offset, data);
 }
 
-/* A value of any length may come in pieces that mean nothing alone; the last one commits. */
+/* A long value may come in pieces that mean nothing alone. Only the last one commits. */
 static bool may_continue(const struct handle *handle, const struct fw_node *node, size_t written,
 			 struct writer writer)
 {
@@ -80,11 +80,14 @@ static int field_write(struct handle *handle, uint64_t offset, struct fw_span da
 {
 	struct fw_node *node;
 
-	/* Not before a close, or the last piece of a refused value would pass for a value. */
+	/*
+	 * Restart only after a close, or the last piece of a refused value would pass for a new
+	 * one.
+	 */
 	if (handle->failure && handle->may_restart && !offset)
 		restart(handle);
 
-	int rc = check_not_doomed(handle);
+	int rc = check_not_failed(handle);
 
 	if (rc < 0)
 		return rc;
@@ -124,7 +127,7 @@ static int field_truncate(struct handle *handle, uint64_t size, enum truncation 
 	if (!size)
 		restart(handle);
 
-	int rc = check_not_doomed(handle);
+	int rc = check_not_failed(handle);
 
 	if (rc < 0 || why == TRUNCATE_AT_OPEN)
 		return rc;

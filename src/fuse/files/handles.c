@@ -83,7 +83,7 @@ void close_handle(struct handle *handle)
 	inode_put(&handle->daemon->inodes, handle->inode);
 	pending_drop(&handle->own);
 	fw_buf_free(&handle->shown);
-	fw_buf_free(&handle->former);
+	fw_buf_free(&handle->at_open);
 	fw_buf_free(&handle->writers);
 	free(handle);
 }
@@ -104,7 +104,7 @@ struct handle *handle_being_opened(struct daemon *daemon, const struct inode *in
 	struct handle *latest = NULL;
 
 	for_each_handle(handle, daemon)
-		if (handle->is_fresh && handle->inode == inode && handle->opener == caller &&
+		if (handle->may_get_o_trunc && handle->inode == inode && handle->opener == caller &&
 		    (caller || handle->may_write) &&
 		    (!latest || handle->open_number > latest->open_number))
 			latest = handle;
@@ -115,5 +115,5 @@ void end_opening(struct daemon *daemon, pid_t caller)
 {
 	/* Callers in another PID namespace all count as 0. */
 	for_each_handle(handle, daemon)
-		handle->is_fresh &= !caller || handle->opener != caller;
+		handle->may_get_o_trunc &= !caller || handle->opener != caller;
 }

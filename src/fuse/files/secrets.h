@@ -9,4 +9,4 @@
 void secrets_open(struct handle *handle, uid_t user);
 bool secrets_must_hide(const struct handle *handle);
 /* Takes the place of the handle's own read while that is so. */
-int secrets_read_former(struct handle *handle, uint64_t offset, struct fw_span *data);
+int secrets_read_at_open(struct handle *handle, uint64_t offset, struct fw_span *data);

@@ -51,7 +51,7 @@ int add_writer(struct handle *handle, struct writer writer)
 {
 	struct writer *known = find_writer(handle, writer);
 
-	handle->has_stake = true;
+	handle->has_uncommitted = true;
 	/* The thread may be gone by the time that its process closes the file. */
 	if (!writer.lock_owner)
 		writer.thread = process_of(writer.thread);
@@ -75,7 +75,7 @@ static bool remove_writer(struct handle *handle, struct writer closer)
 	return found;
 }
 
-int check_not_doomed(const struct handle *handle)
+int check_not_failed(const struct handle *handle)
 {
 	if (!handle->failure)
 		return 0;
@@ -83,7 +83,7 @@ int check_not_doomed(const struct handle *handle)
 		       handle->refusal ? handle->refusal : "an earlier write was refused");
 }
 
-void lift_doom(struct handle *handle)
+void clear_failure(struct handle *handle)
 {
 	free(handle->refusal);
 	handle->refusal = NULL;
@@ -91,32 +91,34 @@ void lift_doom(struct handle *handle)
 	handle->may_restart = false;
 }
 
-static void doom(struct handle *handle, int rc)
+static void set_failure(struct handle *handle, int rc)
 {
-	lift_doom(handle);
+	clear_failure(handle);
 	handle->failure = rc;
 	handle->refusal = strdup(fw_error());
-	handle->has_stake = false;
+	handle->has_uncommitted = false;
 }
 
 int abort_transaction(struct handle *handle, int rc)
 {
 	rc = undo_writes(handle->daemon, handle->inode, &handle->undo, rc);
 	for_each_handle(other, handle->daemon)
-		if (other == handle || (other->pending == handle->pending && other->has_stake))
-			doom(other, rc);
+		if (other == handle ||
+		    (other->pending == handle->pending && other->has_uncommitted))
+			set_failure(other, rc);
 	pending_drop(handle->pending);
 	return rc;
 }
 
-void disown_writers(struct daemon *daemon, struct inode *inode)
+void fail_writers(struct daemon *daemon, struct inode *inode)
 {
 	for_each_handle(handle, daemon) {
 		if (handle->inode != inode || !handle->may_write || !handle->pending)
 			continue;
-		doom(handle,
-		     fw_fail(ESTALE, "%s was removed or replaced while it was open for writing",
-			     inode->key));
+		set_failure(handle,
+			    fw_fail(ESTALE,
+				    "%s was removed or replaced while it was open for writing",
+				    inode->key));
 		fw_undo_free(daemon->image, &handle->undo);
 		pending_drop(handle->pending);
 	}
@@ -132,11 +134,14 @@ int commit_pending(struct handle *handle)
 	for_each_handle(other, handle->daemon) {
 		if (other->pending != handle->pending)
 			continue;
-		other->has_stake = false;
+		other->has_uncommitted = false;
 		if (!other->failure)
 			fw_buf_free(&other->writers);
 	}
-	/* What a field stores is not what was typed, and the next write continues the latter. */
+	/*
+	 * A field keeps the typed bytes, since its next write continues those and not the stored
+	 * form.
+	 */
 	if (handle->pending == &handle->own)
 		handle->pending->is_dirty = false;
 	else
@@ -146,7 +151,7 @@ int commit_pending(struct handle *handle)
 
 int transaction_sync(struct handle *handle)
 {
-	int rc = check_not_doomed(handle);
+	int rc = check_not_failed(handle);
 
 	if (rc < 0 || !handle->may_write || !handle->pending->is_dirty)
 		return rc;
@@ -166,14 +171,14 @@ void transaction_release(struct handle *handle)
 	bool is_wanted = false;
 
 	for_each_handle(other, handle->daemon)
-		is_wanted |=
-			other != handle && other->pending == handle->pending && other->has_stake;
+		is_wanted |= other != handle && other->pending == handle->pending &&
+			     other->has_uncommitted;
 	if (!is_wanted && handle->pending->is_dirty && handle->writers.len) {
 		fw_set_error("%s: the process that wrote it never closed it", handle->inode->key);
 		note_loss(handle->daemon);
 	}
-	if (!is_wanted && handle->has_stake)
+	if (!is_wanted && handle->has_uncommitted)
 		pending_drop(handle->pending);
 	fw_undo_free(handle->daemon->image, &handle->undo);
-	lift_doom(handle);
+	clear_failure(handle);
 }

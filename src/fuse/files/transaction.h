@@ -11,15 +11,15 @@ int read_snapshot(struct handle *handle, uint64_t offset, struct fw_span *data);
 /* Whether a handle could still commit to the file. */
 bool is_being_written(const struct daemon *daemon, const struct inode *inode);
 
-/* Fails as the write did that doomed the handle, if one has. */
-int check_not_doomed(const struct handle *handle);
-void lift_doom(struct handle *handle);
+/* Repeats the error of an earlier write that was refused, if there was one. */
+int check_not_failed(const struct handle *handle);
+void clear_failure(struct handle *handle);
 /* Notes that the writer has changed the pending bytes, so that its close commits them. */
 int add_writer(struct handle *handle, struct writer writer);
-/* Drops the pending bytes, undoes earlier commits, and dooms the handle. Returns rc. */
+/* Drops the pending bytes, undoes earlier commits, and fails later writes. Returns rc. */
 int abort_transaction(struct handle *handle, int rc);
-/* Dooms the handles that write a file which has been removed or replaced. */
-void disown_writers(struct daemon *daemon, struct inode *inode);
+/* Fails all later writes to a file that has been removed or replaced. */
+void fail_writers(struct daemon *daemon, struct inode *inode);
 int commit_pending(struct handle *handle);
 int transaction_flush(struct handle *handle, struct writer closer);
 int transaction_sync(struct handle *handle);

@@ -24,7 +24,7 @@ static int refuse_part(const struct handle *handle)
 /* Starts a new value, or takes back what the pieces before have stored. */
 static int prepare(struct handle *handle, bool continues)
 {
-	int rc = check_not_doomed(handle);
+	int rc = check_not_failed(handle);
 
 	handle->has_shown = false;
 	if (rc < 0 || continues)
@@ -49,7 +49,7 @@ static int value_write(struct handle *handle, uint64_t offset, struct fw_span da
 	bool continues = is_next_piece(handle, offset, data), appends = writer.flags & O_APPEND;
 
 	if (handle->failure && handle->failure != -ESTALE && !offset)
-		lift_doom(handle);
+		clear_failure(handle);
 	if (!continues)
 		handle->value_start = offset;
 

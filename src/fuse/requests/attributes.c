@@ -81,7 +81,7 @@ static double attribute_timeout(const struct stat *status, double lease)
 }
 
 /* Block files with the same bytes are one inode, so that the kernel keeps one cache of them. */
-static void find_twin(struct inode **dir, struct fw_node **node)
+static void find_same_file(struct inode **dir, struct fw_node **node)
 {
 	const char *path = (*node)->row->kind == FW_BLOCK ? (*node)->target : NULL;
 	bool is_above = path && fw_starts_with(fw_span_of(path), "../");
@@ -96,7 +96,7 @@ static void find_twin(struct inode **dir, struct fw_node **node)
 int make_entry(struct daemon *daemon, struct inode *dir, struct fw_node *node,
 	       struct fuse_entry_param *entry)
 {
-	find_twin(&dir, &node);
+	find_same_file(&dir, &node);
 
 	struct inode *inode = inode_get(&daemon->inodes, dir, node);
 	double lease = lease_for(daemon, node);
@@ -215,7 +215,7 @@ static int set_size(fuse_req_t request, struct inode *inode, uint64_t size, stru
 		handle = handle_being_opened(daemon_of(request), inode, writer.thread);
 	if (!handle)
 		return truncate_by_path(daemon_of(request), inode, size, writer);
-	handle->is_fresh = false;
+	handle->may_get_o_trunc = false;
 	return handle->may_write ? handle->ops->truncate(handle, size, why, writer) : 0;
 }
 

@@ -15,9 +15,9 @@
 #define STEP 4096
 #define CACHE_LINE 64
 #define PREFETCHED 1024
-/* A mapping's first use of a page costs more than a read, so it has to be earned. */
+/* The first use of a mapped page costs more than a read, so map only for a long run of reads. */
 #define READS_BEFORE_MAPPING 64
-/* These bound its page tables, and how long the page cache counts as our memory. */
+/* These bound the mapping's page tables, and how long the page cache counts as our memory. */
 #define MAX_FAULTS 32768
 #define IDLE_US 5000000
 
@@ -45,10 +45,10 @@ void gather_tick(struct daemon *daemon)
 	    (mapping->data && count_faults() - mapping->faults > MAX_FAULTS))
 		gather_close(daemon);
 	else
-		schedule_commit(daemon);
+		schedule_tick(daemon);
 }
 
-/* In such a file system, reading a hole through a mapping fills it. */
+/* In a file system in memory, reading a hole through a mapping fills it. */
 static bool is_in_memory(int fd)
 {
 	struct statfs status;
@@ -69,7 +69,7 @@ static bool map_file(struct daemon *daemon, int fd)
 	struct mapping *mapping = &daemon->mapping;
 
 	mapping->used_at = fw_monotonic_us();
-	schedule_commit(daemon);
+	schedule_tick(daemon);
 	if (++mapping->reads < READS_BEFORE_MAPPING || (!mapping->data && is_in_memory(fd)))
 		return false;
 
@@ -100,7 +100,10 @@ static bool is_mapped(const struct mapping *mapping, struct fw_store *store, uin
 	       fw_fits(range->offset, range->len, mapping->len);
 }
 
-/* While the reader turns round. The kernel would wait for each page's first misses in turn. */
+/*
+ * Warms the processor's cache for the next read while the reader handles this one. Otherwise the
+ * kernel's copy would stall at the start of each page.
+ */
 static void prefetch(const struct mapping *mapping, struct fw_store *store, uint64_t offset,
 		     size_t len)
 {

@@ -10,11 +10,14 @@
 
 static struct handle *use_handle(const struct fuse_file_info *info)
 {
-	handle_of(info)->is_fresh = false;
+	handle_of(info)->may_get_o_trunc = false;
 	return handle_of(info);
 }
 
-/* The flags would not tell, since a file that was opened with O_DIRECT can also be mapped. */
+/*
+ * The kernel names a lock owner only in direct I/O. O_DIRECT would not tell, since a file that was
+ * opened with it can also be mapped.
+ */
 static bool is_direct(const struct fuse_file_info *info)
 {
 	return !handle_of(info)->is_cached || info->lock_owner;
@@ -33,9 +36,9 @@ void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 	struct fw_span data = fw_span(handle->daemon->transfer, FW_MIN(size, MAX_TRANSFER));
 
 	if (!handle->is_cached)
-		pages_collect(handle, (uint64_t)offset, (uint64_t)offset + size);
+		pages_write_back(handle, (uint64_t)offset, (uint64_t)offset + size);
 	else if (is_direct(info))
-		pages_collect(handle, 0, 0);
+		pages_write_back(handle, 0, 0);
 	else
 		pages_note(handle, (uint64_t)offset + size);
 
@@ -46,8 +49,8 @@ void do_read(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
 	     gather_reply(request, handle->store, (uint64_t)offset, size)))
 		return;
 
-	int rc = (is_hidden ? secrets_read_former : handle->ops->read)(handle, (uint64_t)offset,
-								       &data);
+	int rc = (is_hidden ? secrets_read_at_open : handle->ops->read)(handle, (uint64_t)offset,
+									&data);
 
 	if (rc < 0)
 		reply_status(request, rc);
@@ -62,7 +65,7 @@ void do_write(fuse_req_t request, fuse_ino_t number, const char *data, size_t si
 	struct writer writer = writer_of(request, info);
 
 	if (writer.is_direct)
-		pages_collect(handle, 0, 0);
+		pages_write_back(handle, 0, 0);
 
 	int rc = handle->ops->write(handle, (uint64_t)offset, fw_span(data, size), writer);
 
@@ -105,7 +108,7 @@ void do_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset,
 {
 	struct handle *handle = use_handle(info);
 
-	pages_collect(handle, 0, 0);
+	pages_write_back(handle, 0, 0);
 	/* Not ENOSYS, which would switch the call off for the whole mount. */
 	reply_when_visible(
 		request,
@@ -131,7 +134,7 @@ void do_lseek(fuse_req_t request, fuse_ino_t number, off_t offset, int whence,
 	struct handle *handle = use_handle(info);
 	uint64_t at = (uint64_t)offset;
 
-	pages_collect(handle, 0, 0);
+	pages_write_back(handle, 0, 0);
 
 	int rc = (handle->ops->seek ? handle->ops->seek : seek_without_holes)(handle, &at,
 									      whence == SEEK_HOLE);

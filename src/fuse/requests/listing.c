@@ -22,8 +22,7 @@ static struct listing *listing_of(const struct fuse_file_info *info)
 	return (struct listing *)(uintptr_t)info->fh; /* NOLINT(performance-no-int-to-ptr) */
 }
 
-/* A listing is records of a mode and a name with its NUL. An offset in it is where the next starts.
- */
+/* Each record is a mode and a name with its NUL. A readdir offset is a record's offset. */
 static void add_entry(struct fw_buf *listing, const char *name, mode_t mode)
 {
 	fw_buf_add_le(listing, MODE_SIZE, mode);

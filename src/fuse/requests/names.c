@@ -138,7 +138,7 @@ static int remove_node(struct daemon *daemon, struct inode *dir, const char *nam
 			fw_fail(ENOTEMPTY, "the scratch file %s is in it", inside->name), node);
 	rc = node->absent ? 0 : edit_remove(daemon, dir, node, caller);
 	if (!rc && inode)
-		disown_writers(daemon, inode);
+		fail_writers(daemon, inode);
 	return rc;
 }
 
@@ -189,7 +189,7 @@ static int rename_scratch(struct daemon *daemon, struct scratch *scratch, struct
 		inode_put(&daemon->inodes, target);
 		return rc;
 	}
-	disown_writers(daemon, target);
+	fail_writers(daemon, target);
 	move_handles(daemon, scratch->inode, target, row);
 	target->author = scratch->inode->author;
 	scratch->inode->successor = target;

@@ -10,7 +10,7 @@
 
 #include <unistd.h>
 
-/* An O_TRUNC follows its open within so many ticks of the timer. A slow request is only one. */
+/* How long an open waits for another's O_TRUNC. A slow request counts as one tick only. */
 #define TRUNCATION_TICKS 5
 
 static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_info *info)
@@ -26,7 +26,7 @@ static int open_for(fuse_req_t request, struct inode *inode, struct fuse_file_in
 	quirk_forget_position(inode, handle->opener);
 	if (handle->may_write)
 		inode->author = handle->opener;
-	handle->is_cached = handle->store && pages_suit(handle, inode->node, info->flags);
+	handle->is_cached = handle->store && pages_may_cache(handle, inode->node, info->flags);
 	handle->may_be_mapped = handle->is_cached && (info->flags & O_ACCMODE) == O_RDWR;
 	info->keep_cache = handle->store && pages_open(handle);
 	info->direct_io = !handle->is_cached;
@@ -51,15 +51,15 @@ static void answer_open(fuse_req_t request, const struct fuse_file_info *info)
 {
 	struct handle *handle = handle_of(info);
 
-	handle->is_fresh = true;
+	handle->may_get_o_trunc = true;
 	handle->open_number = ++handle->daemon->opens;
 	if (!handle->opener)
-		schedule_commit(handle->daemon);
+		schedule_tick(handle->daemon);
 	if (fuse_reply_open(request, info))
 		close_handle(handle);
 }
 
-/* The one that has waited longest, of those that need not. */
+/* The oldest of the delayed opens that need wait no longer, or NULL. */
 static struct handle *next_to_answer(const struct daemon *daemon)
 {
 	struct handle *found = NULL;
@@ -73,8 +73,9 @@ static struct handle *next_to_answer(const struct daemon *daemon)
 void opens_tick(struct daemon *daemon)
 {
 	for_each_handle(handle, daemon) {
-		if (handle->is_fresh && !handle->opener && ++handle->idle_ticks < TRUNCATION_TICKS)
-			schedule_commit(daemon);
+		if (handle->may_get_o_trunc && !handle->opener &&
+		    ++handle->idle_ticks < TRUNCATION_TICKS)
+			schedule_tick(daemon);
 	}
 }
 
