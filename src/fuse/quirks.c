@@ -47,7 +47,7 @@ static bool is_patchs_output(struct fw_node *dir, const char *name)
 /*
  * Tool:    vim, nano and patch.
  * Does:    creates NAME~ as a backup, .NAME.swp as a lock, or NAME.oXXXXXX for its output.
- * Without: the name is refused as a misspelt field, and the tool gives up.
+ * Without: the name is refused as a misspelt field, and patch gives up.
  * Test:    test_editors
  */
 static bool is_editors_file(struct fw_node *dir, const char *name, int flags)
@@ -165,7 +165,7 @@ void quirk_shrink_stdio_buffer(const struct fw_node *node, struct stat *status)
  * Tool:    dd, pipes and stdio.
  * Does:    cuts a long value into writes at multiples of 512 bytes.
  * Without: each piece is taken for a value of its own.
- * Test:    test_a_long_property_is_parsed_whole, test_everyday_tools_store_the_whole_value
+ * Test:    test_a_long_property_is_parsed_whole
  */
 bool quirk_may_be_piece(size_t written)
 {
