@@ -166,12 +166,13 @@ static void fuzz_labels(struct fw_buf *input)
 
 	if (fw_buf_grow(input, 8192)) {
 		for (size_t at = 0; at < 2048; at += 256)
-			if (at < 512 || input->data[INDEX_LABELSIZE])
+			if (at < 512 || fw_get(fw_buf_span(input), INDEX_LABELSIZE))
 				fw_seal_fletcher64(input->data + at, 256,
-						   at < 512 ? INDEX_CHECKSUM : LABEL_CHECKSUM);
+						   at < 512 ? FW_OFFSET(INDEX_CHECKSUM)
+							    : FW_OFFSET(LABEL_CHECKSUM));
 		fw_store_write(store, FW_MIB, input->data, 2048);
 		fw_store_write(store, 4096, input->data + 2048, 256);
-		fw_seal_fletcher64(input->data + 2048, 4096, INFO_CHECKSUM);
+		fw_seal_fletcher64(input->data + 2048, 4096, FW_OFFSET(INFO_CHECKSUM));
 		fw_store_write(store, 4096, input->data + 2048, 4096);
 	}
 	try_store(store, choose(2) ? "type=nvdimm,interleave=256" : "label_size=2K", false);
@@ -208,8 +209,9 @@ static void lay_out_btt(struct fw_store *store, uint64_t at, const struct btt_in
 	uint8_t block[BTT_INFO_SIZE], flog[4 * BTT_LANE_SIZE] = { 0 }, map[192] = { 0 };
 
 	btt_info_encode(info, block);
-	overlay(block + INFO_FLAGS, input, INFO_FLAGS, 128 - INFO_FLAGS);
-	fw_seal_fletcher64(block, sizeof(block), INFO_CHECKSUM);
+	overlay(block + FW_OFFSET(INFO_FLAGS), input, FW_OFFSET(INFO_FLAGS),
+		128 - FW_OFFSET(INFO_FLAGS));
+	fw_seal_fletcher64(block, sizeof(block), FW_OFFSET(INFO_CHECKSUM));
 	for (size_t lane = 0; lane < info->nfree; lane++) {
 		uint64_t free_block = info->external_nlba + lane;
 

@@ -8,7 +8,10 @@
 #include <stdlib.h>
 
 #define ENTRY_SIZE 16
-#define SEQ_OFFSET 12
+#define FLOG_LBA FW_LE32(0)
+#define FLOG_OLD_MAP FW_LE32(4)
+#define FLOG_NEW_MAP FW_LE32(8)
+#define FLOG_SEQ FW_LE32(12)
 
 static uint8_t *entry_at(const struct arena *arena, uint32_t lane, unsigned half)
 {
@@ -24,8 +27,8 @@ struct flog_entry flog_entry(const struct arena *arena, uint32_t lane, unsigned 
 {
 	struct fw_span bytes = fw_span(entry_at(arena, lane, half), ENTRY_SIZE);
 
-	return (struct flog_entry){ fw_le(bytes, 0, 4), fw_le(bytes, 4, 4), fw_le(bytes, 8, 4),
-				    fw_le(bytes, SEQ_OFFSET, 4) };
+	return (struct flog_entry){ fw_get(bytes, FLOG_LBA), fw_get(bytes, FLOG_OLD_MAP),
+				    fw_get(bytes, FLOG_NEW_MAP), fw_get(bytes, FLOG_SEQ) };
 }
 
 int flog_newer_half(const struct arena *arena, uint32_t lane)
@@ -44,9 +47,9 @@ uint32_t flog_free_block(const struct arena *arena, uint32_t lane)
 
 static void put_entry(uint8_t *to, struct flog_entry entry)
 {
-	fw_put_le(to, 4, entry.lba);
-	fw_put_le(to + 4, 4, entry.old_map);
-	fw_put_le(to + 8, 4, entry.new_map);
+	fw_put(to, FLOG_LBA, entry.lba);
+	fw_put(to, FLOG_OLD_MAP, entry.old_map);
+	fw_put(to, FLOG_NEW_MAP, entry.new_map);
 }
 
 void flog_prepare(struct arena *arena, uint32_t lane, struct flog_entry entry)
@@ -58,8 +61,8 @@ void flog_advance(struct arena *arena, uint32_t lane)
 {
 	unsigned newer = flog_newer_half(arena, lane) == 1;
 
-	fw_put_le(entry_at(arena, lane, !newer) + SEQ_OFFSET, 4,
-		  next_seq(flog_entry(arena, lane, newer).seq));
+	fw_put(entry_at(arena, lane, !newer), FLOG_SEQ,
+	       next_seq(flog_entry(arena, lane, newer).seq));
 }
 
 int flog_write(struct btt *btt, struct arena *arena, uint32_t lanes)
@@ -87,7 +90,7 @@ void flog_init(struct arena *arena, enum btt_dialect dialect)
 			(arena->info.external_nlba + lane) | (dialect == BTT_PMDK ? MAP_ZERO : 0);
 
 		put_entry(entry_at(arena, lane, 0), (struct flog_entry){ lane, block, block, 0 });
-		fw_put_le(entry_at(arena, lane, 0) + SEQ_OFFSET, 4, 1);
+		fw_put(entry_at(arena, lane, 0), FLOG_SEQ, 1);
 	}
 }
 
@@ -169,8 +172,8 @@ static int note_if_pending(struct btt *btt, struct arena *arena, uint32_t lane)
 	if (rc < 0)
 		return rc;
 
-	uint32_t now = at < arena->pending_count ? arena->pending[at].entry
-						 : fw_le(fw_span(mapped, sizeof(mapped)), 0, 4);
+	uint32_t now =
+		at < arena->pending_count ? arena->pending[at].entry : map_entry_at(mapped, 0);
 
 	if (map_block(now, entry.lba) != entry.old_map)
 		return 0;

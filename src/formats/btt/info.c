@@ -14,23 +14,23 @@ static bool decode(const uint8_t block[BTT_INFO_SIZE], struct btt_info *info)
 	struct fw_span bytes = fw_span(block, BTT_INFO_SIZE);
 
 	if (memcmp(block, BTT_SIGNATURE, sizeof(BTT_SIGNATURE)) != 0 ||
-	    !fw_fletcher64_holds(bytes, INFO_CHECKSUM))
+	    !fw_fletcher64_holds(bytes, FW_OFFSET(INFO_CHECKSUM)))
 		return false;
 	memcpy(info->uuid, block + INFO_UUID, sizeof(info->uuid));
 	memcpy(info->parent_uuid, block + INFO_PARENT_UUID, sizeof(info->parent_uuid));
-	info->flags = fw_le(bytes, INFO_FLAGS, 4);
-	info->major = fw_le(bytes, INFO_MAJOR, 2);
-	info->minor = fw_le(bytes, INFO_MINOR, 2);
-	info->external_lbasize = fw_le(bytes, INFO_EXTERNAL_LBASIZE, 4);
-	info->external_nlba = fw_le(bytes, INFO_EXTERNAL_NLBA, 4);
-	info->internal_lbasize = fw_le(bytes, INFO_INTERNAL_LBASIZE, 4);
-	info->internal_nlba = fw_le(bytes, INFO_INTERNAL_NLBA, 4);
-	info->nfree = fw_le(bytes, INFO_NFREE, 4);
-	info->nextoff = fw_le(bytes, INFO_NEXTOFF, 8);
-	info->dataoff = fw_le(bytes, INFO_DATAOFF, 8);
-	info->mapoff = fw_le(bytes, INFO_MAPOFF, 8);
-	info->flogoff = fw_le(bytes, INFO_FLOGOFF, 8);
-	info->infooff = fw_le(bytes, INFO_INFOOFF, 8);
+	info->flags = fw_get(bytes, INFO_FLAGS);
+	info->major = fw_get(bytes, INFO_MAJOR);
+	info->minor = fw_get(bytes, INFO_MINOR);
+	info->external_lbasize = fw_get(bytes, INFO_EXTERNAL_LBASIZE);
+	info->external_nlba = fw_get(bytes, INFO_EXTERNAL_NLBA);
+	info->internal_lbasize = fw_get(bytes, INFO_INTERNAL_LBASIZE);
+	info->internal_nlba = fw_get(bytes, INFO_INTERNAL_NLBA);
+	info->nfree = fw_get(bytes, INFO_NFREE);
+	info->nextoff = fw_get(bytes, INFO_NEXTOFF);
+	info->dataoff = fw_get(bytes, INFO_DATAOFF);
+	info->mapoff = fw_get(bytes, INFO_MAPOFF);
+	info->flogoff = fw_get(bytes, INFO_FLOGOFF);
+	info->infooff = fw_get(bytes, INFO_INFOOFF);
 	return true;
 }
 
@@ -40,21 +40,21 @@ void btt_info_encode(const struct btt_info *info, uint8_t block[BTT_INFO_SIZE])
 	memcpy(block, BTT_SIGNATURE, sizeof(BTT_SIGNATURE));
 	memcpy(block + INFO_UUID, info->uuid, sizeof(info->uuid));
 	memcpy(block + INFO_PARENT_UUID, info->parent_uuid, sizeof(info->parent_uuid));
-	fw_put_le(block + INFO_FLAGS, 4, info->flags);
-	fw_put_le(block + INFO_MAJOR, 2, info->major);
-	fw_put_le(block + INFO_MINOR, 2, info->minor);
-	fw_put_le(block + INFO_EXTERNAL_LBASIZE, 4, info->external_lbasize);
-	fw_put_le(block + INFO_EXTERNAL_NLBA, 4, info->external_nlba);
-	fw_put_le(block + INFO_INTERNAL_LBASIZE, 4, info->internal_lbasize);
-	fw_put_le(block + INFO_INTERNAL_NLBA, 4, info->internal_nlba);
-	fw_put_le(block + INFO_NFREE, 4, info->nfree);
-	fw_put_le(block + INFO_INFOSIZE, 4, BTT_INFO_SIZE);
-	fw_put_le(block + INFO_NEXTOFF, 8, info->nextoff);
-	fw_put_le(block + INFO_DATAOFF, 8, info->dataoff);
-	fw_put_le(block + INFO_MAPOFF, 8, info->mapoff);
-	fw_put_le(block + INFO_FLOGOFF, 8, info->flogoff);
-	fw_put_le(block + INFO_INFOOFF, 8, info->infooff);
-	fw_seal_fletcher64(block, BTT_INFO_SIZE, INFO_CHECKSUM);
+	fw_put(block, INFO_FLAGS, info->flags);
+	fw_put(block, INFO_MAJOR, info->major);
+	fw_put(block, INFO_MINOR, info->minor);
+	fw_put(block, INFO_EXTERNAL_LBASIZE, info->external_lbasize);
+	fw_put(block, INFO_EXTERNAL_NLBA, info->external_nlba);
+	fw_put(block, INFO_INTERNAL_LBASIZE, info->internal_lbasize);
+	fw_put(block, INFO_INTERNAL_NLBA, info->internal_nlba);
+	fw_put(block, INFO_NFREE, info->nfree);
+	fw_put(block, INFO_INFOSIZE, BTT_INFO_SIZE);
+	fw_put(block, INFO_NEXTOFF, info->nextoff);
+	fw_put(block, INFO_DATAOFF, info->dataoff);
+	fw_put(block, INFO_MAPOFF, info->mapoff);
+	fw_put(block, INFO_FLOGOFF, info->flogoff);
+	fw_put(block, INFO_INFOOFF, info->infooff);
+	fw_seal_fletcher64(block, BTT_INFO_SIZE, FW_OFFSET(INFO_CHECKSUM));
 }
 
 int btt_info_read(struct fw_store *store, uint64_t offset, struct btt_info *info,

@@ -9,25 +9,26 @@
 #define USUAL_PAGE 4096
 #define POWER_PAGE 65536
 
-enum pool_offset {
-	POOL_MAJOR = 8,
-	POOL_COMPAT = 12,
-	POOL_INCOMPAT = 16,
-	POOL_RO_COMPAT = 20,
-	POOL_SET_UUID = 24,
-	POOL_UUID = 40,
-	POOL_PREVIOUS_PART = 56,
-	POOL_NEXT_PART = 72,
-	POOL_PREVIOUS_REPLICA = 88,
-	POOL_NEXT_REPLICA = 104,
-	POOL_CREATED = 120,
-	POOL_ARCHITECTURE = 128,
-	POOL_MACHINE = 142,
-	POOL_UNUSED = 144,
-	POOL_SHUTDOWN_STATE = 4024,
-	POOL_DIRTY = 4040,
-	POOL_CHECKSUM = 4088,
-};
+#define POOL_MAJOR FW_LE32(8)
+#define POOL_COMPAT FW_LE32(12)
+#define POOL_INCOMPAT FW_LE32(16)
+#define POOL_RO_COMPAT FW_LE32(20)
+#define POOL_SET_UUID 24
+#define POOL_UUID 40
+#define POOL_PREVIOUS_PART 56
+#define POOL_NEXT_PART 72
+#define POOL_PREVIOUS_REPLICA 88
+#define POOL_NEXT_REPLICA 104
+#define POOL_CREATED FW_LE64(120)
+#define POOL_ARCHITECTURE 128
+#define POOL_MACHINE FW_LE16(142)
+#define POOL_UNUSED 144
+#define POOL_SHUTDOWN_STATE 4024
+#define POOL_DIRTY FW_U8(4040)
+#define POOL_CHECKSUM FW_LE64(4088)
+/* In the second page: */
+#define POOL_BLOCK_SIZE FW_LE32(0)
+#define POOL_WAS_ZEROED FW_LE32(4)
 
 #define COMPAT_KNOWN 0x1
 #define INCOMPAT_SINGLE_HEADER 0x1
@@ -35,24 +36,25 @@ enum pool_offset {
 #define INCOMPAT_SHUTDOWN_STATE 0x4
 #define INCOMPAT_KNOWN 0x7
 
-static uint64_t get(const struct pool_header *header, enum pool_offset field, size_t size)
+static struct fw_span fields_of(const struct pool_header *header)
 {
-	return fw_le(fw_span(header->fields, sizeof(header->fields)), field, size);
+	return fw_span(header->fields, sizeof(header->fields));
 }
 
-/* The sum runs over a whole page, as if the rest were zeros. Each zero word adds the low half
- * again. */
+/* The sum covers a whole page, as if the rest were zeros. Each zero word adds the low half. */
 static uint64_t checksum_of(const struct pool_header *header)
 {
-	size_t covered = get(header, POOL_INCOMPAT, 4) & INCOMPAT_CHECKSUM_2K ? 2048 : POOL_FIELDS;
-	uint64_t sum = fw_fletcher64(fw_span(header->fields, covered), POOL_CHECKSUM);
+	size_t covered = fw_get(fields_of(header), POOL_INCOMPAT) & INCOMPAT_CHECKSUM_2K
+				 ? 2048
+				 : POOL_FIELDS;
+	uint64_t sum = fw_fletcher64(fw_span(header->fields, covered), FW_OFFSET(POOL_CHECKSUM));
 
 	return sum + ((sum & UINT32_MAX) * ((header->page - covered) / 4) << 32);
 }
 
 bool pool_checksum_holds(const struct pool_header *header)
 {
-	return checksum_of(header) == get(header, POOL_CHECKSUM, 8);
+	return checksum_of(header) == fw_get(fields_of(header), POOL_CHECKSUM);
 }
 
 int pool_header_read(struct fw_store *store, struct pool_header *header)
@@ -63,12 +65,12 @@ int pool_header_read(struct fw_store *store, struct pool_header *header)
 
 	int rc = fw_store_read(store, 0, header->fields, FW_MIN(store->size, POOL_FIELDS));
 
-	if (get(header, POOL_MACHINE, 2) == EM_PPC64 && !pool_checksum_holds(header))
+	if (fw_get(fields_of(header), POOL_MACHINE) == EM_PPC64 && !pool_checksum_holds(header))
 		header->page = POWER_PAGE;
 	if (!rc && fw_fits(header->page, sizeof(second), store->size))
 		rc = fw_store_read(store, header->page, second, sizeof(second));
-	header->block_size = fw_le(fw_span(second, sizeof(second)), 0, 4);
-	header->was_zeroed = fw_le(fw_span(second, sizeof(second)), 4, 4);
+	header->block_size = fw_get(fw_span(second, sizeof(second)), POOL_BLOCK_SIZE);
+	header->was_zeroed = fw_get(fw_span(second, sizeof(second)), POOL_WAS_ZEROED);
 	return rc;
 }
 
@@ -77,8 +79,8 @@ int pool_header_write(struct fw_store *store, const struct pool_header *header)
 	uint8_t second[8];
 	int rc = fw_store_write(store, 0, header->fields, sizeof(header->fields));
 
-	fw_put_le(second, 4, header->block_size);
-	fw_put_le(second + 4, 4, header->was_zeroed);
+	fw_put(second, POOL_BLOCK_SIZE, header->block_size);
+	fw_put(second, POOL_WAS_ZEROED, header->was_zeroed);
 	return rc < 0 ? rc : fw_store_write(store, header->page, second, sizeof(second));
 }
 
@@ -90,11 +92,11 @@ static void describe_machine(uint8_t *fields)
 
 	memcpy(fields + POOL_ARCHITECTURE, little_endian_64, sizeof(little_endian_64));
 #if defined(__aarch64__)
-	fw_put_le(fields + POOL_MACHINE, 2, EM_AARCH64);
+	fw_put(fields, POOL_MACHINE, EM_AARCH64);
 #elif defined(__riscv)
-	fw_put_le(fields + POOL_MACHINE, 2, EM_RISCV);
+	fw_put(fields, POOL_MACHINE, EM_RISCV);
 #else
-	fw_put_le(fields + POOL_MACHINE, 2, EM_X86_64);
+	fw_put(fields, POOL_MACHINE, EM_X86_64);
 #endif
 }
 
@@ -110,14 +112,14 @@ void pool_header_init(struct pool_header *header, uint32_t block_size)
 	uint8_t *fields = header->fields;
 
 	*header = (struct pool_header){ POOL_SIGNATURE, USUAL_PAGE, block_size, true };
-	fw_put_le(fields + POOL_MAJOR, 4, 1);
-	fw_put_le(fields + POOL_INCOMPAT, 4, INCOMPAT_CHECKSUM_2K);
+	fw_put(fields, POOL_MAJOR, 1);
+	fw_put(fields, POOL_INCOMPAT, INCOMPAT_CHECKSUM_2K);
 	uuid_generate_random(fields + POOL_SET_UUID);
 	uuid_generate_random(fields + POOL_UUID);
 	link_to_itself(fields, POOL_UUID);
-	fw_put_le(fields + POOL_CREATED, 8, (uint64_t)time(NULL));
+	fw_put(fields, POOL_CREATED, (uint64_t)time(NULL));
 	describe_machine(fields);
-	fw_put_le(fields + POOL_CHECKSUM, 8, checksum_of(header));
+	fw_put(fields, POOL_CHECKSUM, checksum_of(header));
 }
 
 const uint8_t *pool_set_uuid(const struct pool_header *header)
@@ -148,7 +150,7 @@ bool pool_has_other_parts(const struct pool_header *header)
 
 bool pool_may_have_other_parts(const struct pool_header *header)
 {
-	return get(header, POOL_INCOMPAT, 4) & INCOMPAT_SINGLE_HEADER &&
+	return fw_get(fields_of(header), POOL_INCOMPAT) & INCOMPAT_SINGLE_HEADER &&
 	       pool_checksum_holds(header);
 }
 
@@ -156,16 +158,17 @@ const char *pool_header_fault(const struct pool_header *header)
 {
 	if (!pool_checksum_holds(header))
 		return "the pool header's checksum is wrong";
-	if (get(header, POOL_MAJOR, 4) != 1 || get(header, POOL_RO_COMPAT, 4) ||
-	    get(header, POOL_INCOMPAT, 4) & ~(uint64_t)INCOMPAT_KNOWN)
+	if (fw_get(fields_of(header), POOL_MAJOR) != 1 ||
+	    fw_get(fields_of(header), POOL_RO_COMPAT) ||
+	    fw_get(fields_of(header), POOL_INCOMPAT) & ~(uint64_t)INCOMPAT_KNOWN)
 		return "the pool has an unknown version or feature";
 	return !header->is_joined && pool_has_other_parts(header)
 		       ? "the file is one part of a pool set"
 		       : NULL;
 }
 
-static bool is_same(const struct pool_header *a, enum pool_offset in_a, const struct pool_header *b,
-		    enum pool_offset in_b)
+static bool is_same(const struct pool_header *a, size_t in_a, const struct pool_header *b,
+		    size_t in_b)
 {
 	return !memcmp(a->fields + in_a, b->fields + in_b, 16);
 }
@@ -178,7 +181,7 @@ const char *pool_part_fault(const struct pool_header *part, const struct pool_he
 	if (!is_same(part, POOL_SET_UUID, first, POOL_SET_UUID))
 		return "its UUID says that it is of another pool set";
 	/* The version and the three words of features. */
-	if (!is_same(part, POOL_MAJOR, first, POOL_MAJOR))
+	if (!is_same(part, FW_OFFSET(POOL_MAJOR), first, FW_OFFSET(POOL_MAJOR)))
 		return "its features are not those of the first part";
 	if (pool_may_have_other_parts(part) != is_single)
 		return "its header and the set file disagree on SINGLEHDR";
@@ -193,8 +196,8 @@ const char *pool_part_fault(const struct pool_header *part, const struct pool_he
 
 bool pool_was_left_open(const struct pool_header *header)
 {
-	return get(header, POOL_INCOMPAT, 4) & INCOMPAT_SHUTDOWN_STATE &&
-	       get(header, POOL_DIRTY, 1);
+	return fw_get(fields_of(header), POOL_INCOMPAT) & INCOMPAT_SHUTDOWN_STATE &&
+	       fw_get(fields_of(header), POOL_DIRTY);
 }
 
 /* Each guess puts some fields back to what they are in any pool, or what other bytes repeat. */
@@ -212,13 +215,13 @@ static void apply_guess(uint8_t *fields, unsigned guess, const struct btt_info *
 	unsigned features = guess / (2 * GUESS_FEATURES);
 
 	if (guess & GUESS_FEATURES) {
-		fw_put_le(fields + POOL_COMPAT, 4, features / (INCOMPAT_KNOWN + 1));
-		fw_put_le(fields + POOL_INCOMPAT, 4, features % (INCOMPAT_KNOWN + 1));
+		fw_put(fields, POOL_COMPAT, features / (INCOMPAT_KNOWN + 1));
+		fw_put(fields, POOL_INCOMPAT, features % (INCOMPAT_KNOWN + 1));
 	}
 	if (guess & GUESS_CONSTANTS) {
 		memcpy(fields, POOL_SIGNATURE, sizeof(POOL_SIGNATURE));
-		fw_put_le(fields + POOL_MAJOR, 4, 1);
-		fw_put_le(fields + POOL_RO_COMPAT, 4, 0);
+		fw_put(fields, POOL_MAJOR, 1);
+		fw_put(fields, POOL_RO_COMPAT, 0);
 		memset(fields + POOL_UNUSED, 0, POOL_SHUTDOWN_STATE - POOL_UNUSED);
 	}
 	if (guess & GUESS_SET_UUID && btt)

@@ -34,7 +34,7 @@ static void check_cxl_slots(struct dimm *dimm, const char *place, struct fw_chec
 		struct label label;
 		const char *why =
 			dimm_slot_is_live(dimm, slot) ? dimm_read_label(dimm, slot, &label) : NULL;
-		bool is_sound = why && fw_fletcher64_holds(bytes, LABEL_CHECKSUM);
+		bool is_sound = why && fw_fletcher64_holds(bytes, FW_OFFSET(LABEL_CHECKSUM));
 
 		if (why && !(is_sound && cxl_is_region(bytes)))
 			fw_problem(check, place, is_sound ? FW_WARNING : fw_restore,

@@ -8,16 +8,14 @@
 
 static int roll_forward(const struct namespace *ns)
 {
-	static const enum label_offset own_fields[] = { LABEL_POSITION, LABEL_DPA };
 	struct label settled[FW_MAX_DIMMS];
 	size_t count = ns->label_count;
 
 	for (size_t i = 0; i < count; i++) {
 		settled[i] = ns->labels[0];
 		settled[i].dimm = ns->labels[i].dimm;
-		for (size_t j = 0; j < FW_COUNT(own_fields); j++)
-			label_set(&settled[i], own_fields[j],
-				  label_get(&ns->labels[i], own_fields[j]));
+		label_set(&settled[i], LABEL_POSITION, label_get(&ns->labels[i], LABEL_POSITION));
+		label_set(&settled[i], LABEL_DPA, label_get(&ns->labels[i], LABEL_DPA));
 		label_set_flag(&settled[i], FLAG_UPDATING, false);
 	}
 	return labels_commit_at_once(&(struct label_change){ settled, count, ns->labels, count });

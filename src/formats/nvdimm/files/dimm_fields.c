@@ -19,8 +19,8 @@ static int show_version(const struct fw_node *node, struct fw_buf *out)
 	if (dimm->current < 0)
 		fw_buf_puts(out, "none");
 	else
-		fw_buf_printf(out, "%u.%u", (unsigned)fw_le(index, INDEX_MAJOR, 2),
-			      (unsigned)fw_le(index, INDEX_MINOR, 2));
+		fw_buf_printf(out, "%u.%u", (unsigned)fw_get(index, INDEX_MAJOR),
+			      (unsigned)fw_get(index, INDEX_MINOR));
 	return 0;
 }
 

@@ -17,19 +17,19 @@ static bool is_v12(const struct fw_node *node)
 static const struct fw_row label_rows[] = {
 	{ "uuid", "The namespace's UUID", FW_AT(fw_uuid, LABEL_UUID, 16) },
 	{ "name", "The namespace's name", FW_AT(fw_text, LABEL_NAME, LABEL_NAME_SIZE) },
-	{ "flags", "0x1 ROLABEL, 0x2 LOCAL, 0x8 UPDATING", FW_AT(fw_hex, LABEL_FLAGS, 4) },
-	{ "nlabel", "How many labels the namespace has", FW_AT(fw_decimal, LABEL_NLABEL, 2) },
-	{ "position", "This label's place among them", FW_AT(fw_decimal, LABEL_POSITION, 2) },
-	{ "isetcookie", "Identifies the interleave set", FW_AT(fw_hex, LABEL_COOKIE, 8) },
-	{ "lbasize", "Bytes in a sector, or 0", FW_AT(fw_decimal, LABEL_LBASIZE, 8) },
-	{ "dpa", "Where its extent starts on the DIMM", FW_AT(fw_hex, LABEL_DPA, 8) },
-	{ "rawsize", "Bytes in its extent", FW_AT(fw_decimal, LABEL_RAWSIZE, 8) },
-	{ "slot", "The slot that the label was written to", FW_AT(fw_decimal, LABEL_SLOT, 4) },
-	{ "align", "Alignment hint (1.2)", FW_AT(fw_decimal, LABEL_ALIGN, 1), .present = is_v12 },
+	{ "flags", "0x1 ROLABEL, 0x2 LOCAL, 0x8 UPDATING", FW_AT(fw_hex, LABEL_FLAGS) },
+	{ "nlabel", "How many labels the namespace has", FW_AT(fw_decimal, LABEL_NLABEL) },
+	{ "position", "This label's place among them", FW_AT(fw_decimal, LABEL_POSITION) },
+	{ "isetcookie", "Identifies the interleave set", FW_AT(fw_hex, LABEL_COOKIE) },
+	{ "lbasize", "Bytes in a sector, or 0", FW_AT(fw_decimal, LABEL_LBASIZE) },
+	{ "dpa", "Where its extent starts on the DIMM", FW_AT(fw_hex, LABEL_DPA) },
+	{ "rawsize", "Bytes in its extent", FW_AT(fw_decimal, LABEL_RAWSIZE) },
+	{ "slot", "The slot that the label was written to", FW_AT(fw_decimal, LABEL_SLOT) },
+	{ "align", "Alignment hint (1.2)", FW_AT(fw_decimal, LABEL_ALIGN), .present = is_v12 },
 	{ "type_guid", "The kind of memory (1.2)", FW_AT(fw_guid, LABEL_TYPE_GUID, 16) },
 	{ "abstraction_guid", "What the namespace holds (1.2)",
 	  FW_AT(fw_guid, LABEL_ABSTRACTION_GUID, 16) },
-	{ "checksum", "Fletcher64 of the label (1.2)", FW_AT(fw_hex, LABEL_CHECKSUM, 8) },
+	{ "checksum", "Fletcher64 of the label (1.2)", FW_AT(fw_hex, LABEL_CHECKSUM) },
 	{ 0 },
 };
 
@@ -99,7 +99,7 @@ static uint64_t index_is_valid(const struct fw_node *node)
 static int show_free(const struct fw_node *node, struct fw_buf *out)
 {
 	struct fw_span bits = fw_tail(node->bytes, INDEX_FREE);
-	uint64_t slots = FW_MIN(fw_le(node->bytes, INDEX_NSLOT, 4), bits.len * 8);
+	uint64_t slots = FW_MIN(fw_get(node->bytes, INDEX_NSLOT), bits.len * 8);
 	const char *comma = "";
 
 	for (unsigned first = 0, end; first < slots; first = end + 1) {
@@ -119,17 +119,16 @@ static const struct fw_row index_rows[] = {
 	{ "valid", "1 if Linux would accept this block", FW_COMPUTED(fw_flag, index_is_valid) },
 	{ "signature", "NAMESPACE_INDEX", FW_AT(fw_text, 0, 16) },
 	{ "flags", "None are defined", FW_AT(fw_hex, INDEX_FLAGS, 3) },
-	{ "labelsize", "A label has 128 << labelsize bytes",
-	  FW_AT(fw_decimal, INDEX_LABELSIZE, 1) },
-	{ "seq", "1, 2, 3, 1...: the later block is current", FW_AT(fw_decimal, INDEX_SEQ, 4) },
-	{ "myoff", "Offset of this block in the area", FW_AT(fw_hex, INDEX_MYOFF, 8) },
-	{ "mysize", "Bytes in this block", FW_AT(fw_decimal, INDEX_MYSIZE, 8) },
-	{ "otheroff", "Offset of the other block", FW_AT(fw_hex, INDEX_OTHEROFF, 8) },
-	{ "labeloff", "Offset of slot 0", FW_AT(fw_hex, INDEX_LABELOFF, 8) },
-	{ "nslot", "Label slots in the area", FW_AT(fw_decimal, INDEX_NSLOT, 4) },
-	{ "major", "Major version", FW_AT(fw_decimal, INDEX_MAJOR, 2) },
-	{ "minor", "Minor version", FW_AT(fw_decimal, INDEX_MINOR, 2) },
-	{ "checksum", "Fletcher64 of the block", FW_AT(fw_hex, INDEX_CHECKSUM, 8) },
+	{ "labelsize", "A label has 128 << labelsize bytes", FW_AT(fw_decimal, INDEX_LABELSIZE) },
+	{ "seq", "1, 2, 3, 1...: the later block is current", FW_AT(fw_decimal, INDEX_SEQ) },
+	{ "myoff", "Offset of this block in the area", FW_AT(fw_hex, INDEX_MYOFF) },
+	{ "mysize", "Bytes in this block", FW_AT(fw_decimal, INDEX_MYSIZE) },
+	{ "otheroff", "Offset of the other block", FW_AT(fw_hex, INDEX_OTHEROFF) },
+	{ "labeloff", "Offset of slot 0", FW_AT(fw_hex, INDEX_LABELOFF) },
+	{ "nslot", "Label slots in the area", FW_AT(fw_decimal, INDEX_NSLOT) },
+	{ "major", "Major version", FW_AT(fw_decimal, INDEX_MAJOR) },
+	{ "minor", "Minor version", FW_AT(fw_decimal, INDEX_MINOR) },
+	{ "checksum", "Fletcher64 of the block", FW_AT(fw_hex, INDEX_CHECKSUM) },
 	{ "free", "The free slots, as ranges", .show = show_free },
 	{ "raw", "The block's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
 	{ 0 },

@@ -52,16 +52,16 @@ static void read_indexes(struct dimm *dimm)
 	if (dimm->current < 0) {
 		if (dimm_lost_its_index(dimm))
 			dimm->fault = "both index blocks are damaged";
-		if (fw_le(dimm_index(dimm, 0), INDEX_MINOR, 2) == 1)
+		if (fw_get(dimm_index(dimm, 0), INDEX_MINOR) == 1)
 			dimm->geometry = geometry_of(dimm->bytes.len, LABEL_V11_SIZE);
 		return;
 	}
 
 	struct fw_span current = dimm_index(dimm, dimm->current == 1),
 		       other = dimm_index(dimm, !dimm->current);
-	uint64_t major = fw_le(current, INDEX_MAJOR, 2), minor = fw_le(current, INDEX_MINOR, 2);
+	uint64_t major = fw_get(current, INDEX_MAJOR), minor = fw_get(current, INDEX_MINOR);
 
-	dimm->geometry.slots = fw_le(current, INDEX_NSLOT, 4);
+	dimm->geometry.slots = fw_get(current, INDEX_NSLOT);
 	dimm->foreign = major != 1 || minor > 2;
 	dimm->is_cxl = major == 2 && dimm->geometry.label_size == LABEL_V12_SIZE;
 	if (dimm->foreign)
@@ -98,7 +98,7 @@ static void find_regions(struct dimm *dimm)
 	for (uint32_t slot = 0, count = 0; slot < dimm->geometry.slots && count < CXL_MAX_REGIONS;
 	     slot++)
 		if (dimm_slot_is_live(dimm, slot) && cxl_is_region(dimm_slot(dimm, slot)) &&
-		    fw_fletcher64_holds(dimm_slot(dimm, slot), LABEL_CHECKSUM))
+		    fw_fletcher64_holds(dimm_slot(dimm, slot), FW_OFFSET(LABEL_CHECKSUM)))
 			dimm->regions[count++] = dimm_slot(dimm, slot);
 }
 
@@ -171,7 +171,7 @@ const char *dimm_read_label(struct dimm *dimm, uint32_t slot, struct label *labe
 
 	*label = (struct label){ .dimm = dimm, .slot = slot };
 	memcpy(label->bytes, bytes.data, bytes.len);
-	if (bytes.len == LABEL_V12_SIZE && !fw_fletcher64_holds(bytes, LABEL_CHECKSUM))
+	if (bytes.len == LABEL_V12_SIZE && !fw_fletcher64_holds(bytes, FW_OFFSET(LABEL_CHECKSUM)))
 		return "its checksum is wrong";
 
 	const char *why = dimm->is_cxl ? cxl_translate(bytes, dimm->regions, label) : NULL;
@@ -253,7 +253,7 @@ static int write_label(struct dimm *dimm, struct label *label, uint32_t slot)
 	label->slot = slot;
 	label_set(label, LABEL_SLOT, slot);
 	if (dimm->geometry.label_size == LABEL_V12_SIZE)
-		fw_seal_fletcher64(label->bytes, LABEL_V12_SIZE, LABEL_CHECKSUM);
+		fw_seal_fletcher64(label->bytes, LABEL_V12_SIZE, FW_OFFSET(LABEL_CHECKSUM));
 	memcpy(dimm->bytes.data + slot_offset(dimm, slot), label->bytes, dimm->geometry.label_size);
 	return write_out(dimm, slot_offset(dimm, slot), dimm->geometry.label_size);
 }
@@ -265,8 +265,8 @@ static uint64_t other_offset(const struct dimm *dimm)
 
 static void set_next_seq(struct dimm *dimm)
 {
-	fw_put_le(dimm->bytes.data + other_offset(dimm) + INDEX_SEQ, 4,
-		  seq_after(index_seq(dimm_index(dimm, dimm->current == 1))));
+	fw_put(dimm->bytes.data + other_offset(dimm), INDEX_SEQ,
+	       seq_after(index_seq(dimm_index(dimm, dimm->current == 1))));
 }
 
 int dimm_stage(struct dimm *dimm, const struct label_change *change)
@@ -286,11 +286,11 @@ int dimm_stage(struct dimm *dimm, const struct label_change *change)
 	}
 	for (size_t i = 0; i < change->drop_count; i++)
 		next[INDEX_FREE + change->drop[i].slot / 8] |= 1 << change->drop[i].slot % 8;
-	fw_put_le(next + INDEX_MYOFF, 8, other_offset(dimm));
-	fw_put_le(next + INDEX_OTHEROFF, 8, size - other_offset(dimm));
+	fw_put(next, INDEX_MYOFF, other_offset(dimm));
+	fw_put(next, INDEX_OTHEROFF, size - other_offset(dimm));
 	set_next_seq(dimm);
-	fw_seal_fletcher64(next, size, INDEX_CHECKSUM);
-	fw_put_le(next + INDEX_SEQ, 4, 0);
+	fw_seal_fletcher64(next, size, FW_OFFSET(INDEX_CHECKSUM));
+	fw_put(next, INDEX_SEQ, 0);
 	if (!rc)
 		rc = write_out(dimm, other_offset(dimm), size);
 	read_indexes(dimm);
@@ -321,9 +321,8 @@ bool dimm_is_staged(const struct dimm *dimm)
 	fw_buf_add(&block, dimm_index(dimm, !dimm->current));
 	if (block.failed)
 		return false;
-	fw_put_le(block.data + INDEX_SEQ, 4,
-		  seq_after(index_seq(dimm_index(dimm, dimm->current == 1))));
-	return fw_fletcher64_holds(fw_buf_span(&block), INDEX_CHECKSUM);
+	fw_put(block.data, INDEX_SEQ, seq_after(index_seq(dimm_index(dimm, dimm->current == 1))));
+	return fw_fletcher64_holds(fw_buf_span(&block), FW_OFFSET(INDEX_CHECKSUM));
 }
 
 int dimm_commit(struct dimm *dimm, const struct label_change *change)

@@ -30,28 +30,28 @@ struct geometry geometry_of(uint64_t area_size, uint32_t label_size)
 
 static uint64_t declared_label_size(struct fw_span block)
 {
-	bool has_field = fw_le(block, INDEX_MAJOR, 2) * 100 + fw_le(block, INDEX_MINOR, 2) >= 102;
+	bool has_field = fw_get(block, INDEX_MAJOR) * 100 + fw_get(block, INDEX_MINOR) >= 102;
 
-	return has_field ? UINT64_C(128) << FW_MIN(fw_le(block, INDEX_LABELSIZE, 1), 32) : 128;
+	return has_field ? UINT64_C(128) << FW_MIN(fw_get(block, INDEX_LABELSIZE), 32) : 128;
 }
 
 const char *index_fault(struct fw_span area, struct geometry geometry, unsigned which)
 {
 	uint64_t size = geometry.index_size;
 	struct fw_span block = fw_slice(area, which * size, size);
-	uint64_t my_size = fw_le(block, INDEX_MYSIZE, 8), slots = fw_le(block, INDEX_NSLOT, 4);
+	uint64_t my_size = fw_get(block, INDEX_MYSIZE), slots = fw_get(block, INDEX_NSLOT);
 
 	if (!block.len || memcmp(block.data, INDEX_SIGNATURE, sizeof(INDEX_SIGNATURE)) != 0)
 		return "it has no signature";
 	if (!index_seq(block))
 		return "its sequence number is zero";
-	if (!fw_fletcher64_holds(block, INDEX_CHECKSUM))
+	if (!fw_fletcher64_holds(block, FW_OFFSET(INDEX_CHECKSUM)))
 		return "its checksum is wrong";
 	if (declared_label_size(block) != geometry.label_size)
 		return "its label size is wrong";
-	if (fw_le(block, INDEX_MYOFF, 8) != which * size ||
-	    fw_le(block, INDEX_OTHEROFF, 8) != !which * size ||
-	    fw_le(block, INDEX_LABELOFF, 8) != 2 * size || my_size < INDEX_FREE || my_size > size)
+	if (fw_get(block, INDEX_MYOFF) != which * size ||
+	    fw_get(block, INDEX_OTHEROFF) != !which * size ||
+	    fw_get(block, INDEX_LABELOFF) != 2 * size || my_size < INDEX_FREE || my_size > size)
 		return "its offsets do not suit the size of the label area";
 	if (!fw_fits(2 * size, slots * geometry.label_size, area.len) ||
 	    slots > (size - INDEX_FREE) * 8)
@@ -65,35 +65,18 @@ void index_init(uint8_t *block, struct geometry geometry, unsigned which)
 
 	memset(block, 0, size);
 	memcpy(block, INDEX_SIGNATURE, sizeof(INDEX_SIGNATURE));
-	block[INDEX_LABELSIZE] = geometry.label_size == LABEL_V12_SIZE;
-	fw_put_le(block + INDEX_SEQ, 4, 3 - which);
-	fw_put_le(block + INDEX_MYOFF, 8, which * size);
-	fw_put_le(block + INDEX_MYSIZE, 8, size);
-	fw_put_le(block + INDEX_OTHEROFF, 8, !which * size);
-	fw_put_le(block + INDEX_LABELOFF, 8, 2 * size);
-	fw_put_le(block + INDEX_NSLOT, 4, geometry.slots);
-	fw_put_le(block + INDEX_MAJOR, 2, 1);
-	fw_put_le(block + INDEX_MINOR, 2, geometry.label_size == LABEL_V12_SIZE ? 2 : 1);
+	fw_put(block, INDEX_LABELSIZE, geometry.label_size == LABEL_V12_SIZE);
+	fw_put(block, INDEX_SEQ, 3 - which);
+	fw_put(block, INDEX_MYOFF, which * size);
+	fw_put(block, INDEX_MYSIZE, size);
+	fw_put(block, INDEX_OTHEROFF, !which * size);
+	fw_put(block, INDEX_LABELOFF, 2 * size);
+	fw_put(block, INDEX_NSLOT, geometry.slots);
+	fw_put(block, INDEX_MAJOR, 1);
+	fw_put(block, INDEX_MINOR, geometry.label_size == LABEL_V12_SIZE ? 2 : 1);
 	/* Like ndctl, fill whole 64-bit words. */
 	memset(block + INDEX_FREE, 0xff, fw_round_up(geometry.slots, 64) / 8);
-	fw_seal_fletcher64(block, size, INDEX_CHECKSUM);
-}
-
-static size_t width_of(enum label_offset field)
-{
-	if (field == LABEL_NLABEL || field == LABEL_POSITION)
-		return 2;
-	return field == LABEL_FLAGS || field == LABEL_SLOT ? 4 : 8;
-}
-
-uint64_t label_get(const struct label *label, enum label_offset field)
-{
-	return fw_le(fw_span(label->bytes, sizeof(label->bytes)), field, width_of(field));
-}
-
-void label_set(struct label *label, enum label_offset field, uint64_t value)
-{
-	fw_put_le(label->bytes + field, width_of(field), value);
+	fw_seal_fletcher64(block, size, FW_OFFSET(INDEX_CHECKSUM));
 }
 
 void label_set_flag(struct label *label, uint32_t flag, bool value)

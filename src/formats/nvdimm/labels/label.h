@@ -12,38 +12,34 @@
 /* No DIMM is this large, so sums of addresses cannot wrap. */
 #define MAX_DPA (UINT64_C(1) << 56)
 
-enum index_offset {
-	INDEX_FLAGS = 0x10,
-	INDEX_LABELSIZE = 0x13,
-	INDEX_SEQ = 0x14,
-	INDEX_MYOFF = 0x18,
-	INDEX_MYSIZE = 0x20,
-	INDEX_OTHEROFF = 0x28,
-	INDEX_LABELOFF = 0x30,
-	INDEX_NSLOT = 0x38,
-	INDEX_MAJOR = 0x3c,
-	INDEX_MINOR = 0x3e,
-	INDEX_CHECKSUM = 0x40,
-	INDEX_FREE = 0x48,
-};
+#define INDEX_FLAGS 0x10
+#define INDEX_LABELSIZE FW_U8(0x13)
+#define INDEX_SEQ FW_LE32(0x14)
+#define INDEX_MYOFF FW_LE64(0x18)
+#define INDEX_MYSIZE FW_LE64(0x20)
+#define INDEX_OTHEROFF FW_LE64(0x28)
+#define INDEX_LABELOFF FW_LE64(0x30)
+#define INDEX_NSLOT FW_LE32(0x38)
+#define INDEX_MAJOR FW_LE16(0x3c)
+#define INDEX_MINOR FW_LE16(0x3e)
+#define INDEX_CHECKSUM FW_LE64(0x40)
+#define INDEX_FREE 0x48
 
-enum label_offset {
-	LABEL_UUID = 0x00,
-	LABEL_NAME = 0x10,
-	LABEL_FLAGS = 0x50,
-	LABEL_NLABEL = 0x54,
-	LABEL_POSITION = 0x56,
-	LABEL_COOKIE = 0x58,
-	LABEL_LBASIZE = 0x60,
-	LABEL_DPA = 0x68,
-	LABEL_RAWSIZE = 0x70,
-	LABEL_SLOT = 0x78,
-	/* From version 1.2 on: */
-	LABEL_ALIGN = 0x7c,
-	LABEL_TYPE_GUID = 0x80,
-	LABEL_ABSTRACTION_GUID = 0x90,
-	LABEL_CHECKSUM = 0xf8,
-};
+#define LABEL_UUID 0x00
+#define LABEL_NAME 0x10
+#define LABEL_FLAGS FW_LE32(0x50)
+#define LABEL_NLABEL FW_LE16(0x54)
+#define LABEL_POSITION FW_LE16(0x56)
+#define LABEL_COOKIE FW_LE64(0x58)
+#define LABEL_LBASIZE FW_LE64(0x60)
+#define LABEL_DPA FW_LE64(0x68)
+#define LABEL_RAWSIZE FW_LE64(0x70)
+#define LABEL_SLOT FW_LE32(0x78)
+/* From version 1.2 on: */
+#define LABEL_ALIGN FW_U8(0x7c)
+#define LABEL_TYPE_GUID 0x80
+#define LABEL_ABSTRACTION_GUID 0x90
+#define LABEL_CHECKSUM FW_LE64(0xf8)
 
 #define FLAG_ROLABEL 0x1
 #define FLAG_LOCAL 0x2
@@ -74,7 +70,7 @@ void index_init(uint8_t *block, struct geometry geometry, unsigned which);
 
 static inline uint32_t index_seq(struct fw_span block)
 {
-	return fw_le(block, INDEX_SEQ, 4) & 3;
+	return fw_get(block, INDEX_SEQ) & 3;
 }
 
 static inline uint32_t seq_after(uint32_t seq)
@@ -89,8 +85,10 @@ struct label {
 	uint8_t bytes[LABEL_V12_SIZE];
 };
 
-uint64_t label_get(const struct label *label, enum label_offset field);
-void label_set(struct label *label, enum label_offset field, uint64_t value);
+/* These take a place, such as LABEL_DPA. */
+#define label_get(label, ...) fw_get(fw_span((label)->bytes, LABEL_V12_SIZE), __VA_ARGS__)
+#define label_set(label, ...) fw_put((label)->bytes, __VA_ARGS__)
+
 void label_set_flag(struct label *label, uint32_t flag, bool value);
 /* A block label has no cookie, so that Linux passes over it and keeps its space reserved. */
 void label_set_type(struct label *label, bool is_block);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define NFIT_HEADER 40
+#define NFIT_LENGTH FW_LE32(4)
 #define NFIT_CHECKSUM 9
 #define MAX_LINES 256
 #define MAX_PARTS 4096
@@ -17,37 +18,37 @@ enum part_type {
 	PART_CONTROL = 4,
 };
 
-enum part_offset {
-	PART_LENGTH = 2,
-	PART_INDEX = 4,
+#define PART_HEADER 4
+#define PART_TYPE FW_LE16(0)
+#define PART_LENGTH FW_LE16(2)
+#define PART_INDEX FW_LE16(4)
 
-	RANGE_GUID = 16,
-	RANGE_BASE = 32,
-	RANGE_LENGTH = 40,
-	RANGE_ATTRIBUTES = 48,
-	RANGE_SIZE = 56,
+#define RANGE_GUID 16
+#define RANGE_BASE FW_LE64(32)
+#define RANGE_LENGTH FW_LE64(40)
+#define RANGE_ATTRIBUTES FW_LE64(48)
+#define RANGE_SIZE 56
 
-	MAPPING_HANDLE = 4,
-	MAPPING_RANGE = 12,
-	MAPPING_CONTROL = 14,
-	MAPPING_LENGTH = 16,
-	MAPPING_OFFSET = 24,
-	MAPPING_START = 32,
-	MAPPING_INTERLEAVE = 40,
-	MAPPING_WAYS = 42,
-	MAPPING_SIZE = 48,
+#define MAPPING_HANDLE FW_LE32(4)
+#define MAPPING_RANGE FW_LE16(12)
+#define MAPPING_CONTROL FW_LE16(14)
+#define MAPPING_LENGTH FW_LE64(16)
+#define MAPPING_OFFSET FW_LE64(24)
+#define MAPPING_START FW_LE64(32)
+#define MAPPING_INTERLEAVE FW_LE16(40)
+#define MAPPING_WAYS FW_LE16(42)
+#define MAPPING_SIZE 48
 
-	INTERLEAVE_LINES = 8,
-	INTERLEAVE_LINE_SIZE = 12,
-	INTERLEAVE_OFFSETS = 16,
+#define INTERLEAVE_LINES FW_LE32(8)
+#define INTERLEAVE_LINE_SIZE FW_LE32(12)
+#define INTERLEAVE_OFFSETS 16
 
-	CONTROL_VENDOR = 6,
-	CONTROL_LOCATION = 19,
-	CONTROL_DATE = 20,
-	CONTROL_SERIAL = 24,
-	CONTROL_CODE = 28,
-	CONTROL_SIZE = 32,
-};
+#define CONTROL_VENDOR FW_LE16(6)
+#define CONTROL_LOCATION FW_U8(19)
+#define CONTROL_DATE FW_LE16(20)
+#define CONTROL_SERIAL FW_LE32(24)
+#define CONTROL_CODE FW_LE16(28)
+#define CONTROL_SIZE 32
 
 /* Steps to the next part of this type. Start with a zeroed span. */
 static bool next_part(struct fw_span table, enum part_type type, struct fw_span *part)
@@ -56,23 +57,23 @@ static bool next_part(struct fw_span table, enum part_type type, struct fw_span 
 		size_t at =
 			part->data ? (size_t)(part->data - table.data) + part->len : NFIT_HEADER;
 
-		*part = fw_slice(table, at, fw_le(table, at + PART_LENGTH, 2));
-	} while (part->len >= PART_INDEX && fw_le(*part, 0, 2) != type);
-	return part->len >= PART_INDEX;
+		*part = fw_slice(table, at, fw_get(fw_tail(table, at), PART_LENGTH));
+	} while (part->len >= PART_HEADER && fw_get(*part, PART_TYPE) != type);
+	return part->len >= PART_HEADER;
 }
 
 static struct fw_span find_part(struct fw_span table, enum part_type type, uint64_t index)
 {
 	for (struct fw_span part = { 0 }; index && next_part(table, type, &part);)
-		if (fw_le(part, PART_INDEX, 2) == index)
+		if (fw_get(part, PART_INDEX) == index)
 			return part;
 	return fw_span(NULL, 0);
 }
 
 static int by_region_offset(const void *a, const void *b)
 {
-	return FW_ORDER(fw_le(*(const struct fw_span *)a, MAPPING_OFFSET, 8),
-			fw_le(*(const struct fw_span *)b, MAPPING_OFFSET, 8));
+	return FW_ORDER(fw_get(*(const struct fw_span *)a, MAPPING_OFFSET),
+			fw_get(*(const struct fw_span *)b, MAPPING_OFFSET));
 }
 
 static int add_lines(struct nfit_set *set, unsigned position, struct fw_span lines)
@@ -80,8 +81,8 @@ static int add_lines(struct nfit_set *set, unsigned position, struct fw_span lin
 	struct fw_stripe *stripe = &set->stripe;
 	uint64_t offset = set->members[position].region_offset;
 
-	if (fw_le(lines, INTERLEAVE_LINES, 4) != stripe->lines ||
-	    fw_le(lines, INTERLEAVE_LINE_SIZE, 4) != stripe->line_size ||
+	if (fw_get(lines, INTERLEAVE_LINES) != stripe->lines ||
+	    fw_get(lines, INTERLEAVE_LINE_SIZE) != stripe->line_size ||
 	    offset % stripe->line_size ||
 	    !fw_fits(INTERLEAVE_OFFSETS, 4 * stripe->lines, lines.len))
 		return fw_fail(EUCLEAN, "the DIMMs of a set have unlike interleave tables");
@@ -100,14 +101,14 @@ static int add_lines(struct nfit_set *set, unsigned position, struct fw_span lin
 static int read_stripe(struct fw_span table, const struct fw_span *mappings, struct nfit_set *set)
 {
 	struct fw_span first =
-		find_part(table, PART_INTERLEAVE, fw_le(mappings[0], MAPPING_INTERLEAVE, 2));
+		find_part(table, PART_INTERLEAVE, fw_get(mappings[0], MAPPING_INTERLEAVE));
 	struct fw_stripe *stripe = &set->stripe;
 	int rc = 0;
 
 	if (set->ways == 1 || !first.len)
 		return 0;
-	stripe->lines = (uint32_t)fw_le(first, INTERLEAVE_LINES, 4);
-	stripe->line_size = (uint32_t)fw_le(first, INTERLEAVE_LINE_SIZE, 4);
+	stripe->lines = (uint32_t)fw_get(first, INTERLEAVE_LINES);
+	stripe->line_size = (uint32_t)fw_get(first, INTERLEAVE_LINE_SIZE);
 	if (!stripe->lines || stripe->lines > MAX_LINES || check_stripe(stripe->line_size) < 0)
 		return fw_fail(
 			EUCLEAN,
@@ -121,9 +122,9 @@ static int read_stripe(struct fw_span table, const struct fw_span *mappings, str
 		return fw_no_memory();
 	memset(stripe->pattern, 0xff, size);
 	for (unsigned i = 0; !rc && i < set->ways; i++)
-		rc = add_lines(set, i,
-			       find_part(table, PART_INTERLEAVE,
-					 fw_le(mappings[i], MAPPING_INTERLEAVE, 2)));
+		rc = add_lines(
+			set, i,
+			find_part(table, PART_INTERLEAVE, fw_get(mappings[i], MAPPING_INTERLEAVE)));
 	return rc;
 }
 
@@ -132,7 +133,7 @@ static int read_set(struct fw_span table, uint64_t range, struct nfit_set *set)
 	struct fw_span mappings[FW_MAX_DIMMS];
 
 	for (struct fw_span part = { 0 }; next_part(table, PART_MAPPING, &part);) {
-		if (part.len < MAPPING_SIZE || fw_le(part, MAPPING_RANGE, 2) != range)
+		if (part.len < MAPPING_SIZE || fw_get(part, MAPPING_RANGE) != range)
 			continue;
 		if (set->ways == FW_MAX_DIMMS)
 			return fw_fail(E2BIG, "a set passes the limit of %d DIMMs", FW_MAX_DIMMS);
@@ -141,18 +142,18 @@ static int read_set(struct fw_span table, uint64_t range, struct nfit_set *set)
 	qsort(mappings, set->ways, sizeof(*mappings), by_region_offset);
 	for (unsigned i = 0; i < set->ways; i++) {
 		struct fw_span control =
-			find_part(table, PART_CONTROL, fw_le(mappings[i], MAPPING_CONTROL, 2));
+			find_part(table, PART_CONTROL, fw_get(mappings[i], MAPPING_CONTROL));
 
 		if (control.len < CONTROL_SIZE)
 			return fw_fail(EUCLEAN,
 				       "a DIMM has no control region, and so no serial number");
-		set->members[i] = (struct set_member){ fw_le(mappings[i], MAPPING_OFFSET, 8),
-						       fw_le(control, CONTROL_SERIAL, 4),
-						       fw_le(control, CONTROL_VENDOR, 2),
-						       fw_le(control, CONTROL_DATE, 2),
-						       fw_le(control, CONTROL_LOCATION, 1) };
-		set->starts[i] = fw_le(mappings[i], MAPPING_START, 8);
-		set->sizes[i] = fw_le(mappings[i], MAPPING_LENGTH, 8);
+		set->members[i] = (struct set_member){ fw_get(mappings[i], MAPPING_OFFSET),
+						       fw_get(control, CONTROL_SERIAL),
+						       fw_get(control, CONTROL_VENDOR),
+						       fw_get(control, CONTROL_DATE),
+						       fw_get(control, CONTROL_LOCATION) };
+		set->starts[i] = fw_get(mappings[i], MAPPING_START);
+		set->sizes[i] = fw_get(mappings[i], MAPPING_LENGTH);
 		if (!fw_fits(set->starts[i], set->sizes[i], MAX_DPA))
 			return fw_fail(EUCLEAN, "a DIMM's mapping lies at an impossible address");
 	}
@@ -170,8 +171,9 @@ static int check_table(struct fw_span file, struct fw_span table)
 		return fw_fail(ENODATA, "the NFIT is truncated");
 	if (fw_sum8(table))
 		return fw_fail(EUCLEAN, "the NFIT's checksum is wrong");
-	for (size_t count = 0; at < table.len && fw_le(table, at + PART_LENGTH, 2) >= PART_INDEX;
-	     at += fw_le(table, at + PART_LENGTH, 2))
+	for (size_t count = 0;
+	     at < table.len && fw_get(fw_tail(table, at), PART_LENGTH) >= PART_HEADER;
+	     at += fw_get(fw_tail(table, at), PART_LENGTH))
 		if (++count > MAX_PARTS)
 			return fw_fail(E2BIG, "the NFIT passes the limit of %d structures",
 				       MAX_PARTS);
@@ -180,7 +182,7 @@ static int check_table(struct fw_span file, struct fw_span table)
 
 int nfit_parse(struct fw_span file, struct nfit *nfit)
 {
-	struct fw_span table = fw_slice(file, 0, fw_le(file, 4, 4));
+	struct fw_span table = fw_slice(file, 0, fw_get(file, NFIT_LENGTH));
 	int rc = check_table(file, table);
 
 	*nfit = (struct nfit){ calloc(FW_MAX_DIMMS, sizeof(*nfit->sets)) };
@@ -191,7 +193,7 @@ int nfit_parse(struct fw_span file, struct nfit *nfit)
 			continue;
 		if (nfit->count == FW_MAX_DIMMS)
 			return fw_fail(E2BIG, "the NFIT passes the limit of %d sets", FW_MAX_DIMMS);
-		rc = read_set(table, fw_le(range, PART_INDEX, 2), &nfit->sets[nfit->count]);
+		rc = read_set(table, fw_get(range, PART_INDEX), &nfit->sets[nfit->count]);
 		nfit->count += nfit->sets[nfit->count].ways > 0;
 	}
 	return rc || nfit->count ? rc
@@ -224,6 +226,7 @@ bool nfit_has_cookie(const struct nfit_set *set, uint64_t cookie, uint32_t label
 
 struct setting {
 	unsigned offset, size;
+	enum fw_byte_order order;
 	uint64_t value;
 };
 
@@ -237,12 +240,12 @@ static void add_part(struct fw_buf *out, enum part_type type, size_t size,
 
 	if (!part)
 		return;
-	fw_put_le(part, 2, type);
-	fw_put_le(part + PART_LENGTH, 2, size);
+	fw_put(part, PART_TYPE, type);
+	fw_put(part, PART_LENGTH, size);
 	if (type == PART_RANGE)
 		memcpy(part + RANGE_GUID, pmem_type_guid, 16);
 	for (; settings->size; settings++)
-		fw_put_le(part + settings->offset, settings->size, settings->value);
+		fw_put(part, settings->offset, settings->size, settings->order, settings->value);
 }
 
 int nfit_encode(const struct nfit_set *set, struct fw_buf *out)
@@ -251,29 +254,28 @@ int nfit_encode(const struct nfit_set *set, struct fw_buf *out)
 	const uint64_t write_back_and_non_volatile = 0x8008, byte_addressable = 0x301;
 
 	fw_buf_add(out, fw_span(header, sizeof(header)));
-	ADD_PART(out, PART_RANGE, RANGE_SIZE, { PART_INDEX, 2, 1 }, { RANGE_BASE, 8, 4 * FW_GIB },
-		 { RANGE_LENGTH, 8, set->sizes[0] * set->ways },
-		 { RANGE_ATTRIBUTES, 8, write_back_and_non_volatile });
+	ADD_PART(out, PART_RANGE, RANGE_SIZE, { PART_INDEX, 1 }, { RANGE_BASE, 4 * FW_GIB },
+		 { RANGE_LENGTH, set->sizes[0] * set->ways },
+		 { RANGE_ATTRIBUTES, write_back_and_non_volatile });
 
-	ADD_PART(out, PART_INTERLEAVE, INTERLEAVE_OFFSETS + 4, { PART_INDEX, 2, 1 },
-		 { INTERLEAVE_LINES, 4, 1 }, { INTERLEAVE_LINE_SIZE, 4, set->stripe.line_size });
+	ADD_PART(out, PART_INTERLEAVE, INTERLEAVE_OFFSETS + 4, { PART_INDEX, 1 },
+		 { INTERLEAVE_LINES, 1 }, { INTERLEAVE_LINE_SIZE, set->stripe.line_size });
 	for (unsigned i = 0; i < set->ways; i++) {
 		const struct set_member *member = &set->members[i];
 
-		ADD_PART(out, PART_MAPPING, MAPPING_SIZE, { MAPPING_HANDLE, 4, i + 1 },
-			 { MAPPING_RANGE, 2, 1 }, { MAPPING_CONTROL, 2, i + 1 },
-			 { MAPPING_LENGTH, 8, set->sizes[i] },
-			 { MAPPING_OFFSET, 8, member->region_offset },
-			 { MAPPING_START, 8, set->starts[i] }, { MAPPING_INTERLEAVE, 2, 1 },
-			 { MAPPING_WAYS, 2, set->ways });
-		ADD_PART(out, PART_CONTROL, CONTROL_SIZE, { PART_INDEX, 2, i + 1 },
-			 { CONTROL_VENDOR, 2, member->vendor },
-			 { CONTROL_SERIAL, 4, member->serial },
-			 { CONTROL_CODE, 2, byte_addressable });
+		ADD_PART(out, PART_MAPPING, MAPPING_SIZE, { MAPPING_HANDLE, i + 1 },
+			 { MAPPING_RANGE, 1 }, { MAPPING_CONTROL, i + 1 },
+			 { MAPPING_LENGTH, set->sizes[i] },
+			 { MAPPING_OFFSET, member->region_offset },
+			 { MAPPING_START, set->starts[i] }, { MAPPING_INTERLEAVE, 1 },
+			 { MAPPING_WAYS, set->ways });
+		ADD_PART(out, PART_CONTROL, CONTROL_SIZE, { PART_INDEX, i + 1 },
+			 { CONTROL_VENDOR, member->vendor }, { CONTROL_SERIAL, member->serial },
+			 { CONTROL_CODE, byte_addressable });
 	}
 	if (out->failed)
 		return fw_no_memory();
-	fw_put_le(out->data + 4, 4, out->len);
+	fw_put(out->data, NFIT_LENGTH, out->len);
 	fw_seal_sum8(out->data, out->len, NFIT_CHECKSUM);
 	return 0;
 }

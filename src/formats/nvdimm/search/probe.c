@@ -19,16 +19,15 @@ int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen)
 	if (rc < 0 || memcmp(header, INDEX_SIGNATURE, sizeof(INDEX_SIGNATURE)) != 0)
 		return rc;
 
-	uint64_t mine = fw_le(bytes, INDEX_MYOFF, 8), other = fw_le(bytes, INDEX_OTHEROFF, 8);
+	uint64_t mine = fw_get(bytes, INDEX_MYOFF), other = fw_get(bytes, INDEX_OTHEROFF);
 
 	seen->index_size = mine | other;
 	if (!mine == !other || mine > offset || seen->index_size % 256 ||
-	    seen->index_size > UINT32_MAX ||
-	    fw_le(bytes, INDEX_LABELOFF, 8) != 2 * seen->index_size)
+	    seen->index_size > UINT32_MAX || fw_get(bytes, INDEX_LABELOFF) != 2 * seen->index_size)
 		return 0;
 	seen->start = offset - mine;
-	seen->label_size = header[INDEX_LABELSIZE] ? LABEL_V12_SIZE : LABEL_V11_SIZE;
-	seen->size = 2 * seen->index_size + fw_le(bytes, INDEX_NSLOT, 4) * seen->label_size;
+	seen->label_size = fw_get(bytes, INDEX_LABELSIZE) ? LABEL_V12_SIZE : LABEL_V11_SIZE;
+	seen->size = 2 * seen->index_size + fw_get(bytes, INDEX_NSLOT) * seen->label_size;
 	return 1;
 }
 
