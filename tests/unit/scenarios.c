@@ -33,7 +33,7 @@
 
 /*
  * Spare flushes: a checksum is one byte, which needs no journal. After a move,
- * the note of the new seat is flushed too, which matters only on an empty DIMM.
+ * the saved membership is flushed too, which matters only on an empty DIMM.
  * A reformat flushes each step, though a label update that follows may do so again.
  * A replaced variable is retired after its commit, and a reclaim has two flags that say the same.
  */

@@ -42,23 +42,23 @@ static void check_cxl_slots(struct dimm *dimm, const char *place, struct fw_chec
 	}
 }
 
-static void check_seat(const struct nvdimm *nvdimm, const struct dimm *dimm, const char *place,
-		       struct fw_check *check)
+static void check_membership(const struct nvdimm *nvdimm, const struct dimm *dimm,
+			     const char *place, struct fw_check *check)
 {
 	uint64_t slot = fw_setting_or(&options_of(nvdimm)->settings, "qemu_slot", FW_UNSET);
-	uint64_t cookie = dimm->seat.cookie;
+	uint64_t cookie = dimm->member.cookie;
 	FW_AUTO_BUF(cookies);
 
 	if (slot != FW_UNSET && qemu_slot_of(cookie, dimm->geometry.label_size) != (int)slot)
 		fw_problem(check, place, "write that slot to qemu_slot",
 			   "Linux would hide its namespaces in QEMU's slot %" PRIu64, slot);
-	if (!nvdimm->nfit.count || dimm->described)
+	if (!nvdimm->nfit.count || dimm->nfit_set)
 		return;
 	for (const struct nfit_set *set = nvdimm->nfit.sets;
 	     set < nvdimm->nfit.sets + nvdimm->nfit.count; set++)
 		fw_buf_printf(&cookies, " %#" PRIx64,
 			      set_cookie(set->members, set->ways, dimm->geometry.label_size));
-	if (dimm->seat.is_known)
+	if (dimm->member.is_known)
 		fw_problem(check, place, "give the right NFIT, or write its cookie",
 			   "its cookie, %#" PRIx64 ", is none of the NFIT's:%s", cookie,
 			   fw_buf_text(&cookies));
@@ -101,7 +101,7 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 		else if (dimm->fault)
 			fw_problem(check, place, fw_remount, "%s", dimm->fault);
 		check_slots(dimm, place, check);
-		check_seat(nvdimm, dimm, place, check);
+		check_membership(nvdimm, dimm, place, check);
 	}
 }
 
@@ -120,12 +120,12 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 		fw_problem(check, place, FW_WARNING,
 			   "Linux has not read block-mode namespaces since 5.18");
 	else if (ns->label_count && !ns->recovery && !ns->dimm->is_cxl &&
-		 label_get(ns->labels, LABEL_COOKIE) != ns->dimm->seat.cookie)
+		 label_get(ns->labels, LABEL_COOKIE) != ns->dimm->member.cookie)
 		fw_problem(
 			check, place, FW_WARNING,
 			"its cookie is not that of the DIMM's other labels, so Linux may hide it");
 	if (ns->state == STATE_ACTIVE && ns->label_count && ns->dimm->omits_type &&
-	    qemu_slot_of(ns->dimm->seat.cookie, LABEL_V12_SIZE) >= 0)
+	    qemu_slot_of(ns->dimm->member.cookie, LABEL_V12_SIZE) >= 0)
 		fw_problem(check, place, FW_WARNING,
 			   "its label has no type GUID but the cookie of an x86 QEMU, where Linux "
 			   "disables the region for that");

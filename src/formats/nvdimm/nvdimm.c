@@ -107,7 +107,7 @@ static int assemble(struct fw_structure *structure)
 
 	if (rc < 0)
 		return rc;
-	nvdimm_seat_dimms(nvdimm);
+	nvdimm_find_positions(nvdimm);
 	rc = nvdimm_assemble(nvdimm);
 	return rc < 0 ? rc : nvdimm_recover(nvdimm);
 }
@@ -196,17 +196,17 @@ int nvdimm_for_qemu(const struct fw_source *source, struct qemu_dimm *out)
 		dimm++;
 	if (!dimm->data)
 		return fw_fail(EINVAL, "it is a dump of labels, without the data");
-	if (dimm->seat.ways > 1)
+	if (dimm->member.ways > 1)
 		return fw_fail(EINVAL, "it is one of an interleave set, and QEMU has none");
 
-	int slot = qemu_slot_of(dimm->seat.cookie, dimm->geometry.label_size);
+	int slot = qemu_slot_of(dimm->member.cookie, dimm->geometry.label_size);
 
 	if (dimm_has_labels(dimm) && slot < 0)
 		return fw_fail(EINVAL, "its labels are not for a slot of QEMU's, so Linux would "
 				       "hide them; see nvdimm/dimm0/qemu_slot");
 	*out = (struct qemu_dimm){ source->name, dimm->area ? dimm->area_offset : dimm->data->size,
 				   dimm->bytes.len,
-				   dimm->seat.is_known ? (uint64_t)slot : FW_UNSET };
+				   dimm->member.is_known ? (uint64_t)slot : FW_UNSET };
 	return check_qemu_takes(out);
 }
 

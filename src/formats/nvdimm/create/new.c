@@ -84,7 +84,7 @@ int nvdimm_plan_set(struct nvdimm_plan *plan, struct fw_buf *nfit)
 
 int nvdimm_create(struct fw_store *store, const struct nvdimm_plan *plan, unsigned position)
 {
-	struct dimm dimm = { .seat = { plan->cookie, position, (unsigned)plan->ways } };
+	struct dimm dimm = { .member = { plan->cookie, position, (unsigned)plan->ways } };
 	int rc =
 		dimm_open(&dimm, store,
 			  &(struct dimm_extent){ plan->capacity, plan->capacity, plan->area_size });
@@ -92,7 +92,7 @@ int nvdimm_create(struct fw_store *store, const struct nvdimm_plan *plan, unsign
 	if (!rc)
 		rc = dimm_init_area(&dimm, plan->label_size);
 	if (!rc && plan->cookie != qemu_cookie(0, plan->label_size))
-		rc = dimm_mark_seat(&dimm);
+		rc = dimm_save_membership(&dimm);
 	dimm_close(&dimm);
 	return rc;
 }

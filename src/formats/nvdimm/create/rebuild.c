@@ -32,7 +32,7 @@ static struct json_object *dimm_at(struct json_object *nvdimm, uint64_t number)
 }
 
 /* A DIMM that is left out is like the first, at the position of its number. */
-static int read_seats(struct json_object *nvdimm, struct nvdimm_plan *plan, uint64_t *positions)
+static int read_positions(struct json_object *nvdimm, struct nvdimm_plan *plan, uint64_t *positions)
 {
 	static const char *const shared[] = { "capacity", "label_size", "label_version", "ways",
 					      "cookie" };
@@ -77,7 +77,7 @@ static int start_set(struct fw_making *making, struct json_object *nvdimm, struc
 	FW_AUTO_BUF(nfit);
 	uint64_t positions[FW_MAX_DIMMS] = { 0 };
 	char option[48];
-	int rc = read_seats(nvdimm, plan, positions);
+	int rc = read_positions(nvdimm, plan, positions);
 
 	if (!rc &&
 	    fw_setting_or(&making->settings, "interleave", plan->interleave) != plan->interleave)

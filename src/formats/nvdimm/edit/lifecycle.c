@@ -19,7 +19,8 @@ static int check_may_change(const struct namespace *ns)
 	return rc < 0 ? rc : check_not_busy(ns);
 }
 
-static struct namespace imagine(struct nvdimm *nvdimm, struct fw_buf *labels, uint64_t size)
+static struct namespace planned_namespace(struct nvdimm *nvdimm, struct fw_buf *labels,
+					  uint64_t size)
 {
 	struct label *first = (struct label *)(void *)labels->data;
 
@@ -27,7 +28,7 @@ static struct namespace imagine(struct nvdimm *nvdimm, struct fw_buf *labels, ui
 }
 
 /* Which space is free is known only if every live label can be read. */
-static int check_hosts(const struct set *set)
+static int check_dimms(const struct set *set)
 {
 	for (unsigned i = 0; i < set->ways; i++) {
 		struct dimm *dimm = set->dimms[i];
@@ -55,13 +56,13 @@ static int check_hosts(const struct set *set)
 	return 0;
 }
 
-static int hosts_of(struct nvdimm *nvdimm, struct dimm *dimm, bool is_block, struct set *set)
+static int dimms_for(struct nvdimm *nvdimm, struct dimm *dimm, bool is_block, struct set *set)
 {
 	*set = (struct set){ 1, { dimm } };
 
 	int rc = is_block ? 0 : set_of(nvdimm, dimm, set);
 
-	return rc < 0 ? rc : check_hosts(set);
+	return rc < 0 ? rc : check_dimms(set);
 }
 
 static int plan_on(const struct namespace *draft, struct dimm *dimm, uint64_t *size,
@@ -70,7 +71,7 @@ static int plan_on(const struct namespace *draft, struct dimm *dimm, uint64_t *s
 	struct nvdimm *nvdimm = draft->nvdimm;
 	enum mode mode = draft->contents->mode;
 	struct set set;
-	int rc = hosts_of(nvdimm, dimm, namespace_is_block(draft), &set);
+	int rc = dimms_for(nvdimm, dimm, namespace_is_block(draft), &set);
 
 	set.spares_tail = *size == SIZE_MOST;
 	if (!rc && *size == SIZE_MOST)
@@ -106,7 +107,7 @@ int namespace_create(const struct namespace *draft, uint64_t wanted)
 		int rc = plan_on(draft, dimm, &size, &labels);
 
 		if (!rc) {
-			struct namespace ns = imagine(nvdimm, &labels, size);
+			struct namespace ns = planned_namespace(nvdimm, &labels, size);
 
 			return namespace_establish(&ns, draft->contents->mode,
 						   draft->contents->sector_size);
@@ -146,7 +147,7 @@ static int plan_resize(struct namespace *ns, struct fw_tree *tree, uint64_t *siz
 	if (!rc && !*size)
 		return fw_fail(EINVAL, "a namespace cannot be empty; rmdir deletes it");
 	if (!rc)
-		rc = hosts_of(ns->nvdimm, ns->dimm, !namespace_is_interleaved(ns), &set);
+		rc = dimms_for(ns->nvdimm, ns->dimm, !namespace_is_interleaved(ns), &set);
 	set.spares_tail = *size == SIZE_MOST;
 	if (!rc && *size != SIZE_MOST)
 		rc = check_size_unit(ns->nvdimm, &set, MODE_RAW, *size);
@@ -163,7 +164,7 @@ int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size)
 	if (rc < 0 || size == ns->size)
 		return rc;
 
-	struct namespace resized = imagine(ns->nvdimm, &labels, size);
+	struct namespace resized = planned_namespace(ns->nvdimm, &labels, size);
 	struct label_change change = { resized.labels, resized.label_count, ns->labels,
 				       ns->label_count };
 

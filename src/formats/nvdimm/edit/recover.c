@@ -53,6 +53,6 @@ int nvdimm_recover(struct nvdimm *nvdimm)
 	}
 	if (rc < 0 || !changed)
 		return rc;
-	nvdimm_seat_dimms(nvdimm);
+	nvdimm_find_positions(nvdimm);
 	return nvdimm_assemble(nvdimm);
 }

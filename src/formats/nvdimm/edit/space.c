@@ -27,7 +27,7 @@ static void add_range(struct fw_buf *ranges, uint64_t start, uint64_t end)
 
 static bool is_member(const struct set *set, const struct dimm *dimm)
 {
-	return set->dimms[set->ways > 1 ? dimm->seat.position % set->ways : 0] == dimm;
+	return set->dimms[set->ways > 1 ? dimm->member.position % set->ways : 0] == dimm;
 }
 
 /* What is free on all DIMMs of the set, in whole units, in order. */
@@ -116,9 +116,9 @@ static void add_label(struct fw_buf *labels, const struct label *like, struct di
 	label_set(&label, LABEL_DPA, mapping_start(dimm) + offset);
 	label_set(&label, LABEL_RAWSIZE, size);
 	if (!label_is_block(like)) {
-		label_set(&label, LABEL_NLABEL, dimm->seat.ways);
-		label_set(&label, LABEL_POSITION, dimm->seat.position);
-		label_set(&label, LABEL_COOKIE, dimm->seat.cookie);
+		label_set(&label, LABEL_NLABEL, dimm->member.ways);
+		label_set(&label, LABEL_POSITION, dimm->member.position);
+		label_set(&label, LABEL_COOKIE, dimm->member.cookie);
 		if (dimm->omits_type)
 			memset(label.bytes + LABEL_TYPE_GUID, 0, 16);
 	}

@@ -231,10 +231,10 @@ int set_move(struct nvdimm *nvdimm, const struct set *set, uint64_t cookie)
 	if (count)
 		rc = labels_commit(nvdimm, &(struct label_change){ labels, count, old, count });
 	for (unsigned i = 0; !rc && i < set->ways; i++) {
-		set->dimms[i]->seat = (struct seat){ cookie, i, set->ways, true };
-		rc = dimm_mark_seat(set->dimms[i]);
+		set->dimms[i]->member = (struct membership){ cookie, i, set->ways, true };
+		rc = dimm_save_membership(set->dimms[i]);
 	}
 	if (nvdimm->nfit.count)
-		nvdimm_seat_dimms(nvdimm);
+		nvdimm_find_positions(nvdimm);
 	return nvdimm_reassemble(nvdimm, rc);
 }

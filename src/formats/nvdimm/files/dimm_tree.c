@@ -56,9 +56,9 @@ static int store_version(struct fw_node *node, struct fw_span text)
 	if (rc < 0)
 		return rc;
 	rc = dimm_init_area(dimm, LABEL_V11_SIZE << version);
-	nvdimm_seat_dimms(dimm->nvdimm);
-	if (!rc && (dimm->seat.is_known || dimm->described))
-		rc = dimm_mark_seat(dimm);
+	nvdimm_find_positions(dimm->nvdimm);
+	if (!rc && (dimm->member.is_known || dimm->nfit_set))
+		rc = dimm_save_membership(dimm);
 	return nvdimm_reassemble(dimm->nvdimm, rc);
 }
 
@@ -105,7 +105,7 @@ static int check_has_labels(const struct fw_node *node)
 
 static uint64_t cookie(const struct fw_node *node)
 {
-	return dimm_of(node)->seat.cookie;
+	return dimm_of(node)->member.cookie;
 }
 
 static int store_cookie(struct fw_node *node, struct fw_span text)
@@ -150,22 +150,22 @@ static int store_qemu_slot(struct fw_node *node, struct fw_span text)
 
 static uint64_t ways(const struct fw_node *node)
 {
-	return dimm_of(node)->seat.ways;
+	return dimm_of(node)->member.ways;
 }
 
 static uint64_t position(const struct fw_node *node)
 {
-	return dimm_of(node)->seat.position;
+	return dimm_of(node)->member.position;
 }
 
-static bool is_described(const struct fw_node *node)
+static bool is_in_nfit(const struct fw_node *node)
 {
-	return dimm_of(node)->described;
+	return dimm_of(node)->nfit_set;
 }
 
 static uint64_t serial(const struct fw_node *node)
 {
-	return dimm_of(node)->described->members[position(node)].serial;
+	return dimm_of(node)->nfit_set->members[position(node)].serial;
 }
 
 static uint64_t start(const struct fw_node *node)
@@ -193,9 +193,9 @@ static const struct fw_row dimm_rows[] = {
 	{ "position", "Its place among them", FW_COMPUTED(fw_decimal, position),
 	  .present = has_labels },
 	{ "serial", "Its serial number in the NFIT", FW_COMPUTED(fw_hex, serial),
-	  .present = is_described },
+	  .present = is_in_nfit },
 	{ "mapping_start", "Where the NFIT says that its mapped part starts",
-	  FW_COMPUTED(fw_hex, start), .present = is_described },
+	  FW_COMPUTED(fw_hex, start), .present = is_in_nfit },
 	{ "raw", "The label area, as ndctl read-labels writes it", .kind = FW_BLOB,
 	  .flags = FW_UNDUMPED },
 	{ 0 },

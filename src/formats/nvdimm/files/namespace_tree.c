@@ -209,7 +209,7 @@ static void add_namespace_fields(struct fw_node *dir)
 {
 	static const struct fw_row draft_rows[] = { CHOSEN_ONCE(store_uuid, store_type,
 								store_dimm) };
-	static const struct fw_row settled_rows[] = { CHOSEN_ONCE(NULL, NULL, NULL) };
+	static const struct fw_row created_rows[] = { CHOSEN_ONCE(NULL, NULL, NULL) };
 	static const struct fw_row rows[] = {
 		{ "name", "Up to 63 bytes; writing it renames the directory too", .show = show_name,
 		  .store = store_name },
@@ -227,7 +227,7 @@ static void add_namespace_fields(struct fw_node *dir)
 		{ 0 },
 	};
 
-	fw_add_rows(dir, is_draft(dir) ? draft_rows : settled_rows);
+	fw_add_rows(dir, is_draft(dir) ? draft_rows : created_rows);
 	fw_add_rows(dir, rows);
 }
 

@@ -371,15 +371,15 @@ int dimm_init_area(struct dimm *dimm, uint32_t label_size)
 	return rc;
 }
 
-int dimm_mark_seat(struct dimm *dimm)
+int dimm_save_membership(struct dimm *dimm)
 {
 	struct label label = { 0 };
 
 	if (!dimm->geometry.slots || dimm_slot_is_live(dimm, dimm->geometry.slots - 1))
 		return 0;
-	label_set(&label, LABEL_NLABEL, dimm->seat.ways);
-	label_set(&label, LABEL_POSITION, dimm->seat.position);
-	label_set(&label, LABEL_COOKIE, dimm->seat.cookie);
+	label_set(&label, LABEL_NLABEL, dimm->member.ways);
+	label_set(&label, LABEL_POSITION, dimm->member.position);
+	label_set(&label, LABEL_COOKIE, dimm->member.cookie);
 
 	int rc = dimm_verify(dimm);
 

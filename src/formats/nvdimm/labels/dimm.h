@@ -7,7 +7,7 @@
 #define DIMM_PAGE UINT64_C(4096)
 
 /* A DIMM's place in an interleave set. A lone DIMM is a set of one. */
-struct seat {
+struct membership {
 	uint64_t cookie;
 	unsigned position, ways;
 	bool is_known; /* from a label or the user, and no mere default */
@@ -31,9 +31,9 @@ struct dimm {
 	struct fw_span regions[CXL_MAX_REGIONS]; /* then, their live labels */
 	bool omits_type; /* its labels have no type GUID, as on POWER and CXL */
 
-	struct seat seat;		  /* what new labels get */
-	const struct nfit_set *described; /* its set in the NFIT, if that is known */
-	uint64_t first_dpa;		  /* of the first byte of `data` */
+	struct membership member;	 /* what new labels get */
+	const struct nfit_set *nfit_set; /* its set in the NFIT, if that is known */
+	uint64_t first_dpa;		 /* of the first byte of `data` */
 };
 
 /* Where the parts of a DIMM lie in a source. */
@@ -79,5 +79,5 @@ bool dimm_is_staged(const struct dimm *dimm);
 int dimm_commit(struct dimm *dimm, const struct label_change *change);
 /* Writes the index blocks of an area without labels. */
 int dimm_init_area(struct dimm *dimm, uint32_t label_size);
-/* Notes the seat in the last slot, if that is free, for when no live label tells it. */
-int dimm_mark_seat(struct dimm *dimm);
+/* Saves the membership as a stale label in the last slot, if free, for a DIMM without labels. */
+int dimm_save_membership(struct dimm *dimm);

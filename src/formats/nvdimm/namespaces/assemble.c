@@ -42,7 +42,7 @@ static bool is_blank(const struct namespace *ns)
 
 /*
  * A label that is missing proves a broken-off create or delete only if the
- * right DIMM is here and sound. An older copy of that DIMM has the right seat
+ * right DIMM is here and sound. An older copy of that DIMM has the right position
  * too; so if the namespace was ever whole, each DIMM must show a trace of it.
  * Old kernels left UPDATING set in finished labels, so without those traces the
  * namespace goes only if there is nothing to lose.
@@ -54,7 +54,7 @@ static bool is_abandoned(const struct namespace *ns)
 
 	if (set_of(ns->nvdimm, ns->dimm, &set) < 0 ||
 	    set.ways != label_get(ns->labels, LABEL_NLABEL) ||
-	    ns->dimm->seat.cookie != label_get(ns->labels, LABEL_COOKIE))
+	    ns->dimm->member.cookie != label_get(ns->labels, LABEL_COOKIE))
 		return false;
 	for (unsigned i = 0; i < set.ways; i++) {
 		if (!dimm_has_labels(set.dimms[i]) || set.dimms[i]->fault ||
@@ -131,7 +131,7 @@ static const char *label_fault(const struct label *label)
 		return "its size is zero";
 	if (!fw_fits(dpa - dimm->first_dpa, size, dimm->data ? dimm->data->size : MAX_DPA))
 		return "it passes the end of the DIMM";
-	if (!label_is_block(label) && dimm->described && dimm->data &&
+	if (!label_is_block(label) && dimm->nfit_set && dimm->data &&
 	    !fw_fits(dpa - mapping_start(dimm), size, mapping_size(dimm)))
 		return "it lies outside the part of the DIMM that the NFIT maps";
 	if (label_is_block(label))
@@ -314,7 +314,7 @@ static int regroup(struct nvdimm *nvdimm)
 			ns->state = STATE_DAMAGED;
 		ns->recovery = recovery_for(ns);
 		for (size_t i = 0; ns->recovery == RECOVERY_FORWARD && i < ns->label_count; i++)
-			ns->labels[i].dimm->seat.cookie = label_get(ns->labels, LABEL_COOKIE);
+			ns->labels[i].dimm->member.cookie = label_get(ns->labels, LABEL_COOKIE);
 		take_over_contents(ns);
 	}
 	nvdimm_free_namespaces(nvdimm);

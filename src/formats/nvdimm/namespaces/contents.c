@@ -120,7 +120,8 @@ static int open_orphaned_dax(struct namespace *ns, struct fw_store *extent, stru
 }
 
 /* reformat.c takes the first word from the backup of a BTT that is on its way in or out. */
-static int is_in_transit(const struct namespace *ns, struct fw_store *extent, enum claim version)
+static int is_being_reformatted(const struct namespace *ns, struct fw_store *extent,
+				enum claim version)
 {
 	uint8_t block[BTT_INFO_SIZE], word[8];
 	struct btt_info info;
@@ -134,15 +135,16 @@ static int is_in_transit(const struct namespace *ns, struct fw_store *extent, en
 }
 
 /* Linux shows this namespace as raw. Look for what that would hide. */
-static int open_remains(struct namespace *ns, struct fw_store *extent)
+static int open_unclaimed_btt(struct namespace *ns, struct fw_store *extent)
 {
 	for (enum claim version = CLAIM_BTT_1; version <= CLAIM_BTT_2; version++) {
 		int rc = find_btt(ns, extent, version, !ns->label_count);
-		int is_passing = rc == BTT_PRIMARY ? is_in_transit(ns, extent, version) : 0;
+		int is_temporary =
+			rc == BTT_PRIMARY ? is_being_reformatted(ns, extent, version) : 0;
 
-		if (rc < 0 || is_passing < 0)
-			return FW_MIN(rc, is_passing);
-		if (rc == BTT_PRIMARY && !is_passing) {
+		if (rc < 0 || is_temporary < 0)
+			return FW_MIN(rc, is_temporary);
+		if (rc == BTT_PRIMARY && !is_temporary) {
 			note_fault(ns->contents, "no label leads to its BTT, so Linux shows it as "
 						 "raw; btt/disk has the sectors");
 			return open_btt(ns, extent, version, damaged);
@@ -178,7 +180,8 @@ static int detect(struct namespace *ns, struct fw_store *extent)
 		return open_dax(ns, extent, &pfn);
 	if (rc && !ns->label_count)
 		return open_orphaned_dax(ns, extent, pfn);
-	return btt == BTT_BACKUP ? open_sector(ns, extent, version) : open_remains(ns, extent);
+	return btt == BTT_BACKUP ? open_sector(ns, extent, version)
+				 : open_unclaimed_btt(ns, extent);
 }
 
 /* A block namespace keeps each sector's metadata after it. */

@@ -16,11 +16,11 @@ static struct fw_extent extent_of(const struct label *label)
 
 bool namespace_stripe(const struct namespace *ns, struct fw_stripe *stripe)
 {
-	const struct nfit_set *set = ns->dimm->described;
+	const struct nfit_set *set = ns->dimm->nfit_set;
 
 	for (size_t i = 0; set && i < ns->label_count; i++)
-		if (set->ways != ns->label_count || ns->labels[i].dimm->described != set ||
-		    ns->labels[i].dimm->seat.position != i)
+		if (set->ways != ns->label_count || ns->labels[i].dimm->nfit_set != set ||
+		    ns->labels[i].dimm->member.position != i)
 			return false;
 	return stripe_of(ns->nvdimm, ns->dimm, stripe);
 }

@@ -14,7 +14,7 @@ struct set {
 };
 
 int nvdimm_read_nfit(struct nvdimm *nvdimm);
-void nvdimm_seat_dimms(struct nvdimm *nvdimm);
+void nvdimm_find_positions(struct nvdimm *nvdimm);
 /* Fails unless all DIMMs of this one's set are known to be here. */
 int set_of(struct nvdimm *nvdimm, struct dimm *dimm, struct set *set);
 /* False if nothing says how the DIMM's set is interleaved. */

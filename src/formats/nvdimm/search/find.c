@@ -15,14 +15,14 @@
 #define MAX_PADDING (256 * FW_MIB)
 
 /* An area ends the image, unless QEMU was given only the first part of the file. */
-static int accept(struct fw_store *store, const struct sighting *seen, struct dimm_extent *out)
+static int accept(struct fw_store *store, const struct probed_area *seen, struct dimm_extent *out)
 {
-	int rc = sighting_check_size(store, seen);
+	int rc = area_check_size(store, seen);
 
 	if (rc < 0)
 		return rc;
 
-	uint64_t size = sighting_likely_size(store, seen), end = seen->start + size;
+	uint64_t size = area_likely_size(store, seen), end = seen->start + size;
 
 	*out = (struct dimm_extent){ fw_round_down(seen->start, DIMM_PAGE), seen->start, size };
 	return fw_store_is_blank(store, end, store->size - end);
@@ -35,9 +35,9 @@ static int find_usual(struct fw_store *store, struct dimm_extent *out)
 
 	for (uint64_t size = MIN_LABEL_AREA; !rc && size <= FW_MIN(store->size, FW_MAX_LABEL_AREA);
 	     size *= 2) {
-		struct sighting seen;
+		struct probed_area seen;
 
-		rc = sight_area(store, store->size - size, size, &seen);
+		rc = probe_area(store, store->size - size, size, &seen);
 		if (rc > 0)
 			rc = accept(store, &seen, out);
 	}
@@ -54,7 +54,7 @@ static int find_any(struct fw_store *store, uint64_t from, uint64_t to, struct d
 		start = end - FW_MIN(end - from, SCAN_CHUNK);
 
 		size_t len = FW_MIN(end - start + sizeof(INDEX_SIGNATURE) - 1, store->size - start);
-		struct sighting seen, last = { 0 };
+		struct probed_area seen, last = { 0 };
 		int rc = fw_store_read(store, start, chunk, len);
 
 		for (uint8_t *hit = chunk; rc >= 0; hit++) {
@@ -62,7 +62,7 @@ static int find_any(struct fw_store *store, uint64_t from, uint64_t to, struct d
 				     sizeof(INDEX_SIGNATURE));
 			if (!hit)
 				break;
-			rc = sight_index(store, start + (uint64_t)(hit - chunk), &seen);
+			rc = probe_index(store, start + (uint64_t)(hit - chunk), &seen);
 			if (rc > 0 && (!last.size || seen.start != last.start ||
 				       seen.size <= store->size - seen.start))
 				last = seen;

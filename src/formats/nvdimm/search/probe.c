@@ -6,7 +6,7 @@
 
 #include <inttypes.h>
 
-int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen)
+int probe_index(struct fw_store *store, uint64_t offset, struct probed_area *seen)
 {
 	uint8_t header[INDEX_FREE] = { 0 };
 	struct fw_span bytes = fw_span(header, sizeof(header));
@@ -31,15 +31,15 @@ int sight_index(struct fw_store *store, uint64_t offset, struct sighting *seen)
 	return 1;
 }
 
-int sight_area(struct fw_store *store, uint64_t offset, uint64_t room, struct sighting *seen)
+int probe_area(struct fw_store *store, uint64_t offset, uint64_t room, struct probed_area *seen)
 {
 	uint64_t places[] = { 0, geometry_of(room, LABEL_V11_SIZE).index_size,
 			      geometry_of(room, LABEL_V12_SIZE).index_size };
 	int found = 0;
 
 	for (size_t i = 0; i < FW_COUNT(places); i++) {
-		struct sighting one;
-		int rc = sight_index(store, offset + places[i], &one);
+		struct probed_area one;
+		int rc = probe_index(store, offset + places[i], &one);
 
 		if (rc < 0)
 			return rc;
@@ -53,7 +53,7 @@ int sight_area(struct fw_store *store, uint64_t offset, uint64_t room, struct si
 	return found;
 }
 
-int sighting_check_size(struct fw_store *store, const struct sighting *seen)
+int area_check_size(struct fw_store *store, const struct probed_area *seen)
 {
 	if (seen->size > FW_MAX_LABEL_AREA)
 		return fw_fail(EFBIG, "its label area is past the limit of %s bytes",
@@ -68,7 +68,7 @@ int sighting_check_size(struct fw_store *store, const struct sighting *seen)
 }
 
 /* Old kernels declare a few slots less than the area holds. */
-uint64_t sighting_likely_size(struct fw_store *store, const struct sighting *seen)
+uint64_t area_likely_size(struct fw_store *store, const struct probed_area *seen)
 {
 	uint64_t room = store->size - seen->start, least = FW_MAX(seen->size, MIN_LABEL_AREA),
 		 power = MIN_LABEL_AREA;
@@ -82,14 +82,14 @@ uint64_t sighting_likely_size(struct fw_store *store, const struct sighting *see
 
 int dimm_area_at(struct fw_store *store, uint64_t offset, uint64_t *size)
 {
-	struct sighting seen;
-	int rc = sight_area(store, offset, FW_MIN(store->size - offset, FW_MAX_LABEL_AREA), &seen);
+	struct probed_area seen;
+	int rc = probe_area(store, offset, FW_MIN(store->size - offset, FW_MAX_LABEL_AREA), &seen);
 
 	*size = 0;
 	if (rc <= 0)
 		return rc;
-	rc = sighting_check_size(store, &seen);
+	rc = area_check_size(store, &seen);
 	if (!rc)
-		*size = sighting_likely_size(store, &seen);
+		*size = area_likely_size(store, &seen);
 	return rc;
 }
