@@ -18,7 +18,7 @@
 #define FLAGGED_WINDOWS 4
 #define START_FLUSH_AFTER FW_MIB
 
-/* Only whole pages are told apart. */
+/* Compares whole map pages, so a range near a fresh sector overlaps too. */
 bool fresh_overlaps(const struct btt *btt, uint64_t lba, uint64_t count)
 {
 	for (size_t i = 0; btt->fresh_count && i < btt->map_cache_pages; i++) {

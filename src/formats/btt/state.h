@@ -43,13 +43,13 @@ struct arena {
 	struct btt_info info;
 	uint8_t block[BTT_INFO_SIZE];
 	bool primary_bad;
-	bool primary_foreign; /* its place holds bytes that are nothing like it */
+	bool primary_foreign; /* the first info block was overwritten with other data */
 	enum backup_state backup;
 
 	uint8_t *flog;
 	unsigned second_entry; /* its offset in a lane: 16, or 32 from Linux before 4.15 */
 	char flog_fault[96];
-	bool flog_is_ahead; /* of the medium, where a write of it failed */
+	bool flog_is_ahead; /* writing the flog failed, so the medium has an older one */
 	struct pending_entry *pending;
 	size_t pending_count;
 
@@ -82,7 +82,7 @@ struct fresh_page {
 
 struct batch {
 	size_t count, capacity;
-	bool has_begun; /* step 1 is done, and no sector has changed since */
+	bool has_begun; /* step 1 of commit.c is done, and no sector has changed since */
 	bool is_sealed; /* step 2 is done, so no sector may change until the commit is */
 	struct staged_sector sectors[BTT_LANES];
 	struct staged_sector sorted[BTT_LANES]; /* by LBA, with their lanes */
@@ -107,7 +107,7 @@ struct btt {
 	uint32_t sector_size, block_size;
 	bool unwritten;
 	bool seems_readable;  /* disk_has_bad_sector() found none, and none can appear */
-	bool flags_unflushed; /* zero flags, which no flog entry stands for */
+	bool flags_unflushed; /* zero flags were set, and the flog does not record those */
 
 	struct arena *arenas;
 	size_t arena_count;
@@ -117,7 +117,7 @@ struct btt {
 	uint8_t *map_data;
 	size_t map_cache_pages;
 	struct batch batch;
-	/* Each in the slot that its page has in the cache. They commit with the batch. */
+	/* Indexed like map_cache. Fresh sectors commit with the batch. */
 	struct fresh_page *fresh;
 	size_t fresh_count;
 	uint64_t unstarted; /* bytes of fresh sectors that the medium has not been told to flush */

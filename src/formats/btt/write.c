@@ -125,8 +125,7 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 		else
 			rc = write_part(btt, offset, from, part, data && done);
 	}
-	/* Only after a long write: rewriting one sector of a full batch must not write all of them.
-	 */
+	/* Only a long write starts the batch, or rewriting one sector would write them all. */
 	return rc < 0 || len < btt->batch.capacity / 4 * btt->sector_size ? rc : batch_begin(btt);
 }
 

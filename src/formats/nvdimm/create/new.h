@@ -6,7 +6,7 @@
 
 #define NVDIMM_USUAL_STRIPE 4096
 
-/* A new DIMM, or a set of like ones. */
+/* A new DIMM, or a set of equal ones. */
 struct nvdimm_plan {
 	uint64_t capacity, area_size, qemu_slot, ways, interleave;
 	uint32_t label_size;

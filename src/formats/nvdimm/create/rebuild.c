@@ -123,7 +123,7 @@ int start_dimm(struct fw_making *making, struct json_object *nvdimm)
 	return rc < 0 ? rc : nvdimm_make_files(making, &plan, NULL, fw_span(NULL, 0));
 }
 
-/* One that takes all that is left comes last. */
+/* A namespace that takes all remaining space is created last. */
 static uint64_t address_of(const struct ranked *ns, struct json_object *nvdimm)
 {
 	const char *slot = strstr(text_at(ns->value, "labels/0/link"), "dimm");

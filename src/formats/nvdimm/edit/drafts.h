@@ -8,7 +8,7 @@ struct draft {
 	struct namespace ns;
 	struct label label;
 	struct contents contents;
-	bool is_due; /* at the end of the batch */
+	bool is_due; /* it has a size, and is created at the end of the batch */
 	char first_name[LABEL_NAME_SIZE + 1];
 };
 

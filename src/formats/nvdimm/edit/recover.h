@@ -3,5 +3,5 @@
 
 #include "formats/nvdimm/namespaces/namespace.h"
 
-/* Does on the media what can be done there. */
+/* Completes or undoes each such update on the DIMMs, if they can be written. */
 int nvdimm_recover(struct nvdimm *nvdimm);

@@ -125,7 +125,7 @@ static void add_label(struct fw_buf *labels, const struct label *like, struct di
 	fw_buf_add(labels, fw_span(&label, sizeof(label)));
 }
 
-/* Returns 1 if one gap takes it. */
+/* Returns 1 if the namespace fits in a single gap. */
 static int place_whole(const struct nvdimm *nvdimm, const struct set *set, uint64_t unit,
 		       uint64_t share, const struct label *like, struct fw_buf *labels)
 {
@@ -155,7 +155,7 @@ int place_namespace(const struct nvdimm *nvdimm, const struct set *set, enum mod
 	uint64_t unit, share = size / set->ways, most;
 	int rc = unit_of(nvdimm, set, mode, &unit);
 
-	/* Where it can, leave the way open for fsdax. */
+	/* Prefer an aligned start, so that the namespace can later become fsdax. */
 	if (!rc && share % PFN_ALIGNMENT == 0 && PFN_ALIGNMENT % unit == 0)
 		rc = place_whole(nvdimm, set, PFN_ALIGNMENT, share, like, labels);
 	if (!rc)

@@ -7,7 +7,7 @@
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
 
-/* As a size: as much as fits. */
+/* The size that asks for as much as fits. */
 #define SIZE_MOST UINT64_MAX
 
 int check_size_unit(const struct nvdimm *nvdimm, const struct set *set, enum mode mode,

@@ -3,10 +3,10 @@
 
 #include "formats/nvdimm/namespaces/positions.h"
 
-/* These take labels of any DIMMs, by rising position. */
+/* The labels of a change may be of several DIMMs, sorted by position. */
 int labels_check(const struct label_change *change);
 int labels_commit(struct nvdimm *nvdimm, const struct label_change *change);
-/* Without the UPDATING phase, and ending at position 0. */
+/* Commits without the UPDATING phase, and ends at position 0. */
 int labels_commit_at_once(const struct label_change *change);
 /* Rebuilds the namespaces after an update, whose result it passes on. */
 int nvdimm_reassemble(struct nvdimm *nvdimm, int rc);

@@ -217,7 +217,7 @@ static void add_namespace_fields(struct fw_node *dir)
 		  .store = store_mode, .present = has_contents },
 		{ "state", "active, draft, damaged, incomplete, no-stripe or no-data",
 		  .show = show_state },
-		{ "size", "Bytes in its extent, which is more than disk has; it also takes max",
+		{ "size", "The room that it takes on the DIMM. Write a size, or max",
 		  FW_COMPUTED(fw_decimal, size_of), .store = store_size },
 		{ "sector_size", "Bytes in a sector of disk; changing a BTT's reformats",
 		  FW_COMPUTED(fw_decimal, sector_size), .store = store_sector_size,

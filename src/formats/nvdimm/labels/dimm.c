@@ -72,7 +72,7 @@ static void read_indexes(struct dimm *dimm)
 		dimm->fault = "the newer index block is damaged; see problems";
 }
 
-/* Live labels tell, or else the stale ones. */
+/* Goes by the live labels, or by the stale ones if there are none. */
 static bool omits_type(struct dimm *dimm)
 {
 	bool any[2] = { 0 }, typed[2] = { 0 };

@@ -10,7 +10,7 @@
 struct membership {
 	uint64_t cookie;
 	unsigned position, ways;
-	bool is_known; /* from a label or the user, and no mere default */
+	bool is_known; /* it comes from a label or the user, not from a default */
 };
 
 struct dimm {
@@ -28,7 +28,7 @@ struct dimm {
 	const char *fault; /* why the labels cannot be changed */
 	bool foreign;	   /* its labels are of a version that must not be read as 1.2 */
 	bool is_cxl;	   /* that version is 2.1 */
-	struct fw_span regions[CXL_MAX_REGIONS]; /* then, their live labels */
+	struct fw_span regions[CXL_MAX_REGIONS]; /* if so, the live region labels */
 	bool omits_type; /* its labels have no type GUID, as on POWER and CXL */
 
 	struct membership member;	 /* what new labels get */
@@ -75,7 +75,7 @@ int dimm_stage(struct dimm *dimm, const struct label_change *change);
 int dimm_activate(struct dimm *dimm);
 /* Whether an update was cut between those two steps, so that it never counted. */
 bool dimm_is_staged(const struct dimm *dimm);
-/* Both steps. An empty change rewrites the other index block. */
+/* Stages and activates. An empty change rewrites the other index block. */
 int dimm_commit(struct dimm *dimm, const struct label_change *change);
 /* Writes the index blocks of an area without labels. */
 int dimm_init_area(struct dimm *dimm, uint32_t label_size);

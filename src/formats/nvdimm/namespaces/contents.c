@@ -119,7 +119,7 @@ static int open_orphaned_dax(struct namespace *ns, struct fw_store *extent, stru
 	return open_dax(ns, extent, &pfn);
 }
 
-/* reformat.c takes the first word from the backup of a BTT that is on its way in or out. */
+/* While reformat.c adds or removes a BTT, the first word of its backup info block is zero. */
 static int is_being_reformatted(const struct namespace *ns, struct fw_store *extent,
 				enum claim version)
 {

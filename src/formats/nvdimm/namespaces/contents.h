@@ -23,7 +23,7 @@ struct contents {
 	struct fw_store *disk; /* NULL in sector mode */
 	struct btt *btt;       /* in raw mode, one that Linux does not find */
 	char fault[FW_ERROR_MAX];
-	const char *note; /* on how it was read */
+	const char *note; /* a warning about how its size was guessed */
 };
 
 /* A BTT 2.0 starts its namespace; a BTT 1.1 leaves the first page alone. */

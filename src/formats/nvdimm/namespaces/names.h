@@ -6,6 +6,6 @@
 #define LABELLESS "labelless"
 
 int nvdimm_name_directories(struct nvdimm *nvdimm);
-/* Without regard to the other namespaces. */
+/* Checks the name alone, not whether another namespace has it. */
 void name_directory(struct namespace *ns);
 int check_directory_name(const char *name);

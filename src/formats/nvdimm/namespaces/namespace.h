@@ -10,7 +10,7 @@
 
 enum state {
 	STATE_ACTIVE,
-	STATE_DAMAGED,	  /* its labels are: it is read-only */
+	STATE_DAMAGED,	  /* its labels are damaged, so it is read-only */
 	STATE_INCOMPLETE, /* a DIMM of its set is missing */
 	STATE_NO_STRIPE,  /* the interleave was not given */
 	STATE_NO_DATA,	  /* in a bare dump of labels */

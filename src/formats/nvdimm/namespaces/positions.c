@@ -16,7 +16,7 @@ static bool read_membership(struct dimm *dimm, uint32_t slot)
 	return true;
 }
 
-/* From the end, where dimm_save_membership() leaves its note. */
+/* Searches the slots backwards, because dimm_save_membership() uses the last one. */
 static bool find_membership(struct dimm *dimm, bool live)
 {
 	for (uint32_t slot = dimm_has_labels(dimm) ? dimm->geometry.slots : 0; slot--;)

@@ -41,8 +41,8 @@ int dump_find(struct fw_store *store, struct dimm_extent *out)
 /* What the areas of a store say about where their data is. */
 struct census {
 	unsigned areas, labelled;
-	uint64_t largest; /* namespace */
-	bool any_fits;	  /* in the store itself */
+	uint64_t largest; /* the size of the largest namespace */
+	bool any_fits;	  /* some namespace would fit in the store itself */
 };
 
 static int count_labels(struct fw_store *store, const struct dimm_extent *extent,
@@ -69,8 +69,8 @@ static int count_labels(struct fw_store *store, const struct dimm_extent *extent
 	return rc;
 }
 
-/* Zeros before a label area are as likely a small DIMM's data. It takes labels that cannot be about
- * those. */
+/* Zeros before a label area may be a blank area, or a small DIMM's data. They count as an area
+ * only if the labels describe data that cannot lie in them. */
 int dump_find_with_blanks(struct fw_store *store, struct dimm_extent *found)
 {
 	uint64_t size = found->area_size;

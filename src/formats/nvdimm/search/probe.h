@@ -1,6 +1,6 @@
 /*
  * What an index block says of its label area, before the area is opened.
- * Its checksum is not asked for: damage must be found too.
+ * The checksum is ignored, so that a damaged area is found too.
  */
 #pragma once
 
