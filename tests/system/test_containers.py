@@ -261,3 +261,19 @@ def test_a_bad_info_block_costs_only_its_namespace(dimm, offset):
     with unchanged("wrapped"):
         for change in "disk=x", "raw=x", "mode=raw", "sector_size=4096", "size=20M":
             run("fwfsctl", "set", "wrapped", f"{NS}/scratch/{change}", status=1)
+        refusal = complaint("fwfsctl", "-o", "allow_delete", "set", "wrapped", f"{NS}/scratch/mode=raw")
+        assert "info block cannot be read" in refusal
+
+
+def test_raw_rescues_a_namespace_whose_info_block_is_bad(dimm, mount):
+    write_at(dimm, 33 * M, b"rescued")
+    wrap(dimm)
+    spoil_cluster(32 * M)
+    assert '"unknown"' in ctl("dump", "--json", "wrapped")
+    with unchanged("wrapped"):
+        scratch = mount("wrapped").point / NS / "scratch"
+        assert not (scratch / "disk").exists()
+        run("dd", f"if={scratch}/raw", "of=saved", "bs=4096", "conv=noerror,sync", status=None)
+        assert Path("saved").read_bytes() == bytes(64 * K) + read_at(dimm, 32 * M + 64 * K, 16 * M - 64 * K)
+        with pytest.raises(OSError):
+            write_at(scratch / "raw", M, b"x")

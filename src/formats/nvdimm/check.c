@@ -151,13 +151,13 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 		fw_problem(check, place, fw_restore, "%s", contents->fault);
 	if (contents && contents->note)
 		fw_problem(check, place, FW_WARNING, "%s", contents->note);
-	if (!contents || !contents->raw)
+	if (!contents || !contents->raw || contents->mode == MODE_UNKNOWN)
 		fw_looked_at(check, place,
 			     "its labels; its data is out of reach, so no BTT was checked");
 	else if (!contents->btt)
 		fw_looked_at(check, place,
 			     "its mode, which is %s; it has no BTT, and its data was not checked",
-			     mode_names[contents->mode]);
+			     mode_name(contents->mode));
 	if (!contents || !contents->btt)
 		return 0;
 	snprintf(place + len, sizeof(place) - len, "/btt");

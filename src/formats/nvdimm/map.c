@@ -7,7 +7,7 @@ static int map_data(struct nvdimm *nvdimm, const struct dimm *dimm, struct fw_ma
 	uint64_t size = dimm->data ? dimm->data->size : 0;
 
 	for_each_namespace(ns, nvdimm) {
-		const char *mode = ns->contents ? mode_names[ns->contents->mode] : "";
+		const char *mode = ns->contents ? mode_name(ns->contents->mode) : "";
 
 		if (!ns->label_count && ns->dimm == dimm)
 			fw_map_add(map, 0, size, "%s (%s)", ns->dir_name, mode);

@@ -158,7 +158,7 @@ static int sync_nvdimm(struct fw_structure *structure)
 
 		if (contents && contents->btt)
 			rc = btt_sync(contents->btt);
-		else if (contents && contents->raw &&
+		else if (contents && contents->disk &&
 			 (contents->raw->dirty || contents->disk->dirty))
 			rc = fw_store_flush(contents->raw);
 		result = rc < 0 ? rc : result;

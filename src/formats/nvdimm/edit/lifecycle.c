@@ -16,6 +16,10 @@ static int check_may_change(const struct namespace *ns)
 	if (!rc && ns->state != STATE_ACTIVE)
 		rc = fw_fail(EROFS, "that needs its data, and its state is %s",
 			     state_names[ns->state]);
+	if (!rc && ns->contents->mode == MODE_UNKNOWN)
+		rc = fw_fail(EROFS,
+			     "its info block cannot be read; copy what can be read from raw, "
+			     "and remove the namespace");
 	return rc < 0 ? rc : check_not_busy(ns);
 }
 

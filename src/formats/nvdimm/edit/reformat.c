@@ -70,7 +70,7 @@ static int check_contents(const struct namespace *ns, struct fw_store *extent, e
 		    PFN_ALIGNMENT)
 		return fw_fail(EINVAL,
 			       "%s needs at least 4M, starting and ending at multiples of 2M",
-			       mode_names[mode]);
+			       mode_name(mode));
 	return 0;
 }
 

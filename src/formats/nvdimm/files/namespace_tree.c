@@ -67,7 +67,7 @@ static int store_name(struct fw_node *node, struct fw_span value)
 
 static int show_mode(const struct fw_node *node, struct fw_buf *out)
 {
-	fw_buf_puts(out, mode_names[ns_of(node)->contents->mode]);
+	fw_buf_puts(out, mode_name(ns_of(node)->contents->mode));
 	return 0;
 }
 
@@ -213,8 +213,10 @@ static void add_namespace_fields(struct fw_node *dir)
 	static const struct fw_row rows[] = {
 		{ "name", "Up to 63 bytes; writing it renames the directory too", .show = show_name,
 		  .store = store_name },
-		{ "mode", "raw, sector, fsdax or devdax; changing it reformats", .show = show_mode,
-		  .store = store_mode, .present = has_contents },
+		{ "mode",
+		  "raw, sector, fsdax or devdax; unknown if its info block cannot be read. "
+		  "Changing it reformats",
+		  .show = show_mode, .store = store_mode, .present = has_contents },
 		{ "state", "active, draft, damaged, incomplete, no-stripe or no-data",
 		  .show = show_state },
 		{ "size", "The room that it takes on the DIMM. Write a size, or max",
@@ -274,6 +276,8 @@ static int fill_namespace(struct fw_node *dir)
 	raw->store = contents->raw;
 	if (contents->mode == MODE_RAW && contents->disk->size == contents->raw->size)
 		raw->target = "disk";
+	if (contents->mode == MODE_UNKNOWN)
+		return 0;
 	fw_add(dir, &disk_row)->store = contents->disk ? contents->disk : btt_disk(contents->btt);
 	if (contents->btt)
 		btt_attach(contents->btt, dir, "btt");

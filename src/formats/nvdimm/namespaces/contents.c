@@ -8,11 +8,7 @@
 
 #include <stdlib.h>
 
-/* It lies past the end of the list of modes, so that it is shown but cannot be chosen. */
-#define MODE_UNKNOWN (MODE_DEVDAX + 2)
-
-const char *const mode_names[] = { "raw",    "sector", "fsdax",
-				   "devdax", NULL,     [MODE_UNKNOWN] = "unknown" };
+const char *const mode_names[] = { "raw", "sector", "fsdax", "devdax", NULL };
 
 static const char damaged[] = "the namespace is damaged; see problems";
 
@@ -208,8 +204,8 @@ static int open_stores(struct namespace *ns, struct fw_store *extent)
 	if (rc == -EIO && ns->label_count) {
 		fw_set_error("its mode cannot be told, so it has no disk: %s", fw_error());
 		note_fault(contents, fw_error());
-		contents->mode = (enum mode)MODE_UNKNOWN;
-		return 0;
+		contents->mode = MODE_UNKNOWN;
+		rc = 0;
 	}
 	if (!rc)
 		rc = fw_range_new(extent, 0, extent->size, &contents->raw);
@@ -217,10 +213,10 @@ static int open_stores(struct namespace *ns, struct fw_store *extent)
 		return rc;
 	if (contents->fault[0])
 		extent->frozen = damaged;
-	if (contents->mode != MODE_RAW)
-		contents->raw->frozen = "raw can be written only in raw mode; write to disk";
-	else
+	if (contents->mode == MODE_RAW)
 		rc = fw_strided_new(extent, contents->sector_size, stride_of(ns), &contents->disk);
+	else if (contents->mode != MODE_UNKNOWN)
+		contents->raw->frozen = "raw can be written only in raw mode; write to disk";
 	return rc;
 }
 
@@ -276,7 +272,7 @@ int check_sector_size(enum mode mode, bool is_block, uint64_t size)
 	return size == 512 || size == 4096
 		       ? 0
 		       : fw_fail(EINVAL, "in %s mode the sector size must be 512 or 4096",
-				 mode_names[mode]);
+				 mode_name(mode));
 }
 
 int check_not_busy(const struct namespace *ns)

@@ -11,16 +11,23 @@ enum mode {
 	MODE_RAW,
 	MODE_SECTOR,
 	MODE_FSDAX,
-	MODE_DEVDAX
+	MODE_DEVDAX,
+	MODE_UNKNOWN, /* its info block cannot be read */
 };
+/* The modes that can be chosen. */
 extern const char *const mode_names[];
+
+static inline const char *mode_name(enum mode mode)
+{
+	return mode == MODE_UNKNOWN ? "unknown" : mode_names[mode];
+}
 
 /* What is in a namespace. It outlasts changes to the labels, as open files refer to it. */
 struct contents {
 	enum mode mode;
 	uint32_t sector_size;
 	struct fw_store *raw;
-	struct fw_store *disk; /* NULL in sector mode */
+	struct fw_store *disk; /* NULL if the mode is sector or unknown */
 	struct btt *btt;       /* in raw mode, one that Linux does not find */
 	char fault[FW_ERROR_MAX];
 	const char *note; /* a warning about how its size was guessed */

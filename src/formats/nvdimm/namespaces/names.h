@@ -6,6 +6,6 @@
 #define LABELLESS "labelless"
 
 int nvdimm_name_directories(struct nvdimm *nvdimm);
-/* Checks the name alone, not whether another namespace has it. */
+/* Names one directory, whether or not another namespace has that name. */
 void name_directory(struct namespace *ns);
 int check_directory_name(const char *name);
