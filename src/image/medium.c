@@ -3,7 +3,7 @@
 #include "source/compressed.h"
 #include "source/container/container.h"
 #include "source/core.h"
-#include "source/expansion.h"
+#include "source/memfile.h"
 #include "source/nbd.h"
 #include "source/special.h"
 #include "store/file.h"
@@ -68,7 +68,7 @@ static int open_container(const char *path, enum fw_container container,
 						medium->is_shared };
 	struct fw_store *inner;
 	int rc = fw_file_descriptor(*store) < 0
-			 ? replace(store, &inner, fw_expand_copy(*store, &inner))
+			 ? replace(store, &inner, fw_memfile_copy(*store, &inner))
 			 : 0;
 
 	medium->kind = FW_CONTAINED;

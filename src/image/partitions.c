@@ -1,6 +1,6 @@
 #include "image/partitions.h"
 
-#include "source/outline.h"
+#include "source/blkid_copy.h"
 #include "store/file.h"
 #include "store/view.h"
 
@@ -168,7 +168,7 @@ static int read_table(struct fw_source *source, int fd)
 int fw_probe_partitions(struct fw_source *source)
 {
 	const struct fw_options *options = source->image->options;
-	struct fw_store *outline = NULL;
+	struct fw_store *copy = NULL;
 
 	if (options->at != FW_UNSET || is_claimed_whole(&options->settings))
 		return 0;
@@ -177,10 +177,10 @@ int fw_probe_partitions(struct fw_source *source)
 	if (source->medium.kind != FW_CONTAINED && source->medium.kind != FW_REMOTE)
 		return 0;
 
-	int rc = fw_outline_disk(source->store, &outline);
+	int rc = fw_copy_partition_table(source->store, &copy);
 
-	if (!rc && outline)
-		rc = read_table(source, fw_file_descriptor(outline));
-	fw_store_unref(outline);
+	if (!rc && copy)
+		rc = read_table(source, fw_file_descriptor(copy));
+	fw_store_unref(copy);
 	return rc;
 }

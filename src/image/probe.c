@@ -6,7 +6,7 @@
 #include "image/search.h"
 #include "image/structure.h"
 #include "image/surroundings.h"
-#include "source/expansion.h"
+#include "source/memfile.h"
 #include "store/file.h"
 
 #include <stdio.h>
@@ -104,7 +104,7 @@ static int decode_hex_dump(struct fw_source *source)
 			 ? 0
 			 : fw_source_text(source, &text);
 
-	if (rc <= 0 || (rc = fw_expand_hex_dump(fw_buf_span(&text), &bytes)) < 0 || !bytes)
+	if (rc <= 0 || (rc = fw_memfile_from_hex_dump(fw_buf_span(&text), &bytes)) < 0 || !bytes)
 		return rc;
 	fw_store_unref(source->store);
 	fw_store_unref(source->original);

@@ -1,6 +1,6 @@
 #include "image/surroundings.h"
 
-#include "source/outline.h"
+#include "source/blkid_copy.h"
 #include "store/file.h"
 
 #include <blkid.h>
@@ -37,16 +37,16 @@ static int probe_superblocks(int fd, uint64_t start, uint64_t size)
 static int holds_file_system(const struct fw_source *source)
 {
 	int fd = (source->parent ? source->parent : source)->descriptor;
-	struct fw_store *outline = NULL;
+	struct fw_store *copy = NULL;
 
 	if (fd >= 0)
 		return probe_superblocks(fd, source->start, source->store->size);
 
-	int rc = fw_outline_volume(source->store, &outline);
+	int rc = fw_copy_superblocks(source->store, &copy);
 
 	if (!rc)
-		rc = probe_superblocks(fw_file_descriptor(outline), 0, outline->size);
-	fw_store_unref(outline);
+		rc = probe_superblocks(fw_file_descriptor(copy), 0, copy->size);
+	fw_store_unref(copy);
 	return rc;
 }
 

@@ -1,6 +1,6 @@
 #include "source/compressed.h"
 
-#include "source/expansion.h"
+#include "source/memfile.h"
 #include "util/library.h"
 #include "util/limits.h"
 #include "util/text.h"
@@ -167,7 +167,7 @@ static const struct method {
 };
 
 static int run(const struct method *method, struct decoder *it, struct fw_store *packed,
-	       struct fw_expansion *expansion)
+	       struct fw_memfile *memfile)
 {
 	int rc = 0;
 
@@ -186,7 +186,7 @@ static int run(const struct method *method, struct decoder *it, struct fw_store 
 					    : fw_fail(ENODATA, "truncated: it ends in the middle "
 							       "of its compressed data");
 		if (!rc)
-			rc = fw_expansion_add(expansion, fw_span(it->output, it->made));
+			rc = fw_memfile_add(memfile, fw_span(it->output, it->made));
 	}
 	return rc;
 }
@@ -195,15 +195,15 @@ int fw_decompress(struct fw_store *packed, enum fw_compression compression, stru
 {
 	const struct method *method = &methods[compression];
 	FW_AUTO_FREE struct decoder *decoder = calloc(1, sizeof(*decoder));
-	struct fw_expansion expansion;
+	struct fw_memfile memfile;
 	int rc = decoder ? method->begin(decoder) : fw_no_memory();
 
 	if (rc < 0)
 		return rc;
-	rc = fw_expansion_begin(&expansion);
+	rc = fw_memfile_begin(&memfile);
 	if (!rc)
-		rc = run(method, decoder, packed, &expansion);
+		rc = run(method, decoder, packed, &memfile);
 	method->end(decoder);
-	return fw_expansion_end(&expansion, rc,
-				"it is compressed; expand it to a file, and edit that", out);
+	return fw_memfile_end(&memfile, rc, "it is compressed; expand it to a file, and edit that",
+			      out);
 }

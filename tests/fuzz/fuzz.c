@@ -19,9 +19,9 @@
 #include "formats/uefi/volume.h"
 #include "image/image.h"
 #include "image/rebuild.h"
+#include "source/blkid_copy.h"
 #include "source/container/header.h"
 #include "source/core.h"
-#include "source/outline.h"
 #include "source/wrapping.h"
 #include "store/file.h"
 #include "store/memory.h"
@@ -361,7 +361,7 @@ static void fuzz_wrapping(struct fw_buf *input)
 	for (enum fw_container container = 0; fw_container_names[container]; container++)
 		fw_container_read_header(file, container, &header);
 	set_file_parse(fw_buf_span(input), &set);
-	if (!fw_outline_disk(file, &inner))
+	if (!fw_copy_partition_table(file, &inner))
 		fw_store_unref(inner);
 	if (!fw_core_open(file, &inner, &summary))
 		try_store(inner, "scan,type=ibft", false);

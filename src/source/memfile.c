@@ -1,4 +1,4 @@
-#include "source/expansion.h"
+#include "source/memfile.h"
 
 #include "store/file.h"
 #include "util/hexdump.h"
@@ -13,13 +13,13 @@
 /* Less than this is as likely some other text with numbers in it. */
 #define SHORTEST_DUMP 32
 
-int fw_expansion_begin(struct fw_expansion *expansion)
+int fw_memfile_begin(struct fw_memfile *memfile)
 {
 	int fd = memfd_create("fwfs", MFD_CLOEXEC);
 
-	*expansion = (struct fw_expansion){ 0 };
+	*memfile = (struct fw_memfile){ 0 };
 	return fd < 0 ? fw_fail_errno("cannot make a file in memory")
-		      : fw_file_adopt(fd, &expansion->file);
+		      : fw_file_adopt(fd, &memfile->file);
 }
 
 static int refuse_size(void)
@@ -30,11 +30,11 @@ static int refuse_size(void)
 		       FW_SIZE(FW_MAX_EXPANDED), FW_SIZE(FW_MAX_EXPANDED_DATA));
 }
 
-int fw_expansion_skip(struct fw_expansion *expansion, uint64_t zeros)
+int fw_memfile_skip(struct fw_memfile *memfile, uint64_t zeros)
 {
-	if (!fw_fits(expansion->size, zeros, FW_MAX_EXPANDED))
+	if (!fw_fits(memfile->size, zeros, FW_MAX_EXPANDED))
 		return refuse_size();
-	expansion->size += zeros;
+	memfile->size += zeros;
 	return 0;
 }
 
@@ -51,20 +51,20 @@ static size_t run_of(struct fw_span bytes, uint64_t offset, bool are_zeros)
 	return len;
 }
 
-int fw_expansion_add(struct fw_expansion *expansion, struct fw_span bytes)
+int fw_memfile_add(struct fw_memfile *memfile, struct fw_span bytes)
 {
 	while (bytes.len) {
-		size_t zeros = run_of(bytes, expansion->size, true);
+		size_t zeros = run_of(bytes, memfile->size, true);
 		struct fw_span data = fw_tail(bytes, zeros);
-		uint64_t offset = expansion->size + zeros;
+		uint64_t offset = memfile->size + zeros;
 
 		data.len = run_of(data, offset, false);
-		expansion->held += data.len;
-		if (expansion->held > FW_MAX_EXPANDED_DATA ||
-		    fw_expansion_skip(expansion, zeros + data.len) < 0)
+		memfile->held += data.len;
+		if (memfile->held > FW_MAX_EXPANDED_DATA ||
+		    fw_memfile_skip(memfile, zeros + data.len) < 0)
 			return refuse_size();
 		errno = ENOSPC;
-		if (data.len && pwrite(fw_file_descriptor(expansion->file), data.data, data.len,
+		if (data.len && pwrite(fw_file_descriptor(memfile->file), data.data, data.len,
 				       (off_t)offset) != (ssize_t)data.len)
 			return fw_fail_errno("cannot keep it in memory");
 		bytes = fw_tail(bytes, zeros + data.len);
@@ -72,32 +72,30 @@ int fw_expansion_add(struct fw_expansion *expansion, struct fw_span bytes)
 	return 0;
 }
 
-int fw_expansion_end(struct fw_expansion *expansion, int rc, const char *frozen,
-		     struct fw_store **out)
+int fw_memfile_end(struct fw_memfile *memfile, int rc, const char *frozen, struct fw_store **out)
 {
-	if (!rc && ftruncate(fw_file_descriptor(expansion->file), (off_t)expansion->size))
+	if (!rc && ftruncate(fw_file_descriptor(memfile->file), (off_t)memfile->size))
 		rc = fw_fail_errno("cannot keep it in memory");
 	if (rc < 0) {
-		fw_store_unref(expansion->file);
+		fw_store_unref(memfile->file);
 		return rc;
 	}
-	expansion->file->size = expansion->size;
-	expansion->file->frozen = frozen;
-	*out = expansion->file;
+	memfile->file->size = memfile->size;
+	memfile->file->frozen = frozen;
+	*out = memfile->file;
 	return 0;
 }
 
 struct dump {
 	struct fw_dump_sink sink;
-	struct fw_expansion expansion;
+	struct fw_memfile memfile;
 	struct fw_buf waiting; /* so that the file is not written line by line */
 };
 
 static int drain(struct dump *dump)
 {
-	int rc = dump->waiting.failed
-			 ? fw_no_memory()
-			 : fw_expansion_add(&dump->expansion, fw_buf_span(&dump->waiting));
+	int rc = dump->waiting.failed ? fw_no_memory()
+				      : fw_memfile_add(&dump->memfile, fw_buf_span(&dump->waiting));
 
 	fw_buf_truncate(&dump->waiting, 0);
 	return rc;
@@ -109,9 +107,8 @@ static int add_lines(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t t
 	int rc = 0;
 
 	if (bytes.len * times >= CHUNK && fw_is_zero(bytes.data, bytes.len))
-		return (rc = drain(dump)) < 0
-			       ? rc
-			       : fw_expansion_skip(&dump->expansion, bytes.len * times);
+		return (rc = drain(dump)) < 0 ? rc
+					      : fw_memfile_skip(&dump->memfile, bytes.len * times);
 	if (bytes.len * times > FW_MAX_EXPANDED_DATA)
 		return refuse_size();
 	for (uint64_t part; !rc && bytes.len && times; times -= part) {
@@ -122,40 +119,40 @@ static int add_lines(struct fw_dump_sink *sink, struct fw_span bytes, uint64_t t
 	return rc;
 }
 
-int fw_expand_hex_dump(struct fw_span text, struct fw_store **out)
+int fw_memfile_from_hex_dump(struct fw_span text, struct fw_store **out)
 {
 	struct dump dump = { { add_lines, FW_MAX_EXPANDED + 1 } };
-	int rc = fw_expansion_begin(&dump.expansion);
+	int rc = fw_memfile_begin(&dump.memfile);
 
 	*out = NULL;
 	if (!rc && fw_decode_hex_dump(&text, &dump.sink))
 		rc = dump.sink.status < 0 ? dump.sink.status : drain(&dump);
 	fw_buf_free(&dump.waiting);
 	if (!rc && dump.sink.len < SHORTEST_DUMP) {
-		fw_store_unref(dump.expansion.file);
+		fw_store_unref(dump.memfile.file);
 		return 0;
 	}
 	if (!rc && dump.sink.has_gap)
 		rc = fw_fail(EUCLEAN,
 			     "it is a hex dump, but a line is missing or wrong after offset %#jx",
 			     (uintmax_t)dump.sink.len);
-	return fw_expansion_end(
-		&dump.expansion, rc,
+	return fw_memfile_end(
+		&dump.memfile, rc,
 		"it is a hex dump; turn it into bytes, as with 'xxd -r', and edit those", out);
 }
 
-int fw_expand_copy(struct fw_store *store, struct fw_store **out)
+int fw_memfile_copy(struct fw_store *store, struct fw_store **out)
 {
 	uint8_t chunk[CHUNK];
-	struct fw_expansion expansion;
-	int rc = fw_expansion_begin(&expansion);
+	struct fw_memfile memfile;
+	int rc = fw_memfile_begin(&memfile);
 
-	while (!rc && expansion.size < store->size) {
-		size_t len = FW_MIN(store->size - expansion.size, CHUNK);
+	while (!rc && memfile.size < store->size) {
+		size_t len = FW_MIN(store->size - memfile.size, CHUNK);
 
-		rc = fw_store_read(store, expansion.size, chunk, len);
+		rc = fw_store_read(store, memfile.size, chunk, len);
 		if (!rc)
-			rc = fw_expansion_add(&expansion, fw_span(chunk, len));
+			rc = fw_memfile_add(&memfile, fw_span(chunk, len));
 	}
-	return fw_expansion_end(&expansion, rc, store->frozen, out);
+	return fw_memfile_end(&memfile, rc, store->frozen, out);
 }

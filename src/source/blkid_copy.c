@@ -1,6 +1,6 @@
-#include "source/outline.h"
+#include "source/blkid_copy.h"
 
-#include "source/expansion.h"
+#include "source/memfile.h"
 #include "util/limits.h"
 
 #define SECTOR 512
@@ -36,12 +36,12 @@ static uint64_t extended_in(struct fw_span record)
 /* Makes the file, and leaves the disk's first bytes in `bytes`. */
 static int copy_ends(struct fw_store *disk, size_t len, struct fw_buf *bytes, struct fw_store **out)
 {
-	struct fw_expansion expansion;
-	int rc = fw_expansion_begin(&expansion);
+	struct fw_memfile memfile;
+	int rc = fw_memfile_begin(&memfile);
 
 	len = FW_MIN(disk->size, len);
-	expansion.size = disk->size;
-	rc = fw_expansion_end(&expansion, rc, NULL, out);
+	memfile.size = disk->size;
+	rc = fw_memfile_end(&memfile, rc, NULL, out);
 	if (!rc)
 		rc = copy(disk, *out, disk->size - len, len, bytes);
 	return rc < 0 ? rc : copy(disk, *out, 0, len, bytes);
@@ -63,7 +63,7 @@ static int copy_tables(struct fw_store *disk, struct fw_store **out)
 	return rc;
 }
 
-int fw_outline_disk(struct fw_store *disk, struct fw_store **out)
+int fw_copy_partition_table(struct fw_store *disk, struct fw_store **out)
 {
 	uint8_t signature[2] = { 0 };
 	int rc = disk->size < SECTOR
@@ -76,7 +76,7 @@ int fw_outline_disk(struct fw_store *disk, struct fw_store **out)
 	return copy_tables(disk, out);
 }
 
-int fw_outline_volume(struct fw_store *volume, struct fw_store **out)
+int fw_copy_superblocks(struct fw_store *volume, struct fw_store **out)
 {
 	FW_AUTO_BUF(bytes);
 
