@@ -2,6 +2,7 @@
 
 #include "image/medium.h"
 #include "store/file.h"
+#include "store/journal_file.h"
 #include "store/open.h"
 #include "store/overlay.h"
 #include "util/text.h"

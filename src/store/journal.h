@@ -54,8 +54,3 @@ int fw_journal_commit(struct fw_journal *journal, struct fw_store *medium,
 /* Finishes an interrupted update. If *medium is frozen, it is replaced by a view with the result.
  */
 int fw_journal_recover(struct fw_journal *journal, struct fw_store **medium);
-
-/* journal_file.c: beside an image file; in the state directory for a device, or failing that. */
-int fw_journal_for(const char *path, uint64_t size, struct fw_journal **out);
-/* As for a device, with the name in place of its number. */
-int fw_journal_for_remote(const char *name, uint64_t size, struct fw_journal **out);

@@ -1,5 +1,4 @@
-/* Where journals live: beside an image file, or in the state directory. */
-#include "store/journal.h"
+#include "store/journal_file.h"
 
 #include "store/file.h"
 #include "store/sparse.h"
