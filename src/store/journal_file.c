@@ -1,7 +1,7 @@
 #include "store/journal_file.h"
 
 #include "store/file.h"
-#include "store/sparse.h"
+#include "store/memory.h"
 #include "util/limits.h"
 
 #include <fcntl.h>
@@ -168,7 +168,7 @@ static int create(struct fw_journal *journal, struct fw_store **out)
 
 	if (journal->only_pretends)
 		return could_create(&file->beside) || could_create(&file->state)
-			       ? fw_sparse_new(out)
+			       ? fw_memory_new(fw_span(NULL, 0), out)
 			       : refuse_to_create(file);
 
 	int flags = O_RDWR | O_CREAT | O_EXCL, fd = open_in(file, &file->beside, flags);

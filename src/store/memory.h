@@ -2,5 +2,5 @@
 
 #include "store/store.h"
 
-/* A resizable store that holds a copy of bytes. */
+/* A resizable store that starts as a copy of the bytes. Only written pages take memory. */
 int fw_memory_new(struct fw_span bytes, struct fw_store **out);

@@ -5,7 +5,7 @@
 #include "store/overlay.h"
 
 #include "store/file.h"
-#include "store/sparse.h"
+#include "store/memory.h"
 
 #include <stdlib.h>
 
@@ -195,7 +195,8 @@ int fw_overlay_new(struct fw_store *below, enum fw_keeping keeping, struct fw_st
 	fw_store_init(&overlay->store, below->ops->resize ? &resizable : &fixed, below->size);
 	overlay->below = fw_store_ref(below);
 
-	int rc = (keeping == FW_IN_MEMORY ? fw_sparse_new : fw_temporary_new)(&overlay->changes);
+	int rc = keeping == FW_IN_MEMORY ? fw_memory_new(fw_span(NULL, 0), &overlay->changes)
+					 : fw_temporary_new(&overlay->changes);
 
 	if (!rc)
 		rc = make_room(overlay, below->size);

@@ -25,7 +25,6 @@
 #include "source/wrapping.h"
 #include "store/file.h"
 #include "store/memory.h"
-#include "store/sparse.h"
 #include "tree/json.h"
 #include "util/checksum.h"
 #include "util/text.h"
@@ -49,7 +48,7 @@ static struct fw_store *sparse_store(uint64_t size)
 {
 	struct fw_store *store;
 
-	if (fw_sparse_new(&store) || fw_store_resize(store, size))
+	if (fw_memory_new(fw_span(NULL, 0), &store) || fw_store_resize(store, size))
 		abort();
 	return store;
 }
