@@ -199,54 +199,45 @@ int fw_store_expect(struct fw_store *store, uint64_t offset, struct fw_span byte
 	return 0;
 }
 
-/*
- * Moves *offset to the first chunk before `end` that is not all zeros, and returns its length.
- * *data_end starts at 0 and remembers where a run of data ends, since tmpfs walks it all to tell.
- */
-static int next_used_chunk(struct fw_store *store, uint64_t *offset, uint64_t end,
-			   uint64_t *data_end)
+/* Returns 1 at the first chunk that is not all zeros; or, with `wipes`, zeros each such chunk. */
+static int visit_data(struct fw_store *store, uint64_t offset, uint64_t end, bool wipes)
 {
 	uint8_t chunk[CHUNK];
 
-	while (*offset < end) {
-		bool is_known = *offset < *data_end;
-		uint64_t len = (is_known ? *data_end : end) - *offset;
-		int rc = is_known ? 0 : fw_store_is_hole(store, *offset, &len);
+	for (size_t len; offset < end; offset += len) {
+		len = FW_MIN(end - offset, CHUNK);
 
-		if (!rc) {
-			*data_end = *offset + len;
-			len = FW_MIN(len, CHUNK);
-			rc = fw_store_read(store, *offset, chunk, len);
-			if (!rc && !fw_is_zero(chunk, len))
-				return (int)len;
-		}
-		if (rc < 0)
+		int rc = fw_store_read(store, offset, chunk, len);
+
+		if (!rc && !fw_is_zero(chunk, len))
+			rc = wipes ? fw_store_write(store, offset, memset(chunk, 0, len), len) : 1;
+		if (rc)
 			return rc;
-		*offset += len;
 	}
 	return 0;
 }
 
+/* Asks once for each run of data, since tmpfs walks all of a run to answer. */
+static int visit_range(struct fw_store *store, uint64_t offset, uint64_t end, bool wipes)
+{
+	int rc = 0;
+
+	for (uint64_t run; !rc && offset < end; offset += run) {
+		run = end - offset;
+		rc = fw_store_is_hole(store, offset, &run);
+		rc = rc ? FW_MIN(rc, 0) : visit_data(store, offset, offset + run, wipes);
+	}
+	return rc;
+}
+
 int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len)
 {
-	uint64_t data_end = 0;
-	int used = next_used_chunk(store, &offset, offset + len, &data_end);
+	int used = visit_range(store, offset, offset + len, false);
 
 	return used < 0 ? used : !used;
 }
 
 int fw_store_write_zeros(struct fw_store *store, uint64_t offset, uint64_t len)
 {
-	static const uint8_t zeros[CHUNK];
-	uint64_t end = offset + len, data_end = 0;
-	int used;
-
-	while ((used = next_used_chunk(store, &offset, end, &data_end)) > 0) {
-		int rc = fw_store_write(store, offset, zeros, (size_t)used);
-
-		if (rc < 0)
-			return rc;
-		offset += (uint64_t)used;
-	}
-	return used;
+	return visit_range(store, offset, offset + len, true);
 }
