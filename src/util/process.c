@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 int fw_process_start(void)
@@ -27,4 +28,14 @@ sigset_t fw_block_stop_signals(void)
 	sigaddset(&stops, SIGTERM);
 	sigprocmask(SIG_BLOCK, &stops, &old);
 	return old;
+}
+
+void fw_close_from(int first)
+{
+#ifdef SYS_close_range
+	if (!syscall(SYS_close_range, first, ~0u, 0))
+		return;
+#endif
+	for (long limit = sysconf(_SC_OPEN_MAX); first < limit; first++)
+		close(first);
 }

@@ -9,3 +9,5 @@ int fw_process_start(void);
  * started meanwhile never gets them, whatever handlers it sets.
  */
 sigset_t fw_block_stop_signals(void);
+/* For a child: closes every descriptor from this one up. */
+void fw_close_from(int first);

@@ -1,5 +1,6 @@
 #include "fuse/caches/dropper.h"
 #include "fuse/log.h"
+#include "util/process.h"
 
 #include <linux/fuse.h>
 #include <poll.h>
@@ -8,7 +9,6 @@
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -76,12 +76,7 @@ static void close_all_but(int a, int b, int c)
 	for (int fd = 0; fd < last; fd++)
 		if (fd != a && fd != b && fd != c)
 			close(fd);
-#ifdef SYS_close_range
-	if (!syscall(SYS_close_range, last + 1, ~0u, 0))
-		return;
-#endif
-	for (long limit = sysconf(_SC_OPEN_MAX); ++last < limit;)
-		close(last);
+	fw_close_from(last + 1);
 }
 
 /* In a session and under a name of its own, it outlasts whatever kills the daemon. */

@@ -13,7 +13,6 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -143,9 +142,7 @@ static _Noreturn void become_server(int fds[CHILD_COUNT], const char *image, boo
 	for (int i = 0; i < CHILD_COUNT; i++)
 		if (dup2(fds[i], i) < 0)
 			_exit(EXIT_FAILURE);
-#ifdef SYS_close_range
-	syscall(SYS_close_range, CHILD_COUNT, ~0u, 0);
-#endif
+	fw_close_from(CHILD_COUNT);
 	snprintf(pid, sizeof(pid), "%ld", (long)getpid());
 	if (setsid() >= 0 && !chdir("/") && !setenv("LISTEN_FDS", "1", 1) &&
 	    !setenv("LISTEN_PID", pid, 1))
