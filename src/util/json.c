@@ -29,6 +29,16 @@ int fw_json_add(struct json_object *container, const char *key, struct json_obje
 	return fw_no_memory();
 }
 
+/*
+ * JSON and json-c let DEL and the C1 controls pass, but a terminal would obey them. Returns the
+ * length of one at the start of the text, whose last byte is its code; or 0.
+ */
+static size_t high_control_len(struct fw_span text)
+{
+	return text.len > 1 && text.data[0] == 0xc2 && text.data[1] < 0xa0 ? 2
+									   : text.data[0] == 0x7f;
+}
+
 int fw_json_print(struct json_object *object, struct fw_buf *out)
 {
 	const char *text = json_object_to_json_string_ext(
@@ -37,18 +47,13 @@ int fw_json_print(struct json_object *object, struct fw_buf *out)
 
 	if (!text)
 		return fw_no_memory();
-	/* json-c passes DEL and the C1 controls, which a terminal would obey. */
 	for (struct fw_span rest = fw_span_of(text); rest.len;) {
-		size_t len = 0;
+		size_t len = high_control_len(rest);
 
-		while (len < rest.len && rest.data[len] != 0x7f &&
-		       !(rest.data[len] == 0xc2 && rest.data[len + 1] < 0xa0))
-			len++;
-		fw_buf_add(out, fw_slice(rest, 0, len));
-		if (len < rest.len) {
-			len += rest.data[len] == 0xc2;
-			fw_buf_printf(out, "\\u%04x", rest.data[len++]);
-		}
+		if (len)
+			fw_buf_printf(out, "\\u%04x", rest.data[len - 1]);
+		else
+			fw_buf_add(out, fw_slice(rest, 0, ++len));
 		rest = fw_tail(rest, len);
 	}
 	fw_buf_puts(out, "\n");
@@ -61,13 +66,13 @@ void fw_json_put_string(struct fw_span text, FILE *out)
 
 	putc_unlocked('"', out);
 	for (size_t at = 0; at < text.len; at++) {
-		bool is_c1 = text.data[at] == 0xc2 && at + 1 < text.len && text.data[at + 1] < 0xa0;
-		uint8_t byte = text.data[at += is_c1];
+		size_t control = high_control_len(fw_tail(text, at));
+		uint8_t byte = text.data[at += control == 2];
 		const char *name = memchr(named, byte, sizeof(named) - 1);
 
 		if (name)
 			fprintf(out, "\\%c", names[name - named]);
-		else if (byte < ' ' || byte == 0x7f || is_c1)
+		else if (byte < ' ' || control)
 			fprintf(out, "\\u%04x", byte);
 		else
 			putc_unlocked(byte, out);
