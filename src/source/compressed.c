@@ -31,8 +31,8 @@ struct decoder {
 	lzma_stream xz;
 	ZSTD_DStream *zstd;
 
-	struct fw_span input; /* that is left of the latest chunk */
-	bool is_last;	      /* chunk */
+	struct fw_span input; /* what is left of the latest chunk */
+	bool is_last;	      /* no chunk follows this one */
 	bool is_whole;	      /* what came so far ends where a stream does */
 	size_t made;
 	uint8_t output[CHUNK], chunk[CHUNK];
@@ -131,7 +131,7 @@ static int zstd_begin(struct decoder *it)
 	return rc < 0 || (it->zstd = libzstd.ZSTD_createDStream()) ? rc : fw_no_memory();
 }
 
-/* Its own limit on the window is the same as ours. */
+/* The library's default limit on the window is the same as ours. */
 static int zstd_step(struct decoder *it)
 {
 	ZSTD_inBuffer input = { it->input.data, it->input.len };

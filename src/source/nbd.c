@@ -43,7 +43,7 @@ struct remote {
 		bool is_hole;
 	} known;
 
-	int64_t early_flush; /* its cookie, or 0 */
+	int64_t early_flush; /* the cookie of a flush in the background, or 0 */
 	int early_error;
 	uint8_t edge[MAX_BLOCK];
 };
@@ -282,7 +282,7 @@ static int remote_verify(struct fw_store *store)
 		       : 0;
 }
 
-/* False while it is still running. */
+/* False while the flush in the background is still running. */
 static bool reap_early_flush(struct remote *remote)
 {
 	int result = remote->early_flush ? libnbd.nbd_aio_command_completed(

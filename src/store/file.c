@@ -11,8 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* The page cache takes its unit from the size of a write, and a later small one costs the whole
- * unit. */
+/* A long write makes large folios in the page cache, and each later small write pays for one. */
 #define LONGEST_WRITE (256 * FW_KIB)
 
 struct file {
@@ -96,8 +95,7 @@ static int file_verify(struct fw_store *store)
 	const struct file *file = (const struct file *)store;
 	struct statx named, ours;
 
-	/* Once somebody has asked for its times, Linux has each write log new ones, which is slow.
-	 */
+	/* Not fstat(): once a file's times were read, Linux logs new ones at the next write. */
 	if (file->directory < 0 || statx(file->fd, "", AT_EMPTY_PATH, STATX_INO, &ours))
 		return 0;
 	if (statx(file->directory, file->name, 0, STATX_INO, &named)
@@ -257,7 +255,7 @@ static int open_temporary(const char *directory)
 
 int fw_temporary_new(struct fw_store **out)
 {
-	/* /tmp is often in memory. Where nothing may be written, memory it is. */
+	/* /tmp is often in memory. If no directory may be written, a memfd serves. */
 	const char *directories[] = { getenv("TMPDIR"), "/var/tmp", "/tmp" };
 	int fd = -1;
 
@@ -269,7 +267,7 @@ int fw_temporary_new(struct fw_store **out)
 	int rc = fd < 0 ? fw_fail_errno("cannot make a temporary file") : fw_file_adopt(fd, out);
 
 	if (!rc)
-		(*out)->settled = true;
+		(*out)->was_flushed = true;
 	return rc;
 }
 

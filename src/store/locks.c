@@ -27,7 +27,7 @@ enum permission {
 #define CIFS_MAGIC 0xff534d42
 #define SMB2_MAGIC 0xfe534d42
 
-/* There flock is itself a lock on all bytes, and a lease is the server's to give. */
+/* On a network file system, flock locks all bytes, and only the server can give a lease. */
 static bool is_remote(int fd)
 {
 	struct statfs status;
@@ -89,7 +89,7 @@ static bool maps_for_writing(const char *path, const char *identity)
 	return found;
 }
 
-/* It sees the caller's own processes, or all for root. */
+/* /proc shows the mappings of the caller's own processes only, or of all for root. */
 static bool is_mapped_for_writing(int fd)
 {
 	char identity[64];

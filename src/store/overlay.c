@@ -152,7 +152,7 @@ static int overlay_resize(struct fw_store *store, uint64_t size)
 
 static int overlay_is_hole(struct fw_store *store, uint64_t offset, uint64_t *len)
 {
-	/* Or a walk over a large store would cost the square of its leaves. */
+	/* Without this limit, a walk over a large store would be quadratic in its leaves. */
 	*len = FW_MIN(*len, 64 * LEAF_UNITS * UNIT);
 
 	struct fw_store *from = locate(store, offset, len);

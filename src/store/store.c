@@ -50,7 +50,7 @@ static int flush_medium(struct fw_store *store)
 		store->frozen = "a flush failed, so what the medium holds is unknown";
 	}
 	store->dirty = false;
-	store->settled = true;
+	store->was_flushed = true;
 	return rc;
 }
 
@@ -66,9 +66,8 @@ static int begin_change(struct fw_store *store, uint64_t offset, uint64_t len)
 	/* An update starts with the first write after a flush, or with one of nothing. */
 	if (!rc && store->ops->verify && (!store->dirty || !len))
 		rc = store->ops->verify(store);
-	/* What was read may be a killed writer's last words. Build on it only once it is durable.
-	 */
-	if (!rc && store->ops->is_medium && !store->settled)
+	/* A killed writer's bytes may be in the cache only. Flush them before building on them. */
+	if (!rc && store->ops->is_medium && !store->was_flushed)
 		rc = flush_medium(store);
 	store->dirty = true;
 	store->changed = fw_now();
@@ -131,7 +130,7 @@ int fw_store_flush(struct fw_store *store)
 		return store->ops->flush ? store->ops->flush(store) : 0;
 	if (store->has_failed)
 		return fw_fail(EIO, "%s", store->frozen);
-	return store->dirty || !(store->settled || store->frozen) ? flush_medium(store) : 0;
+	return store->dirty || !(store->was_flushed || store->frozen) ? flush_medium(store) : 0;
 }
 
 int fw_store_flush_whole_sectors(struct fw_store *store)

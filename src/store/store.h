@@ -13,8 +13,8 @@
 struct fw_store;
 
 enum fw_hint {
-	FW_FLUSH_IS_NEXT,
-	FW_MORE_WILL_FOLLOW, /* so there is time for a whole flush in the background */
+	FW_FLUSH_IS_NEXT,    /* the caller is about to wait for a flush */
+	FW_MORE_WILL_FOLLOW, /* there is time for a whole flush in the background */
 };
 
 struct fw_file_range {
@@ -34,15 +34,15 @@ struct fw_store_ops {
 	int (*flush_whole_sectors)(struct fw_store *store);
 	int (*flush_idle)(struct fw_store *store);
 	void (*start_flush)(struct fw_store *store, enum fw_hint hint);
-	/* Of a medium: fails if it is no longer what its name leads to. */
+	/* Fails if the medium's path now leads to another file, or to none. */
 	int (*verify)(struct fw_store *store);
-	/* Of a medium: fails with -EBUSY while it would refuse writes, which need not last. */
+	/* Fails with -EBUSY while the medium refuses writes for the time being. */
 	int (*check_idle)(struct fw_store *store);
-	/* Of a view: passes fw_store_distrust() on. */
+	/* A view passes fw_store_distrust() on to the stores below it. */
 	void (*distrust)(struct fw_store *store, const char *why);
 	int (*resize)(struct fw_store *store, uint64_t size);
 	int (*is_hole)(struct fw_store *store, uint64_t offset, uint64_t *len);
-	/* Whether it knows of a sector that cannot be read. It need not look everywhere. */
+	/* Whether a sector is known to be unreadable. The store need not look everywhere. */
 	bool (*has_bad_sector)(struct fw_store *store);
 	const char *(*frozen)(const struct fw_store *store);
 	bool (*find_in_file)(struct fw_store *store, uint64_t offset, uint64_t len,
@@ -56,14 +56,15 @@ struct fw_store {
 	const struct fw_store_ops *ops;
 	uint64_t size;
 	const char *frozen;   /* why it cannot be written, or NULL */
-	uint32_t atomic_unit; /* the sector that it never tears, or 0 */
+	uint32_t atomic_unit; /* the size of a sector that no power cut tears, or 0 */
 	unsigned references;
-	struct fw_store *within; /* it is a member of that one, which counts its references */
-	bool settled, dirty;
-	bool server_caches;	 /* so the file behind it lacks what was written, until a flush */
-	struct timespec changed; /* zero until it is written */
-	bool has_failed;	 /* so that nothing is known of what it holds */
-	bool is_stale;		 /* and that is another program's doing */
+	struct fw_store *within; /* the store that embeds this one and counts its references */
+	bool dirty;		 /* written since the last flush */
+	bool was_flushed;   /* since it was opened, so what an earlier writer left is durable */
+	bool server_caches; /* an NBD server may keep writes from its file until a flush */
+	struct timespec changed; /* the time of the last write, or zero */
+	bool has_failed;	 /* what the medium holds is no longer known */
+	bool is_stale;		 /* it has failed because another program changed it */
 };
 
 extern const char fw_changed_elsewhere[];
@@ -79,9 +80,9 @@ int fw_store_write(struct fw_store *store, uint64_t offset, const void *data, si
 /* Makes a range read as zeros, without filling holes. */
 int fw_store_zero(struct fw_store *store, uint64_t offset, uint64_t len);
 int fw_store_flush(struct fw_store *store);
-/* A flush that may leave out sectors whose other part is still to come. */
+/* A flush that may leave out a partly written sector, whose rest is still expected. */
 int fw_store_flush_whole_sectors(struct fw_store *store);
-/* The same, and also the parts that have waited since the call before. 1 if others still wait. */
+/* Also flushes partial sectors that have waited since the last call. 1 if others still wait. */
 int fw_store_flush_idle(struct fw_store *store);
 /* A flush only if a server may hold writes that are not yet in its file. */
 int fw_store_drain_server(struct fw_store *store);
@@ -101,8 +102,7 @@ bool fw_store_find_in_file(struct fw_store *store, uint64_t offset, uint64_t len
 int fw_store_is_blank(struct fw_store *store, uint64_t offset, uint64_t len);
 /* Freezes the media under a store, since they no longer hold what was read. Returns -ESTALE. */
 int fw_store_distrust(struct fw_store *store, const char *why);
-/* Does that unless the store still holds these bytes. It comes before an update that rests on them.
- */
+/* Before an update that relies on these bytes: distrusts the store unless it still holds them. */
 int fw_store_expect(struct fw_store *store, uint64_t offset, struct fw_span bytes);
 /* Why the store, or one below it, cannot be written; NULL if it can. */
 const char *fw_store_frozen(const struct fw_store *store);

@@ -42,7 +42,7 @@ static void close_if_open(int fd)
 		close(fd);
 }
 
-/* It ends by itself when its only client has gone. */
+/* qemu-nbd ends by itself when its only client has gone. */
 static void end_child(struct fw_nbd_server *server)
 {
 	struct child *child = (struct child *)server;
@@ -222,7 +222,7 @@ int fw_container_open(struct fw_store *file, const struct fw_container_request *
 		return fw_no_memory();
 	*child = (struct child){ { fw_store_ref(file), request->container != FW_QCOW2, end_child },
 				 .alive = -1 };
-	/* Ours would lock the child out. It takes its own. */
+	/* Our QEMU locks would shut qemu-nbd out. It takes its own. */
 	fw_drop_qemu_locks(fw_file_descriptor(file));
 
 	/*

@@ -204,7 +204,7 @@ int live_dimm_open(const char *path, unsigned flags, struct fw_store **out)
 	}
 	dimm->fd = fd;
 	fw_store_init(&dimm->store, &ops, 0);
-	dimm->store.settled = true;
+	dimm->store.was_flushed = true;
 	dimm->store.frozen = fw_frozen_by(flags);
 
 	int rc = fw_lock_patiently(fd, flags);
