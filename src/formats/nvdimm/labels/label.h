@@ -86,7 +86,8 @@ struct label {
 };
 
 /* These take a place, such as LABEL_DPA. */
-#define label_get(label, ...) fw_get(fw_span((label)->bytes, LABEL_V12_SIZE), __VA_ARGS__)
+#define label_get(label, ...)                                                                      \
+	fw_get((struct fw_span){ (label)->bytes, LABEL_V12_SIZE }, __VA_ARGS__)
 #define label_set(label, ...) fw_put((label)->bytes, __VA_ARGS__)
 
 void label_set_flag(struct label *label, uint32_t flag, bool value);
