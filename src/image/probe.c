@@ -1,7 +1,7 @@
 #include "image/probe.h"
 
+#include "formats/partitions/partitions.h"
 #include "image/image.h"
-#include "image/partitions.h"
 #include "image/recognise.h"
 #include "image/search.h"
 #include "image/structure.h"

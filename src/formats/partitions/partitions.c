@@ -1,4 +1,4 @@
-#include "image/partitions.h"
+#include "formats/partitions/partitions.h"
 
 #include "source/blkid_copy.h"
 #include "store/file.h"
