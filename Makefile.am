@@ -33,6 +33,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/bytes_test.c \
 	tests/unit/cuts.c \
 	tests/unit/ibft_test.c \
+	tests/unit/layout_test.c \
 	tests/unit/main.c \
 	tests/unit/rig.c \
 	tests/unit/rig.h \

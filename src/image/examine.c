@@ -1,5 +1,6 @@
 #include "image/examine.h"
 
+#include "image/layout.h"
 #include "image/nesting.h"
 #include "image/source.h"
 
@@ -11,8 +12,8 @@ static void check_source(const struct fw_source *source, struct fw_check *check)
 	for (size_t i = 0; i < source->medium.part_count && !failed->has_failed; i++)
 		failed = source->medium.parts[i];
 	if (source->fault)
-		fw_problem(check, source->parent ? source->root->name : source->name,
-			   source->parent ? "correct the partition table"
+		fw_problem(check, source->parent ? source->root->path : source->name,
+			   source->parent ? source->root->kind->remedy
 					  : "only its identity is shown",
 			   "%s", source->fault);
 
@@ -97,8 +98,9 @@ int fw_image_repair(struct fw_image *image)
 static int map_source(const struct fw_source *source, struct fw_map *map)
 {
 	for (const struct fw_source *part = source; part; part = part->next)
-		if (part->parent == source)
-			fw_map_add(map, part->start, part->store->size, "%s", part->root->name);
+		if (part->within == source)
+			fw_map_add(map, part->start - source->start, part->store->size, "%s",
+				   part->root->path);
 	fw_for_each_structure(structure, source->root)
 		if (structure->source == source && structure->size &&
 		    structure->size < source->store->size)

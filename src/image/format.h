@@ -82,6 +82,8 @@ struct fw_format {
 	 * of its data. *end is where what proves that ends, or 0.
 	 */
 	bool (*fills)(struct fw_source *source, uint64_t *end);
+	/* Of a layout: calls fw_add_part() for each part. It has no structure of its own. */
+	int (*divide)(struct fw_source *source);
 	/* Called before any probe. Becomes the owner of a source that is all its own. */
 	int (*claim)(struct fw_source *source);
 	/* For a source in which nothing was found: fails if it can say what the source is. */

@@ -31,7 +31,7 @@ struct fw_medium {
 	struct fw_store *parts[FW_MAX_PARTS]; /* the files, if there are several */
 };
 
-/* Something to search: a file, a device, or a partition of one. */
+/* Something to search: a file, a device, or a part of one. */
 struct fw_source {
 	struct fw_source *next;
 	struct fw_image *image;
@@ -40,11 +40,13 @@ struct fw_source {
 	struct fw_store *store;
 	struct fw_store *original;  /* under a snapshot or trial: what `store` began as */
 	struct fw_journal *journal; /* of a file or device */
-	struct fw_source *parent;   /* of a partition */
-	uint64_t start;		    /* in the parent */
-	uint8_t uuid[16];	    /* of a GPT partition, or of a namespace */
-	const char *fault;	    /* why not all of it can be read or written */
-	const char *looks_like;	    /* a kind of archive, if it may be one */
+	/* Of a part: the file or device, its offset in that, and what was divided to give it. */
+	struct fw_source *parent;
+	uint64_t start;
+	struct fw_source *within;
+	uint8_t uuid[16];	/* of a GPT partition, or of a namespace */
+	const char *fault;	/* why not all of it can be read or written */
+	const char *looks_like; /* a kind of archive, if it may be one */
 	struct fw_medium medium;
 	int descriptor; /* for libblkid; -1 if there is none */
 	bool has_path;	/* `name` is where it was opened */
@@ -67,14 +69,16 @@ struct fw_structure {
 	size_t number;		 /* from 1, in the order of finding */
 	bool is_table;		 /* so it is a struct fw_stored_table */
 	bool was_edited;
-	char path[48]; /* of its directory, as in "part1/ibft.1" */
+	char path[128]; /* of its directory, as in "part1/ibft.1" */
 };
 
-/* A directory of structures: the top of the tree, or a partition. */
+/* A directory of structures: the top of the tree, or a part. */
 struct fw_root {
 	struct fw_root *next;
 	struct fw_structure *structures;
-	char name[24]; /* empty at the top */
+	struct fw_root *parent;
+	const struct fw_part_kind *kind;
+	char path[96]; /* empty at the top */
 };
 
 #define fw_for_each_structure(structure, root)                                                     \
@@ -95,7 +99,7 @@ struct fw_image {
 	bool is_twin;
 	struct fw_options own_options; /* of a twin */
 	struct fw_source *sources;
-	struct fw_root top; /* the partitions follow it */
+	struct fw_root top; /* the parts follow it */
 	size_t structure_count;
 	uint64_t table_bytes;
 	struct fw_tree tree;

@@ -1,6 +1,5 @@
 #include "image/probe.h"
 
-#include "formats/partitions/partitions.h"
 #include "image/image.h"
 #include "image/recognise.h"
 #include "image/search.h"
@@ -71,12 +70,25 @@ static int probe_format(struct fw_source *source, const struct fw_format *format
 	return rc < 0 ? rc : fw_try_hits(source, hits, format, FW_LATE);
 }
 
-/* From the outside in: what owns the whole source, then sealed holders, then the rest. */
+static int divide(struct fw_source *source)
+{
+	const struct fw_options *options = source->image->options;
+	int rc = 0;
+
+	if (options->at != FW_UNSET || (options->type && options->type->is_about_the_device))
+		return 0;
+	for (const struct fw_format *const *format = options->formats;
+	     !rc && *format && !source->is_partitioned; format++)
+		rc = (*format)->divide ? (*format)->divide(source) : 0;
+	return rc;
+}
+
+/* From the outside in: a layout, what owns the whole source, then sealed holders, then the rest. */
 static int probe_formats(struct fw_source *source, struct fw_buf *hits)
 {
 	const struct fw_format *wanted[FW_MAX_FORMATS + 1] = { 0 }, *const * format;
 	size_t count = 0;
-	int rc = 0;
+	int rc = divide(source);
 
 	for (format = source->image->options->formats; *format && count < FW_MAX_FORMATS; format++)
 		if (is_wanted(source, *format))
@@ -125,8 +137,6 @@ static int probe_source(struct fw_source *source)
 	bool wants_contents = !type || !type->is_about_the_device;
 	int rc = wants_contents ? fw_doubt_archive(source) : 0;
 
-	if (!rc && wants_contents)
-		rc = fw_probe_partitions(source);
 	fw_blame(rc, source->name);
 	if (!rc)
 		rc = probe_formats(source, &hits);
@@ -149,8 +159,8 @@ static void name_structure(const struct fw_root *root, struct fw_structure *stru
 
 	if (earlier)
 		snprintf(suffix, sizeof(suffix), ".%u", earlier);
-	snprintf(structure->path, sizeof(structure->path), "%s%s%s%s", root->name,
-		 root->name[0] ? "/" : "", structure->format->name, suffix);
+	snprintf(structure->path, sizeof(structure->path), "%s%s%s%s", root->path,
+		 root->path[0] ? "/" : "", structure->format->name, suffix);
 }
 
 static int find_structures(struct fw_image *image)

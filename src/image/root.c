@@ -1,9 +1,9 @@
 #include "image/root.h"
 
 #include "image/examine.h"
+#include "image/layout.h"
 #include "image/origin.h"
 #include "image/source.h"
-#include "image/table.h"
 
 #include <inttypes.h>
 
@@ -51,50 +51,15 @@ static int show_sources(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static void attach(struct fw_node *stem)
-{
-	struct fw_structure *structure = stem->owner;
-	const char *slash = strrchr(structure->path, '/');
-	const char *name = slash ? slash + 1 : structure->path;
-
-	/* What is attached inherits these. */
-	stem->structure = structure;
-	stem->withheld = fw_image_withheld(stem->tree->owner, structure);
-	if (structure->format->attach)
-		structure->format->attach(structure, stem, name);
-	else
-		fw_table_attach(structure, stem, NULL, name);
-}
-
-static int attach_structures(struct fw_node *dir, const struct fw_root *root)
-{
-	int rc = 0;
-
-	fw_for_each_structure(structure, root)
-		rc = rc < 0 ? rc : fw_graft(dir, &structure->branch, attach, structure);
-	return rc;
-}
-
-static int fill_partition(struct fw_node *dir)
-{
-	return attach_structures(dir, dir->owner);
-}
-
 static int fill_top(struct fw_node *dir)
 {
-	static const struct fw_row row = { "partN", "What was found in a partition", .kind = FW_DIR,
-					   .fill = fill_partition };
-	struct fw_image *image = dir->owner;
+	struct fw_image *image = dir->tree->owner;
 
 	/* So far there are only the files that speak of all sources. */
 	fw_for_each_child(child, dir)
 		child->withheld = fw_image_withheld(image, NULL);
-
-	int rc = attach_structures(dir, &image->top);
-
-	for (struct fw_root *root = image->top.next; root; root = root->next)
-		fw_add_named(dir, &row, "%s", root->name)->owner = root;
-	return rc;
+	dir->owner = &image->top;
+	return fw_fill_root(dir);
 }
 
 static const struct fw_row top_rows[] = {

@@ -158,8 +158,9 @@ static uint64_t end_of_claim(const struct fw_source *source, uint64_t offset)
 			return structure->offset + structure->size;
 	for (const struct fw_source *part = source; source->is_partitioned && part;
 	     part = part->next)
-		if (part->parent == source && offset - part->start < part->store->size)
-			return part->start + part->store->size;
+		if (part->within == source &&
+		    source->start + offset - part->start < part->store->size)
+			return part->start - source->start + part->store->size;
 	return 0;
 }
 
@@ -179,8 +180,8 @@ uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset)
 			end = FW_MIN(end, structure->offset);
 	for (const struct fw_source *part = source; source->is_partitioned && part;
 	     part = part->next)
-		if (part->parent == source && part->start > offset)
-			end = FW_MIN(end, part->start);
+		if (part->within == source && part->start > source->start + offset)
+			end = FW_MIN(end, part->start - source->start);
 	return end;
 }
 

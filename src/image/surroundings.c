@@ -50,7 +50,7 @@ static int holds_file_system(const struct fw_source *source)
 	return rc;
 }
 
-/* The partition of `whole` that a structure lies in, or else its disk. */
+/* The innermost part of `whole` that a structure lies in, or else its disk. */
 static const struct fw_source *place_in(const struct fw_image *whole,
 					const struct fw_structure *structure)
 {
@@ -61,8 +61,8 @@ static const struct fw_source *place_in(const struct fw_image *whole,
 	     !it->parent && it != own && it != own->parent; it = it->next)
 		disk = disk->next;
 	for (const struct fw_source *part = disk; part; part = part->next)
-		if (part->parent == disk && offset - part->start < part->store->size)
-			return part;
+		if (part->within == disk && offset - part->start < part->store->size)
+			disk = part;
 	return disk;
 }
 

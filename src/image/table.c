@@ -58,9 +58,10 @@ int fw_table_write_back(struct fw_stored_table *table)
 	if (!rc && update.after.len < len &&
 	    !(rc = gather_range(table, len, update.size, true, &after)))
 		update.after = fw_buf_span(&after);
-	for (; source->parent; source = source->parent) {
+	if (source->parent) {
 		update.offset += source->start;
-		update.size = source->parent->store->size;
+		source = source->parent;
+		update.size = source->store->size;
 	}
 	return rc < 0 ? rc : fw_journal_commit(source->journal, source->store, &update);
 }

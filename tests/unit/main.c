@@ -27,6 +27,7 @@ int main(void)
 		{ "btt", add_btt_tests },
 		{ "ibft", add_ibft_tests },
 		{ "tl", add_tl_tests },
+		{ "layout", add_layout_tests },
 		{ "bytes", add_bytes_tests },
 		{ "update-cuts", add_update_cut_tests },
 		{ "update-faults", add_update_fault_tests },

@@ -46,6 +46,7 @@ void add_text_tests(TCase *tests);
 void add_store_tests(TCase *tests);
 void add_btt_tests(TCase *tests);
 void add_ibft_tests(TCase *tests);
+void add_layout_tests(TCase *tests);
 void add_tl_tests(TCase *tests);
 void add_update_cut_tests(TCase *tests);
 void add_update_fault_tests(TCase *tests);

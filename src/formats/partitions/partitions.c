@@ -1,13 +1,12 @@
 #include "formats/partitions/partitions.h"
 
+#include "image/layout.h"
 #include "source/blkid_copy.h"
 #include "store/file.h"
-#include "store/view.h"
 
 #include <blkid.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <uuid.h>
 
 #define BLKID_SECTOR 512
@@ -24,65 +23,26 @@ static uint64_t size_of(blkid_partition partition)
 	       BLKID_SECTOR;
 }
 
-static int add_root(struct fw_image *image, int number, struct fw_root **out)
-{
-	struct fw_root *root = calloc(1, sizeof(*root)), *last = &image->top;
-	unsigned earlier = 0;
-
-	if (!root)
-		return fw_no_memory();
-
-	int len = snprintf(root->name, sizeof(root->name), "part%d", number);
-
-	for (; last->next; last = last->next)
-		earlier += strcspn(last->next->name, ".") == (size_t)len &&
-			   !strncmp(last->next->name, root->name, (size_t)len);
-	if (earlier)
-		snprintf(root->name + len, sizeof(root->name) - (size_t)len, ".%u", earlier);
-	*out = last->next = root;
-	return 0;
-}
-
-static void judge(struct fw_source *part, uint64_t wanted)
-{
-	if (part->store->size < wanted)
-		part->store->frozen = part->fault = "the partition passes the end of the disk";
-	for (struct fw_source *other = part->parent; other != part; other = other->next)
-		if (other->parent == part->parent &&
-		    other->start < part->start + part->store->size &&
-		    part->start < other->start + other->store->size)
-			other->store->frozen = other->fault = part->store->frozen = part->fault =
-				"the partition overlaps another";
-}
-
 static int add_partition(struct fw_source *disk, blkid_partition partition)
 {
-	FW_AUTO_BUF(name);
+	static const struct fw_row row = { "partN", "What was found in a partition", FW_PART };
+	static const struct fw_part_kind kind = { &row,
+						  "partition",
+						  "part",
+						  "the partition passes the end of the disk",
+						  "the partition overlaps another",
+						  "correct the partition table" };
 	const char *uuid = blkid_partition_get_uuid(partition);
-	uint64_t start = FW_MIN(start_of(partition), disk->store->size);
 	struct fw_source *part;
-	struct fw_store *store;
+	char name[16];
 
-	fw_buf_printf(&name, "%s, partition %d", disk->name, blkid_partition_get_partno(partition));
+	snprintf(name, sizeof(name), "%d", blkid_partition_get_partno(partition));
 
-	int rc = name.failed ? fw_no_memory()
-			     : fw_range_new(disk->store, start,
-					    FW_MIN(size_of(partition), disk->store->size - start),
-					    &store);
+	int rc = fw_add_part(disk, &kind, name, start_of(partition), size_of(partition), &part);
 
-	if (rc < 0)
-		return rc;
-	rc = fw_image_add(disk->image, fw_buf_text(&name), store, &part);
-	fw_store_unref(store);
-	if (rc < 0)
-		return rc;
-	part->parent = disk;
-	part->start = start;
-	disk->is_partitioned = true;
-	if (uuid)
+	if (!rc && uuid)
 		uuid_parse(uuid, part->uuid);
-	judge(part, size_of(partition));
-	return add_root(disk->image, blkid_partition_get_partno(partition), &part->root);
+	return rc;
 }
 
 /* The table may be that of a namespace which starts where its DIMM does. */
@@ -165,12 +125,12 @@ static int read_table(struct fw_source *source, int fd)
 	return rc;
 }
 
-int fw_probe_partitions(struct fw_source *source)
+static int divide(struct fw_source *source)
 {
 	const struct fw_options *options = source->image->options;
 	struct fw_store *copy = NULL;
 
-	if (options->at != FW_UNSET || is_claimed_whole(&options->settings))
+	if (source->parent || is_claimed_whole(&options->settings))
 		return 0;
 	if (source->descriptor >= 0)
 		return read_table(source, source->descriptor);
@@ -184,3 +144,5 @@ int fw_probe_partitions(struct fw_source *source)
 	fw_store_unref(copy);
 	return rc;
 }
+
+const struct fw_format partitions_format = { .name = "partitions", .divide = divide };

@@ -1,7 +1,6 @@
-/* GPT and MBR partitions. Each becomes a source, with a root of its own. */
+/* GPT and MBR partitions. */
 #pragma once
 
-#include "image/source.h"
+#include "image/format.h"
 
-/* Adds a source for each partition, if this one is a partitioned disk. */
-int fw_probe_partitions(struct fw_source *source);
+extern const struct fw_format partitions_format;
