@@ -56,7 +56,7 @@ def test_corpus(case, copy, mount):
                     path.write_bytes(value)
         for path in (mnt / "tl").glob("by-tag/fdt*") if not damaged else ():
             run("dtc", "-I", "dtb", "-O", "dts", path)
-        for tree in (mnt / "tl").glob("entries/*-fdt/tree"):
+        for tree in (mnt / "tl").glob("entries/*-fdt/tree") if "device tree is damaged" not in mnt.problems else ():
             assert sh(f"dtc -qs -I fs {tree}") == re.sub("/memreserve/.*\n", "", sh(f"dtc -qs -I dtb {tree.parent}/data"))
         for entry in (mnt / "tl").glob("entries/*-tpm_log"):
             expect_pcrs(entry)
