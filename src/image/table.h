@@ -14,7 +14,8 @@ struct fw_stored_table {
 	 */
 	int (*write_back)(struct fw_stored_table *table);
 	struct fw_buf stored, edited;
-	bool is_edited; /* a batch is holding `edited` back */
+	bool is_verified; /* for its format: its own edits need not check all of it again */
+	bool is_edited;	  /* a batch is holding `edited` back */
 };
 
 /* Fails if one more table of this length would pass a limit. */

@@ -119,7 +119,8 @@ static int identify(struct fw_span bytes)
 static int fill(struct fw_node *dir)
 {
 	FW_AUTO_BUF(salvaged);
-	int rc = dt_validate(dir->bytes);
+	const struct fw_stored_table *table = (struct fw_stored_table *)dir->instance->structure;
+	int rc = table && table->is_verified ? 0 : dt_validate(dir->bytes);
 
 	if (!rc)
 		return dt_add_tree(dir, dir->bytes);

@@ -7,6 +7,7 @@
 #include "formats/fdt/blob.h"
 #include "formats/fdt/property.h"
 #include "image/codec.h"
+#include "image/table.h"
 #include "util/text.h"
 
 #include <libfdt.h>
@@ -16,7 +17,7 @@
 
 struct blob {
 	struct fw_span place; /* in the table */
-	void *fdt;	      /* a copy, aligned as libfdt wants it */
+	const void *fdt;      /* aligned as libfdt wants it */
 };
 
 /* Copies the blob, with room for `more` bytes. */
@@ -35,6 +36,19 @@ static int begin_edit(const struct fw_node *node, size_t more, struct fw_buf *co
 static size_t used_size(const void *fdt)
 {
 	return (size_t)fdt_off_dt_strings(fdt) + fdt_size_dt_strings(fdt);
+}
+
+/* Once libfdt has rewritten a tree and found it sound, only a new node could be a fault. */
+static int verify(const struct fw_node *node, const void *fdt, size_t size)
+{
+	struct fw_stored_table *table = (struct fw_stored_table *)fw_instance_of(node)->structure;
+	int rc = table && table->is_verified && node->row->kind != FW_DIR
+			 ? 0
+			 : dt_check_structure(fdt, size);
+
+	if (!rc && table)
+		table->is_verified = true;
+	return rc;
 }
 
 /* A blob with spare room keeps its size, for whoever edits it at boot. A tight one stays tight. */
@@ -61,7 +75,7 @@ static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 	memset(copy->data + used, 0, copy->len - used);
 	fdt_set_totalsize(copy->data, (uint32_t)size);
 
-	int rc = dt_check_structure(copy->data, size);
+	int rc = verify(node, copy->data, size);
 
 	return rc < 0 ? rc : fw_table_splice(node->table, blob->place, fw_span(copy->data, size));
 }
@@ -236,11 +250,13 @@ int dt_add_tree(struct fw_node *dir, struct fw_span data)
 					   .mkdir = make_node };
 	struct fw_span place = dt_extent(data);
 	struct blob *blob = fw_node_alloc(dir, sizeof(*blob));
-	void *fdt = fw_node_alloc(dir, place.len);
+	bool is_in_place = place.data == dir->bytes.data && (uintptr_t)place.data % 8 == 0;
+	void *copy = fw_node_alloc(dir, is_in_place ? 0 : place.len);
 
-	if (!blob || !fdt)
+	if (!blob || !copy)
 		return fw_no_memory();
-	*blob = (struct blob){ place, memcpy(fdt, place.data, place.len) };
+	*blob = (struct blob){ place,
+			       is_in_place ? place.data : memcpy(copy, place.data, place.len) };
 
 	struct fw_node *tree = fw_add(dir, &row);
 
