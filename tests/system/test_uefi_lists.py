@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from harness import complaint, ctl, echo, get, sh
-from varstore import SECURITY, make_key
+from varstore import GLOBAL, SECURITY, make_key
 
 HASHES = [f"{it:064x}" for it in (1, 2, 3)]
 DBX = f"uefi/efivars/dbx-{SECURITY}"
@@ -70,3 +70,20 @@ def test_two_appenders_keep_each_others_hashes(mount):
     with mount("vars", o="allow_delete") as mnt:
         sh(f"f={mnt / LIST}; exec 3>>$f; echo {HASHES[0]} >&3; echo {HASHES[1]} >>$f; echo {HASHES[2]} >&3")
     assert get("vars", LIST).decode().split() == HASHES
+
+
+def test_a_variable_that_is_taken_out_of_a_dump_does_not_come_back():
+    store = revoking("vars", HASHES[:1])
+    ctl("mkdir", store, "uefi/boot/0002")
+    ctl("set", store, "uefi/boot/next=2")
+    dump = ctl("dump", "--json", store)
+    for name in f"dbx-{SECURITY}", f"Boot0002-{GLOBAL}", f"BootNext-{GLOBAL}":
+        fields = json.loads(dump)
+        del fields["uefi"]["efivars"][name]
+        Path("json").write_text(json.dumps(fields))
+        assert f"{name} is left out" in complaint("fwfsctl", "new", "uefi", "refused", "--from", "json")
+        assert not Path("refused").exists()
+        del fields["uefi"]["offset"]
+        Path("json").write_text(json.dumps(fields))
+        ctl("new", "uefi", "-f", "built", "--from", "json")
+        assert get("built", f"uefi/efivars/{name}") == get(store, f"uefi/efivars/{name}")

@@ -114,15 +114,58 @@ static int check_none_left_out(struct fw_tree *tree, struct json_object *uefi)
 	return 0;
 }
 
+static int list_variables(struct fw_tree *tree, struct fw_node **dir)
+{
+	int rc = fw_tree_resolve(tree, "uefi/efivars", 0, dir);
+
+	return rc < 0 ? rc : fw_node_fill(*dir);
+}
+
+/*
+ * A dump lists all variables, so one that a view adds was taken out and would come back unseen.
+ * BootOrder may: scripts take it out in order to edit boot/order, and firmware makes it anew
+ * anyway.
+ */
+static int restore_views_of_dump(struct fw_tree *tree, struct json_object *uefi)
+{
+	FW_AUTO_JSON struct json_object *listed = json_object_new_object();
+	struct fw_node *dir;
+	int rc = listed ? list_variables(tree, &dir) : fw_no_memory();
+
+	if (rc < 0)
+		return rc;
+	fw_for_each_child(variable, dir)
+		if (json_object_object_add(listed, variable->name, NULL))
+			return fw_no_memory();
+	rc = restore_some(tree, "uefi", uefi, " efivars ", false);
+	if (!rc)
+		rc = list_variables(tree, &dir);
+	if (rc < 0)
+		return rc;
+	fw_for_each_child(variable, dir)
+		if (!json_object_object_get_ex(listed, variable->name, NULL) &&
+		    !fw_starts_with(fw_span_of(variable->name), "BootOrder-"))
+			return fw_fail(
+				EINVAL,
+				"uefi/efivars/%s is left out, which contradicts boot or "
+				"secure-boot; take it out there too, or take out uefi/offset "
+				"to have it built from there",
+				variable->name);
+	return 0;
+}
+
 static int fill_uefi(struct fw_image *image, struct json_object *uefi)
 {
 	struct json_object *variables = member_at(uefi, "efivars");
+	bool is_dump = member_at(uefi, "offset");
 	int rc = restore_some(&image->tree, "uefi", uefi, " efivars ", true);
 
-	if (!rc && member_at(uefi, "offset"))
+	if (!rc && is_dump)
 		rc = check_none_left_out(&image->tree, uefi);
 	if (!rc)
-		rc = restore_some(&image->tree, "uefi", uefi, " efivars ", false);
+		rc = is_dump && variables
+			     ? restore_views_of_dump(&image->tree, uefi)
+			     : restore_some(&image->tree, "uefi", uefi, " efivars ", false);
 	if (rc < 0 || !variables)
 		return rc;
 	json_object_object_foreach(variables, name, value)
