@@ -162,3 +162,13 @@ def test_a_command_line_is_stored_as_utf16(store, mount):
         assert "Boot0007" not in mounted.problems
         echo(path, b"quiet")
         assert path.read_bytes() == b"quiet" and "Boot0007 is 8-bit text" in mounted.problems
+
+
+def test_no_text_is_appended_to_a_command_line(store, mount):
+    with mount(store) as mounted:
+        path = mounted / BOOT / "000A/data"
+        echo(path, b"root=/dev/sda1")
+        for added in b" ro", b"1", b"quiet":
+            with mounted.refusal("EINVAL", "not >>"), open(path, "ab", buffering=0) as file:
+                file.write(added)
+        assert path.read_bytes() == "root=/dev/sda1\0".encode("utf-16le")

@@ -152,10 +152,15 @@ static bool is_command_line(struct fw_span text)
 							     memchr(text.data, ' ', text.len)));
 }
 
+/* No program reads past a string's final zero, so there even one character is a mistake. */
 static bool appends_text_to_utf16(struct fw_span written, struct fw_span old)
 {
-	return old.len >= 2 && !old.data[1] && fw_equal(fw_slice(written, 0, old.len), old) &&
-	       is_command_line(fw_tail(written, old.len));
+	struct fw_span added = fw_tail(written, old.len);
+
+	if (old.len < 2 || old.data[1] || !fw_equal(fw_slice(written, 0, old.len), old))
+		return false;
+	return is_command_line(added) ||
+	       (old.data[0] >= ' ' && fw_ucs2_length(old) + 2 == old.len && fw_is_text(added));
 }
 
 /*
