@@ -153,3 +153,24 @@ def test_text_under_other_names_stays_text():
     ctl("new", "fdt", "tree")
     ctl("set", "tree", "fdt/tree/serial-number=12 34", "fdt/tree/clocks=/soc/clocks")
     assert [get("tree", f"fdt/tree/{it}") for it in ("serial-number", "clocks")] == [b"12 34\0", b"/soc/clocks\0"]
+
+
+def test_numbers_that_become_a_string_get_a_notice():
+    compile_tree("tree")
+    for name, value, is_guess in [("kaslr-seed", "0x1234", True), ("range", "0 0x1000", True),
+                                  ("mac-address", "fe:54:00:12:34:56", True), ("serial-number", "12345", True),
+                                  ("serial-number", "6", False), ("label", "1", False), ("word", "face", False)]:
+        said = run("fwfsctl", "set", "tree", f"fdt/tree/{name}={value}").stderr.decode()
+        assert (f"{name}: '{value}' is taken as a string" in said) if is_guess else not said
+        assert get("tree", f"fdt/tree/{name}") == value.encode() + b"\0"
+
+
+def test_strings_in_quotes():
+    compile_tree("tree")
+    for name, value, stored in [("status", '"okay"\n', b"okay\0"), ("compatible", '"a,b", "c";', b"a,b\0c\0"),
+                                ("serial", '"12"', b"12\0"), ("empty", '""', b"\0"),
+                                ("model", r'"\"a\\\n"', b'"a\\\n\0'), ("model", '"a" b="c"', b'"a" b="c"\0')]:
+        assert not run("fwfsctl", "set", "tree", f"fdt/tree/{name}={value}").stderr
+        assert get("tree", f"fdt/tree/{name}") == stored
+    for value, words in ('status="a", "b"', "one string"), ('x="a", <1>', "list of"), (r'x="\q"', "backslash"):
+        assert words in complaint("fwfsctl", "set", "tree", f"fdt/tree/{value}")

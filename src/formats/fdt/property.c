@@ -1,5 +1,6 @@
 #include "formats/fdt/property.h"
 
+#include "image/model.h"
 #include "util/parse.h"
 
 #include <ctype.h>
@@ -242,6 +243,87 @@ static int add_strings(const struct fw_node *property, struct fw_span text, stru
 	return 0;
 }
 
+/* Takes one "string" off *rest, without its quotes. False if *rest starts with none. */
+static bool next_quoted(struct fw_span *rest, struct fw_span *inner)
+{
+	size_t end = 1;
+
+	while (end < rest->len && rest->data[end] != '"')
+		end += 1 + (rest->data[end] == '\\');
+	if (!fw_starts_with(*rest, "\"") || end >= rest->len)
+		return false;
+	*inner = fw_slice(*rest, 1, end - 1);
+	*rest = fw_trim(fw_tail(*rest, end + 1));
+	return true;
+}
+
+static int add_unescaped(struct fw_span inner, struct fw_buf *out)
+{
+	static const char letters[] = "\"\\nrt", meanings[] = "\"\\\n\r\t";
+
+	for (size_t i = 0; i < inner.len; i++) {
+		uint8_t byte = inner.data[i];
+
+		if (byte == '\\') {
+			const char *letter = strchr(letters, inner.data[++i]);
+
+			if (!letter)
+				return fw_fail(EINVAL, "in quotes, a backslash takes one of %s",
+					       "\" \\ n r t");
+			byte = (uint8_t)meanings[letter - letters];
+		}
+		fw_buf_add_le(out, 1, byte);
+	}
+	fw_buf_grow(out, 1);
+	return 0;
+}
+
+/* Strings as dtc has them: "a", "b". Returns 1 for other text, which may start with a quote too. */
+static int parse_quoted(const struct fw_node *property, struct fw_span word, struct fw_buf *out)
+{
+	struct fw_span rest = fw_trim(without_semicolon(word)), inner;
+
+	if (!next_quoted(&rest, &inner) || (rest.len && rest.data[0] != ','))
+		return 1;
+	if (rest.len && strings_of(property) == ONE_STRING)
+		return fw_fail(EINVAL, "it takes one string, and that is a list");
+
+	int rc = add_unescaped(inner, out);
+
+	while (!rc && rest.len) {
+		bool has_comma = rest.data[0] == ',';
+
+		rest = fw_trim(fw_tail(rest, 1));
+		if (!has_comma || !next_quoted(&rest, &inner))
+			return fw_fail(EINVAL, "write a list of strings as \"a\", \"b\"");
+		rc = add_unescaped(inner, out);
+	}
+	return rc;
+}
+
+/* A number, or bytes with colons as in a MAC address. */
+static bool looks_numeric(struct fw_span word)
+{
+	FW_AUTO_BUF(bytes);
+
+	return word.len && (isdigit(word.data[0]) ||
+			    (memchr(word.data, ':', word.len) && !fw_parse_hex(word, &bytes)));
+}
+
+/* Only its binding tells whether a new property's 1234 is a string, one cell or two. */
+static void note_guess(const struct fw_node *property, struct fw_span word)
+{
+	const struct fw_structure *structure = property->structure;
+
+	if (property->bytes.len || strings_of(property) != UNKNOWN || !looks_numeric(word) ||
+	    !structure || !structure->source->image->notify)
+		return;
+	fw_set_error("%s: '%.*s' is taken as a string; write cells as <1 0x20>, bytes as [01 20], "
+		     "or a string in double quotes",
+		     property->name, FW_QUOTE(word));
+	structure->source->image->notify();
+}
+
 static int parse_typed(const struct fw_node *property, struct fw_span text, struct fw_buf *out)
 {
 	struct fw_span old = property->bytes, word = fw_trim(text);
@@ -259,7 +341,13 @@ static int parse_typed(const struct fw_node *property, struct fw_span text, stru
 	if (!is_string && (old.len || fw_starts_with(word, "<") || fw_starts_with(word, "[")))
 		return fw_fail(EINVAL, "the property is no string: write cells as <1 0x20>, bytes "
 				       "as [01 20], or the bytes themselves");
-	return add_strings(property, text, out);
+	rc = parse_quoted(property, word, out);
+	if (rc <= 0)
+		return rc;
+	rc = add_strings(property, text, out);
+	if (!rc)
+		note_guess(property, word);
+	return rc;
 }
 
 /* vim and nano end every file with a newline, even after a string's NUL or the last cell. */
