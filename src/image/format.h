@@ -17,6 +17,7 @@ struct fw_structure;
 
 enum fw_turn {
 	FW_FIRST,
+	FW_TO_CLAIM,   /* before that: it may own the whole source */
 	FW_LATE,       /* on weaker evidence: what it finds is numbered after the others */
 	FW_TO_EXPLAIN, /* only if nothing was found: `try` fails if it can say what the source is */
 };
@@ -27,7 +28,8 @@ struct fw_magic {
 	size_t len;
 	/*
 	 * Calls fw_found() if a structure starts at `offset`. `expected` is set at the start of the
-	 * source, or where -o at= points. Without it, the search leaves this signature out.
+	 * source, or where -o at= points. A result of 1 ends the format's turn. Without it, the
+	 * search leaves this signature out.
 	 */
 	int (*try)(struct fw_source *source, uint64_t offset, bool expected);
 	unsigned alignment; /* of the structure; 0 if it is looked for only where it is expected */

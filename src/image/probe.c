@@ -97,7 +97,9 @@ static int probe_formats(struct fw_source *source, struct fw_buf *hits)
 		rc = (*format)->claim ? (*format)->claim(source) : 0;
 	if (!rc && !source->owner)
 		rc = fw_search(source, wanted, hits);
-	if (!rc)
+	for (format = wanted; !rc && *format; format++)
+		rc = fw_try_hits(source, hits, *format, FW_TO_CLAIM);
+	if (!rc && !source->owner)
 		rc = fw_try_hits(source, hits, NULL, FW_FIRST);
 	for (format = wanted; !rc && *format; format++)
 		rc = probe_format(source, *format, hits);

@@ -16,6 +16,7 @@
 #include "formats/nvdimm/search/dump.h"
 #include "formats/nvdimm/search/find.h"
 #include "formats/nvdimm/search/window.h"
+#include "image/search.h"
 #include "store/view.h"
 #include "util/sysfs.h"
 
@@ -99,6 +100,29 @@ static int probe_nvdimm(struct fw_source *source)
 	fw_store_unref(store);
 	return rc;
 }
+
+/* Labels in an unusual place take a search. The core's serves, if that covers the whole source. */
+static int claim(struct fw_source *source)
+{
+	const struct fw_options *options = source->image->options;
+	bool can_wait = fw_is_all_searched(source) && !source->medium.format && !options->type &&
+			options->at == FW_UNSET &&
+			!fw_setting_text(&options->settings, "label_size");
+
+	return can_wait && !dimm_is_obvious(source->store) ? 0 : probe_nvdimm(source);
+}
+
+static int try_index(struct fw_source *source, uint64_t offset, bool expected)
+{
+	int rc = probe_nvdimm(source);
+
+	return rc < 0 ? rc : 1;
+}
+
+static const struct fw_magic magics[] = {
+	{ INDEX_SIGNATURE, sizeof(INDEX_SIGNATURE), try_index, 1, .turn = FW_TO_CLAIM },
+	{ 0 },
+};
 
 static int assemble(struct fw_structure *structure)
 {
@@ -252,7 +276,8 @@ const struct fw_format nvdimm_format = {
 	.makers = nvdimm_makers,
 	.fills = fills,
 	.explain = window_explain,
-	.claim = probe_nvdimm,
+	.claim = claim,
+	.magics = magics,
 	.assemble = assemble,
 	.attach = attach,
 	.check = nvdimm_check,

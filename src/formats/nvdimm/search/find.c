@@ -227,6 +227,19 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 	return rc < 0 ? rc : out->data_size > 0;
 }
 
+bool dimm_is_obvious(struct fw_store *store)
+{
+	struct first_namespace ns = { 0 };
+	struct dimm_extent extent;
+	int rc = dump_find(store, &extent);
+
+	if (!rc)
+		rc = find_usual(store, &extent);
+	if (!rc)
+		rc = find_first_namespace(store, &ns);
+	return rc || ns.end;
+}
+
 int dimm_find_in(const struct fw_source *source, struct fw_store *store, struct dimm_extent *out)
 {
 	const struct fw_options *options = source->image->options;
