@@ -37,8 +37,8 @@ enum fw_row_flag {
 	FW_LINES = 1 << 13,	   /* a text field of any number of lines, which takes >> */
 	FW_WRAPS = 1 << 14, /* a list or a run of hex digits, which may go on in further lines */
 	FW_HAS_WORDS = 1 << 15, /* a blob with text in it, which `diff` quotes */
-	FW_RESEALS = 1 << 20,	/* a blob whose own bytes, written back, mend its checksum */
-	FW_HOLDS = 1 << 21,	/* a directory with other formats' instances below it */
+	FW_RESEALS = 1 << 16,	/* a blob whose own bytes, written back, mend its checksum */
+	FW_HOLDS = 1 << 17,	/* a directory with other formats' instances below it */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */
@@ -57,9 +57,9 @@ struct fw_row {
 	const struct fw_type *type;
 	unsigned offset, size;
 	enum fw_byte_order order;
+	unsigned max;		  /* the most that makes sense, if that is less than fits */
 	uint64_t mask;		  /* the bits of a number that are the field; 0 for all */
 	const char *const *words; /* for fw_choice and fw_named_decimal */
-	unsigned max;		  /* the most that makes sense, if that is less than fits */
 	/* ...or a computed number, which `type` shows... */
 	uint64_t (*number)(const struct fw_node *node);
 	/* ...or anything else. Neither call sees the line ending. */
