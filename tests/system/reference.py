@@ -48,7 +48,7 @@ Below, a star marks what can be written.
 NAMES = [(r"^\w+-[-0-9a-f]{36}$", "NAME-GUID"), (r"^\d\d\.pem$", "NN.pem"), (r"^000[12]$", "XXXX"),
          (r"^(hfi|subsystem|discovery|security|ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
          (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT|WAET|FACS)$", "SIGNATURE")]
-HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64}
+HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64, 0xffff: 8}
 
 
 def samples():

@@ -227,7 +227,7 @@ EVENT_LOG = struct.pack("<II20sI16sIBBBBIHHB", 0, 3, b"", 33, b"Spec ID Event03"
 @pytest.mark.parametrize("change, words", [
     ((16, b"\2"), "reserved flags"), ((12, b"\xff\x0f"), "multiple of 8"), ((4, b"\1"), "checksum byte"),
     (("0x900000", b"x"), "tag is reserved"), (("tpm_log", EVENT_LOG), "lacks the 4 bytes"),
-    (("acpi", sealed(b"SSDT" + struct.pack("<I", 48) + bytes(40), 40) + b"left over"), "9 bytes after")])
+    (("acpi", b"\xff left over"), "does not start with an ACPI table")])
 def test_odd_values_in_a_list_are_notes(change, words):
     ctl("new", "tl", "list", "--checksum", "none")
     write_at("list", *change) if isinstance(change[0], int) else ctl("set", "list", f"tl/by-tag/{change[0]}=@-", input=change[1])
