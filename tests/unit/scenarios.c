@@ -220,13 +220,27 @@ static int run_command(struct fw_image *image, const char *command, size_t len)
 	return sign ? make_at(image, path, rest) : assign(image, path, rest);
 }
 
+/* A namespace that cannot be read does not fail the open, but `check` must name it. */
+static bool has_unread_namespace(struct fw_image *image)
+{
+	struct fw_check check = { 0 };
+	bool has_one = !fw_image_check(image, &check) &&
+		       strstr(fw_buf_text(&check.lines), "mode cannot be told");
+
+	fw_buf_free(&check.lines);
+	return has_one;
+}
+
 int run_script(struct rig *rig, const char *options, const char *script)
 {
 	struct fw_image *image;
+	bool is_armed = rig->calls_to_fault > 0;
 	int rc = rig_open(rig, options, &image);
 
 	if (rc < 0)
 		return rc;
+	if (is_armed && rig->calls_to_fault <= 0 && has_unread_namespace(image))
+		rc = -EIO;
 	image->batching = true;
 	for (size_t len; !rc && *script; script += len + (script[len] == ';')) {
 		len = strcspn(script, ";");

@@ -133,6 +133,7 @@ static int assemble(struct fw_structure *structure)
 		return rc;
 	nvdimm_find_positions(nvdimm);
 	rc = nvdimm_assemble(nvdimm);
+	nvdimm->is_open = true;
 	return rc < 0 ? rc : nvdimm_recover(nvdimm);
 }
 

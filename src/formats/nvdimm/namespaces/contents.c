@@ -201,7 +201,7 @@ static int open_stores(struct namespace *ns, struct fw_store *extent)
 	int rc = detect(ns, extent);
 
 	/* A bad spot in one namespace must not cost the others. Any disk would be a guess. */
-	if (rc == -EIO && ns->label_count) {
+	if (rc == -EIO && ns->label_count && !ns->nvdimm->is_open) {
 		fw_set_error("its mode cannot be told, so it has no disk: %s", fw_error());
 		note_fault(contents, fw_error());
 		contents->mode = MODE_UNKNOWN;

@@ -49,6 +49,7 @@ struct nvdimm {
 	size_t namespace_count;
 	struct draft *drafts;
 	struct nfit nfit;
+	bool is_open;	   /* so a read that fails is an edit's, which must fail too */
 	const char *fault; /* why no label can be changed */
 };
 
