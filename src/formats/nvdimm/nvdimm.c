@@ -108,8 +108,9 @@ static int claim(struct fw_source *source)
 	bool can_wait = fw_is_all_searched(source) && !source->medium.format && !options->type &&
 			options->at == FW_UNSET &&
 			!fw_setting_text(&options->settings, "label_size");
+	int rc = can_wait ? dimm_is_obvious(source->store) : 1;
 
-	return can_wait && !dimm_is_obvious(source->store) ? 0 : probe_nvdimm(source);
+	return rc > 0 ? probe_nvdimm(source) : rc;
 }
 
 static int try_index(struct fw_source *source, uint64_t offset, bool expected)

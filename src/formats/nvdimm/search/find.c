@@ -227,7 +227,7 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 	return rc < 0 ? rc : out->data_size > 0;
 }
 
-bool dimm_is_obvious(struct fw_store *store)
+int dimm_is_obvious(struct fw_store *store)
 {
 	struct first_namespace ns = { 0 };
 	struct dimm_extent extent;
@@ -237,7 +237,7 @@ bool dimm_is_obvious(struct fw_store *store)
 		rc = find_usual(store, &extent);
 	if (!rc)
 		rc = find_first_namespace(store, &ns);
-	return rc || ns.end;
+	return rc ? rc : ns.end > 0;
 }
 
 int dimm_find_in(const struct fw_source *source, struct fw_store *store, struct dimm_extent *out)

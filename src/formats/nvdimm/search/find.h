@@ -16,5 +16,5 @@ int dimm_take_label_size(struct fw_store *store, uint64_t size, struct dimm_exte
 int dimm_find_in(const struct fw_source *source, struct fw_store *store, struct dimm_extent *out);
 /* Where the namespace at the start of the store ends, by its info block; 0 without one. */
 int dimm_first_namespace_end(struct fw_store *store, uint64_t *end);
-/* Whether a few small reads show a DIMM, or fail. */
-bool dimm_is_obvious(struct fw_store *store);
+/* 1 if a few small reads show a DIMM. */
+int dimm_is_obvious(struct fw_store *store);
