@@ -34,7 +34,7 @@ int number_option(const struct call *call, const char *name, uint64_t max, uint6
 	return rc < 0 ? fw_fail(WRONG_USAGE, "--%s: %s", name, fw_error()) : 0;
 }
 
-static void print_notice(void)
+void print_notice(void)
 {
 	fprintf(stderr, "fwfsctl: %s\n", fw_error());
 }

@@ -65,6 +65,8 @@ void close_sources(struct call *call);
 /* Opens all operands but the last, and finds the last in them. */
 int open_path(struct call *call, bool writable, unsigned flags, struct fw_node **out);
 
+/* Prints fw_error() on standard error. */
+void print_notice(void);
 void print_bytes(struct fw_span bytes);
 /* With unprintable bytes as \xHH. */
 void print_escaped(struct fw_span bytes);

@@ -154,7 +154,7 @@ static int take_options(const struct call *call, const struct fw_maker *maker,
 
 static int run_new(struct call *call)
 {
-	struct files files = { { call->operands[1], add_file }, call };
+	struct files files = { { call->operands[1], add_file, .notify = print_notice }, call };
 	const char *json = option_of(call, "from");
 	int index = fw_parse_choice(fw_span_of(call->operands[0]), kind_names);
 	int rc = as_usage(

@@ -15,6 +15,7 @@ struct fw_making {
 	struct fw_settings settings;
 	struct fw_buf advice; /* a line of arguments that use the files */
 	struct fw_buf warning;
+	void (*notify)(void); /* for `image` */
 
 	/* From JSON: the image that the files become, and how it is opened. */
 	struct fw_image *image;

@@ -112,3 +112,6 @@ struct fw_image {
 	char last_error[FW_ERROR_MAX];
 	struct fw_check losses;
 };
+
+#define fw_notify(image, ...)                                                                      \
+	((image)->notify ? fw_set_error(__VA_ARGS__), (image)->notify() : (void)0)

@@ -104,6 +104,7 @@ int fw_rebuild(const struct fw_format *format, const struct fw_maker *maker,
 		rc = fw_image_probe(making->image);
 	if (!rc) {
 		making->image->batching = true;
+		making->image->notify = making->notify;
 		rc = maker->fill(making->image, fields);
 	}
 	if (!rc)

@@ -142,8 +142,8 @@ void fw_note_surroundings(struct fw_structure *structure)
 	structure->was_edited = true;
 	if (!has_unknown_neighbours(structure))
 		return;
-	fw_set_error("%s: %s lies among bytes that fwfs does not know; no checksum, hash or "
-		     "signature around it was mended",
-		     source->name, structure->path);
-	source->image->notify();
+	fw_notify(source->image,
+		  "%s: %s lies among bytes that fwfs does not know; no checksum, hash or "
+		  "signature around it was mended",
+		  source->name, structure->path);
 }

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import complaint, ctl, echo, get, sh
+from harness import complaint, ctl, echo, get, run, sh
 from varstore import GLOBAL, SECURITY, make_key
 
 HASHES = [f"{it:064x}" for it in (1, 2, 3)]
@@ -72,7 +72,7 @@ def test_two_appenders_keep_each_others_hashes(mount):
     assert get("vars", LIST).decode().split() == HASHES
 
 
-def test_a_variable_that_is_taken_out_of_a_dump_does_not_come_back():
+def test_a_variable_that_is_taken_out_of_a_dump_comes_back_with_a_notice():
     store = revoking("vars", HASHES[:1])
     ctl("mkdir", store, "uefi/boot/0002")
     ctl("set", store, "uefi/boot/next=2")
@@ -81,9 +81,6 @@ def test_a_variable_that_is_taken_out_of_a_dump_does_not_come_back():
         fields = json.loads(dump)
         del fields["uefi"]["efivars"][name]
         Path("json").write_text(json.dumps(fields))
-        assert f"{name} is left out" in complaint("fwfsctl", "new", "uefi", "refused", "--from", "json")
-        assert not Path("refused").exists()
-        del fields["uefi"]["offset"]
-        Path("json").write_text(json.dumps(fields))
-        ctl("new", "uefi", "-f", "built", "--from", "json")
+        said = run("fwfsctl", "new", "uefi", "-f", "built", "--from", "json").stderr.decode()
+        assert f"{name} is left out" in said
         assert get("built", f"uefi/efivars/{name}") == get(store, f"uefi/efivars/{name}")

@@ -121,13 +121,10 @@ static int list_variables(struct fw_tree *tree, struct fw_node **dir)
 	return rc < 0 ? rc : fw_node_fill(*dir);
 }
 
-/*
- * A dump lists all variables, so one that a view adds was taken out and would come back unseen.
- * BootOrder may: scripts take it out in order to edit boot/order, and firmware makes it anew
- * anyway.
- */
-static int restore_views_of_dump(struct fw_tree *tree, struct json_object *uefi)
+/* A dump lists all variables, so one that a view adds is new, or was taken out and comes back. */
+static int restore_views_of_dump(struct fw_image *image, struct json_object *uefi)
 {
+	struct fw_tree *tree = &image->tree;
 	FW_AUTO_JSON struct json_object *listed = json_object_new_object();
 	struct fw_node *dir;
 	int rc = listed ? list_variables(tree, &dir) : fw_no_memory();
@@ -143,14 +140,11 @@ static int restore_views_of_dump(struct fw_tree *tree, struct json_object *uefi)
 	if (rc < 0)
 		return rc;
 	fw_for_each_child(variable, dir)
-		if (!json_object_object_get_ex(listed, variable->name, NULL) &&
-		    !fw_starts_with(fw_span_of(variable->name), "BootOrder-"))
-			return fw_fail(
-				EINVAL,
-				"uefi/efivars/%s is left out, which contradicts boot or "
-				"secure-boot; take it out there too, or take out uefi/offset "
-				"to have it built from there",
-				variable->name);
+		if (!json_object_object_get_ex(listed, variable->name, NULL))
+			fw_notify(image,
+				  "uefi/efivars/%s is left out, but was built from boot or "
+				  "secure-boot; to remove it, take it out there too",
+				  variable->name);
 	return 0;
 }
 
@@ -164,7 +158,7 @@ static int fill_uefi(struct fw_image *image, struct json_object *uefi)
 		rc = check_none_left_out(&image->tree, uefi);
 	if (!rc)
 		rc = is_dump && variables
-			     ? restore_views_of_dump(&image->tree, uefi)
+			     ? restore_views_of_dump(image, uefi)
 			     : restore_some(&image->tree, "uefi", uefi, " efivars ", false);
 	if (rc < 0 || !variables)
 		return rc;
