@@ -83,4 +83,4 @@ uninstall-hook:
 
 EXTRA_DIST = bench/run bootstrap debian/changelog debian/control debian/rules debian/source images \
 	tests/bare-machine tests/cross tests/fuzz tests/includes tests/linux-guest tests/package tests/run \
-	tests/soak tests/system tests/uefi-guest
+	tests/soak tests/system tests/uboot-guest tests/uefi-guest
