@@ -37,6 +37,10 @@ struct fw_magic {
 	enum fw_turn turn;
 	uint64_t always_from,
 		always_to; /* searched even in a source that is too large for the rest */
+	/* So are the places where boards keep things: a disk's start, and any source's end. */
+	bool is_on_cards;
+	/* In place of a signature: a quick test of the first 512 bytes at each aligned place. */
+	bool (*may_start)(struct fw_span bytes);
 };
 
 #define FW_MAGIC(text) text, sizeof(text) - 1

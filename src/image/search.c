@@ -4,7 +4,7 @@
 
 #define CHUNK (64 * FW_KIB)
 /* No signature ends further than this from the start of its structure. */
-#define REACH 256
+#define REACH 512
 #define MAX_MAGICS 64
 
 struct hit {
@@ -18,6 +18,8 @@ struct search {
 	struct fw_buf *hits;
 	struct hit wanted[MAX_MAGICS];
 	size_t wanted_count;
+	uint64_t from, to; /* what is read, beside the source's start and its tail */
+	bool wants_tail;
 	uint8_t first_pairs[(UINT16_MAX + 1) / 8]; /* a bit for each way that a signature starts */
 	uint8_t bytes[CHUNK + REACH];
 };
@@ -34,6 +36,16 @@ static unsigned pair_at(const uint8_t *bytes)
 	return bytes[0] | (unsigned)bytes[1] << 8;
 }
 
+static uint64_t card_head_end(const struct fw_source *source)
+{
+	return source->parent ? 0 : FW_MAX_CARD_HEAD;
+}
+
+static uint64_t card_tail_start(const struct fw_source *source)
+{
+	return source->store->size - FW_MIN(source->store->size, FW_MAX_CARD_TAIL);
+}
+
 static bool may_lie_at(const struct fw_source *source, const struct fw_magic *magic,
 		       uint64_t offset)
 {
@@ -42,26 +54,47 @@ static bool may_lie_at(const struct fw_source *source, const struct fw_magic *ma
 	if (!magic->alignment || offset % magic->alignment ||
 	    source->image->options->at != FW_UNSET)
 		return false;
+	if (magic->is_on_cards &&
+	    (offset < card_head_end(source) || offset >= card_tail_start(source)))
+		return true;
 	return fw_is_all_searched(source) ||
 	       (offset >= magic->always_from && offset < magic->always_to);
 }
 
-static void note_hits(struct search *search, uint64_t offset, struct fw_span bytes)
+static void note_hit(struct search *search, struct hit hit, uint64_t offset)
+{
+	hit.offset = offset;
+	if (!may_lie_at(search->source, hit.magic, offset))
+		return;
+	if (search->hits->len < FW_MAX_SIGNATURES * sizeof(hit))
+		fw_buf_add(search->hits, fw_span(&hit, sizeof(hit)));
+	else
+		search->source->unsearched =
+			"it passes the limit of " FW_STRING(FW_MAX_SIGNATURES) " signatures";
+}
+
+static void match_signatures(struct search *search, uint64_t offset, struct fw_span bytes)
 {
 	for (size_t i = 0; i < search->wanted_count; i++) {
-		struct hit hit = search->wanted[i];
+		const struct fw_magic *magic = search->wanted[i].magic;
 
-		hit.offset = offset - hit.magic->offset;
-		if (offset < hit.magic->offset || bytes.len < hit.magic->len ||
-		    memcmp(bytes.data, hit.magic->bytes, hit.magic->len) != 0 ||
-		    !may_lie_at(search->source, hit.magic, hit.offset))
-			continue;
-		if (search->hits->len < FW_MAX_SIGNATURES * sizeof(hit))
-			fw_buf_add(search->hits, fw_span(&hit, sizeof(hit)));
-		else
-			search->source->unsearched = "it passes the limit of " FW_STRING(
-				FW_MAX_SIGNATURES) " signatures";
+		if (magic->len && offset >= magic->offset && bytes.len >= magic->len &&
+		    !memcmp(bytes.data, magic->bytes, magic->len))
+			note_hit(search, search->wanted[i], offset - magic->offset);
 	}
+}
+
+/* Tests the aligned places among the chunk's first `len` bytes, and the source's own start. */
+static void test_places(struct search *search, struct hit wanted, uint64_t offset,
+			struct fw_span chunk, size_t len)
+{
+	unsigned alignment = wanted.magic->alignment;
+	uint64_t place =
+		offset == fw_source_start(search->source) ? offset : fw_round_up(offset, alignment);
+
+	for (; place < offset + len; place = fw_round_up(place + 1, alignment))
+		if (wanted.magic->may_start(fw_tail(chunk, place - offset)))
+			note_hit(search, wanted, place);
 }
 
 static int search_chunk(struct search *search, uint64_t offset, size_t len)
@@ -75,8 +108,11 @@ static int search_chunk(struct search *search, uint64_t offset, size_t len)
 		unsigned pair = pair_at(chunk.data + at);
 
 		if (search->first_pairs[pair / 8] >> pair % 8 & 1)
-			note_hits(search, offset + at, fw_tail(chunk, at));
+			match_signatures(search, offset + at, fw_tail(chunk, at));
 	}
+	for (size_t i = 0; i < search->wanted_count; i++)
+		if (search->wanted[i].magic->may_start)
+			test_places(search, search->wanted[i], offset, chunk, len);
 	return rc;
 }
 
@@ -107,36 +143,61 @@ static int by_offset(const void *left, const void *right)
 				      : FW_ORDER((uintptr_t)a->magic, (uintptr_t)b->magic);
 }
 
+static void widen(struct search *search, uint64_t from, uint64_t to)
+{
+	search->from = FW_MIN(search->from, from);
+	search->to = FW_MAX(search->to, to);
+}
+
+static int want(struct search *search, const struct fw_format *format, const struct fw_magic *magic)
+{
+	if (search->wanted_count == MAX_MAGICS)
+		return fw_fail(E2BIG, "the formats have too many signatures");
+	search->wanted[search->wanted_count++] = (struct hit){ 0, format, magic };
+	if (magic->len) {
+		unsigned pair = pair_at((const uint8_t *)magic->bytes);
+
+		search->first_pairs[pair / 8] |= 1 << pair % 8;
+	}
+	if (magic->always_to)
+		widen(search, magic->always_from, magic->always_to);
+	if (magic->is_on_cards && card_head_end(search->source))
+		widen(search, 0, card_head_end(search->source));
+	search->wants_tail |= magic->is_on_cards;
+	return 0;
+}
+
+static int search_source(struct search *search)
+{
+	const struct fw_source *source = search->source;
+	uint64_t start = fw_source_start(source), end = search->to + REACH;
+	int rc = search_range(search, start, start + REACH);
+
+	if (rc < 0 || source->image->options->at != FW_UNSET)
+		return rc;
+	rc = search_range(search, FW_MAX(search->from, REACH), end);
+	if (!rc && search->wants_tail)
+		rc = search_range(search, FW_MAX(card_tail_start(source), end), UINT64_MAX);
+	return rc;
+}
+
 int fw_search(struct fw_source *source, const struct fw_format *const *formats, struct fw_buf *hits)
 {
 	FW_AUTO_FREE struct search *search = calloc(1, sizeof(*search));
-	uint64_t start = fw_source_start(source), from = UINT64_MAX, to = 0;
+	int rc = 0;
 
 	if (!search)
 		return fw_no_memory();
 	search->source = source;
 	search->hits = hits;
-	for (; *formats; formats++) {
-		for (const struct fw_magic *it = (*formats)->magics; it && it->try; it++) {
-			unsigned pair = pair_at((const uint8_t *)it->bytes);
-
-			if (search->wanted_count == MAX_MAGICS)
-				return fw_fail(E2BIG, "the formats have too many signatures");
-			search->wanted[search->wanted_count++] = (struct hit){ 0, *formats, it };
-			search->first_pairs[pair / 8] |= 1 << pair % 8;
-			from = it->always_to ? FW_MIN(from, it->always_from) : from;
-			to = FW_MAX(to, it->always_to);
-		}
-	}
-	if (fw_is_all_searched(source)) {
-		from = 0;
-		to = source->store->size;
-	}
-
-	int rc = search_range(search, start, start + REACH);
-
-	if (!rc && source->image->options->at == FW_UNSET)
-		rc = search_range(search, FW_MAX(from, REACH), to + REACH);
+	search->from = UINT64_MAX;
+	if (fw_is_all_searched(source))
+		widen(search, 0, source->store->size);
+	for (; *formats; formats++)
+		for (const struct fw_magic *it = (*formats)->magics; !rc && it && it->try; it++)
+			rc = want(search, *formats, it);
+	if (!rc)
+		rc = search_source(search);
 	if (!rc && hits->len)
 		qsort(hits->data, hits->len / sizeof(struct hit), sizeof(struct hit), by_offset);
 	return rc < 0 ? rc : fw_buf_status(hits);

@@ -12,6 +12,8 @@
 #define FW_MAX_NBFT FW_MIB
 #define FW_MAX_TEXT (64 * FW_MIB)
 #define FW_MAX_AUTOMATIC_SCAN (64 * FW_MIB)
+#define FW_MAX_CARD_HEAD (64 * FW_MIB) /* that is searched of a larger disk */
+#define FW_MAX_CARD_TAIL FW_MIB
 #define FW_MAX_SIGNATURES 1000000 /* that a search notes */
 #define FW_MAX_EXPANDED (16 * FW_GIB)
 #define FW_MAX_EXPANDED_DATA FW_GIB  /* that is not zeros */
