@@ -58,8 +58,9 @@ struct handle {
 
 	/* A block file: */
 	struct fw_store *store;
-	uint64_t end;  /* where truncation says that the file ends */
-	bool is_split; /* the rest of its latest write may be on its way */
+	uint64_t end;	       /* where truncation says that the file ends */
+	struct fw_buf written; /* the ranges past `end` that were written since the truncation */
+	bool is_split;	       /* the rest of its latest write may be on its way */
 	bool is_dirty;
 	bool knows_size;      /* its user has asked where the disk ends */
 	bool may_end_in_hole; /* /proc did not show its position at an fstat */

@@ -15,7 +15,8 @@ NS = "nvdimm/namespaces"
 @pytest.mark.parametrize("name", ["db", "scratch"])
 @pytest.mark.parametrize("seed", range(3))
 def test_random_calls_follow_the_rule(dimm, mount, name, seed):
-    """The disk keeps its size. Each open has an end, and what that end passes on its way up reads as zeros."""
+    """The disk keeps its size. Each open has an end, and what that end passes on its way up reads as zeros,
+    unless it was written after that open's truncation."""
     chance, mnt, span = random.Random(seed), mount(dimm), 96 * K
     path = mnt / NS / name / "disk"
     size = path.stat().st_size
@@ -25,19 +26,24 @@ def test_random_calls_follow_the_rule(dimm, mount, name, seed):
 
     def extend(state, end):
         if end > state["end"]:
+            kept = [(part, model[part]) for part in state["written"]]
             model[state["end"]:end] = bytes(end - state["end"])
+            for part, data in kept:
+                model[part] = data
             state["end"] = end
 
     def write(state, data, at):
         extend(state, at)
         model[at:at + len(data)] = data
         state["end"] = max(state["end"], at + len(data))
+        for _, other in files:
+            other["written"].append(slice(at, at + len(data)))
 
     try:
         for _ in range(500):
             if not files or (len(files) < 3 and chance.random() < 0.1):
                 flags = chance.choice([0, os.O_TRUNC, os.O_TRUNC, os.O_APPEND])
-                files.append((os.open(path, os.O_RDWR | flags), {"end": 0 if flags == os.O_TRUNC else size, "at": 0, "appends": flags == os.O_APPEND}))
+                files.append((os.open(path, os.O_RDWR | flags), {"end": 0 if flags == os.O_TRUNC else size, "at": 0, "written": [], "appends": flags == os.O_APPEND}))
             (file, state), data = chance.choice(files), chance.randbytes(chance.choice([1, 100, 512, 4096, 9000]))
             at = chance.randrange(span) & chance.choice([-1, -512, -4096])
             match chance.randrange(11):
@@ -56,7 +62,7 @@ def test_random_calls_follow_the_rule(dimm, mount, name, seed):
                 case 4:
                     os.ftruncate(file, at)
                     extend(state, at)
-                    state["end"] = at
+                    state.update(end=at, written=[])
                 case 5:
                     assert os.lseek(file, 0, os.SEEK_END) == os.fstat(file).st_size == size
                     state["at"] = os.lseek(file, at, os.SEEK_SET)

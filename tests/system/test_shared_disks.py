@@ -87,6 +87,27 @@ def test_a_final_hole_arrives(mount, sparse, command):
     assert get("dimm", DISK) == sparse
 
 
+@pytest.mark.parametrize("other", ["plain", "truncating", "mapped"])
+@pytest.mark.parametrize("growth", ["write", "ftruncate", "final hole"])
+def test_what_was_written_after_a_truncation_survives(mount, other, growth):
+    with mount(new_dimm()) as mounted, open(mounted / DISK, "wb", buffering=0) as first:
+        with open(mounted / DISK, "wb" if other == "truncating" else "r+b", buffering=0) as second:
+            if other == "mapped":
+                with mmap.mmap(second.fileno(), 0) as mapping:
+                    mapping[64 * K:128 * K] = b"B" * 64 * K
+                    mapping.flush()
+            else:
+                os.pwrite(second.fileno(), b"B" * 64 * K, 64 * K)
+        if growth == "write":
+            os.pwrite(first.fileno(), b"\0", 192 * K - 1)
+        elif growth == "ftruncate":
+            first.truncate(192 * K)
+        else:
+            first.seek(192 * K)
+            os.fstat(first.fileno())
+    assert get("dimm", DISK) == bytes(64 * K) + b"B" * 64 * K + bytes(64 * K) + OLD[192 * K:]
+
+
 def test_a_final_hole_past_the_end_is_refused(mount):
     Path("sparse").write_bytes(b"n" * 64 * K + bytes(M))
     with mount(new_dimm()) as mounted:

@@ -3,6 +3,7 @@
 #include "fuse/caches/pages.h"
 #include "fuse/caches/stamps.h"
 #include "fuse/caller.h"
+#include "fuse/files/ranges.h"
 #include "fuse/log.h"
 #include "fuse/quirks.h"
 
@@ -75,12 +76,30 @@ static int refuse_beyond_end(const struct handle *handle)
 
 static int extend(struct handle *handle, uint64_t end)
 {
-	int rc = end > handle->end ? fw_store_zero(handle->store, handle->end, end - handle->end)
-				   : 0;
+	while (handle->end < end) {
+		struct range gap =
+			ranges_first_gap(&handle->written, (struct range){ handle->end, end });
+		int rc = gap.start < gap.end
+				 ? fw_store_zero(handle->store, gap.start, gap.end - gap.start)
+				 : 0;
 
-	pages_invalidate(handle, handle->end, end);
-	if (!rc)
-		handle->end = FW_MAX(handle->end, end);
+		pages_invalidate(handle, gap.start, gap.end);
+		if (rc < 0)
+			return rc;
+		handle->end = gap.end;
+	}
+	return 0;
+}
+
+/* Keeps the handles that have truncated the file from zeroing these bytes when they extend it. */
+static int protect(const struct handle *handle, struct range range, struct writer writer)
+{
+	int rc = 0;
+
+	for_each_handle(other, handle->daemon)
+		if (!rc && other->inode == handle->inode && other->end < range.end &&
+		    (other != handle || writer.is_writeback))
+			rc = ranges_add(&other->written, range);
 	return rc;
 }
 
@@ -121,6 +140,8 @@ static int block_write(struct handle *handle, uint64_t offset, struct fw_span da
 		writer.is_writeback ? pages_refresh(handle, offset, &data) : extend(handle, offset);
 
 	if (!rc)
+		rc = protect(handle, (struct range){ offset, offset + len }, writer);
+	if (!rc)
 		rc = fw_store_write(handle->store, offset, data.data, len);
 	if (writer.is_direct)
 		pages_invalidate(handle, offset, offset + len);
@@ -147,9 +168,13 @@ static int block_truncate(struct handle *handle, uint64_t size, enum truncation 
 	if (has_overrun && size == handle->store->size)
 		return 0;
 	handle->is_split = false;
-	if (size > handle->end)
-		return finish_change(handle, extend(handle, size), 0);
+
+	int rc = size > handle->end ? finish_change(handle, extend(handle, size), 0) : 0;
+
+	if (rc < 0)
+		return rc;
 	handle->end = size;
+	fw_buf_free(&handle->written);
 	return 0;
 }
 
@@ -246,6 +271,7 @@ static void block_release(struct handle *handle)
 	/* Take the time of the last write now: the next edit may replace the store. */
 	if (handle->may_write && !node_of(handle->daemon, handle->inode, &node))
 		stamp_of(handle->daemon, node);
+	fw_buf_free(&handle->written);
 	fw_store_unref(handle->store);
 }
 

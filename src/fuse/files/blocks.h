@@ -2,7 +2,8 @@
  * Open block files. Each holds a reference to its store, which keeps a namespace busy.
  *
  * A disk cannot shrink, so truncation only moves the handle's `end`. Whatever
- * that end passes on its way back up is zeroed, as in a file that grows.
+ * that end passes on its way back up is zeroed, as in a file that grows,
+ * except for what anybody has written since the truncation.
  */
 #pragma once
 
