@@ -287,6 +287,13 @@ void quirk_note_position(struct daemon *daemon, struct inode *inode, pid_t threa
 			handle->may_end_in_hole = true;
 }
 
+static bool is_rest_a_hole(const struct handle *handle)
+{
+	uint64_t rest = handle->store->size - handle->end, len = rest;
+
+	return fw_store_is_hole(handle->store, handle->end, &len) > 0 && len == rest;
+}
+
 uint64_t quirk_end_of_copy(struct handle *handle, pid_t thread)
 {
 	const struct position *position = find_position(handle->inode, thread);
@@ -299,12 +306,13 @@ uint64_t quirk_end_of_copy(struct handle *handle, pid_t thread)
 		/* Seeking to the end is how programs measure a disk. */
 		return handle->knows_size && end == handle->store->size ? 0 : end;
 	}
-	if (handle->may_end_in_hole && is_truncated(handle)) {
-		fw_set_error("%s: /proc does not show where its writer stopped; if that was dd "
-			     "conv=sparse and the input ends in zeros, the old bytes from offset "
-			     "%" PRIu64 " on are "
-			     "still there, so copy again without conv=sparse",
-			     handle->inode->key, handle->end);
+	if (handle->may_end_in_hole && is_truncated(handle) && !is_rest_a_hole(handle)) {
+		fw_set_error(
+			"%s: the copy is probably complete, but /proc does not show where its "
+			"writer stopped; only if that was dd conv=sparse and the input ends in "
+			"zeros, old bytes remain from offset %" PRIu64
+			" on, and you should copy again without conv=sparse",
+			handle->inode->key, handle->end);
 		log_error();
 	}
 	handle->may_end_in_hole = false;
