@@ -141,15 +141,26 @@ static int create_entry(fuse_req_t request, struct inode *dir, const char *name,
 	return rc < 0 ? rc : make_entry(daemon, dir, node, entry);
 }
 
-/* O_EXCL is how files are copied in, and then even an empty one is meant. */
+static bool is_property(const struct handle *handle)
+{
+	return handle->ops == &field_ops && !(handle->row->flags & FW_LINES) &&
+	       handle->inode->node->parent->row->flags & FW_ANY_NAME;
+}
+
+/*
+ * O_EXCL is how files are copied in, and then even an empty one is meant. So is an empty property,
+ * however it is created. If a value follows the first close and is refused, the undo removes it.
+ */
 static int start_empty(struct handle *handle, int flags)
 {
 	if (!handle->may_write || handle->store)
 		return 0;
 	if (flags & O_EXCL)
 		handle->intent = FW_COPIED;
-	return handle->ops->truncate(handle, 0,
-				     flags & O_EXCL ? TRUNCATE_EXPLICITLY : TRUNCATE_AT_OPEN,
+
+	bool is_meant = flags & O_EXCL || is_property(handle);
+
+	return handle->ops->truncate(handle, 0, is_meant ? TRUNCATE_EXPLICITLY : TRUNCATE_AT_OPEN,
 				     (struct writer){ handle->opener });
 }
 

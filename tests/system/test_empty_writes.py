@@ -1,0 +1,31 @@
+"""Opens that write nothing, or nothing at the end."""
+import os
+import random
+from pathlib import Path
+
+import pytest
+
+from harness import cat, ctl, get, ls, run, sh, unchanged
+
+
+@pytest.fixture
+def board():
+    ctl("new", "fdt", "board.dtb")
+    return Path("board.dtb")
+
+
+def test_a_property_that_is_created_and_closed_exists(board, mount):
+    with mount(board) as mnt:
+        sh(f"cd {mnt}/fdt/tree; : >by-shell")
+        (mnt / "fdt/tree/copied").write_bytes(b"")
+        os.close(os.open(mnt / "fdt/tree/touched", os.O_RDWR | os.O_CREAT))
+    assert [get(board, f"fdt/tree/{name}") for name in ("by-shell", "copied", "touched")] == [b""] * 3
+
+
+def test_a_value_after_the_first_close_is_typed_or_leaves_nothing(board, mount):
+    with mount(board) as mnt:
+        with unchanged(board):
+            sh(f"echo '<1 oops>' >{mnt}/fdt/tree/refused", status=1)
+        assert "refused" not in ls(mnt / "fdt/tree")
+        sh(f"cd {mnt}/fdt/tree; printf quiet >word; echo '<7>' >cell")
+    assert (get(board, "fdt/tree/word"), get(board, "fdt/tree/cell")) == (b"quiet\0", b"\0\0\0\7")
