@@ -78,6 +78,7 @@ struct handle {
 	struct fw_buf shown;
 	bool has_shown;
 	bool has_uncommitted;  /* it has changed the pending bytes */
+	bool is_emptied;       /* it has truncated a field, and nobody has stored a value since */
 	struct fw_buf writers; /* of struct writer: the close of each commits */
 	struct fw_undo undo;
 	int failure; /* of an earlier write; later ones fail with it too */

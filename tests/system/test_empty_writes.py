@@ -29,3 +29,14 @@ def test_a_value_after_the_first_close_is_typed_or_leaves_nothing(board, mount):
         assert "refused" not in ls(mnt / "fdt/tree")
         sh(f"cd {mnt}/fdt/tree; printf quiet >word; echo '<7>' >cell")
     assert (get(board, "fdt/tree/word"), get(board, "fdt/tree/cell")) == (b"quiet\0", b"\0\0\0\7")
+
+
+@pytest.mark.parametrize("data", [0, 512])
+@pytest.mark.parametrize("command", ["dd $how of=$file", "{ dd $how; true; } >$file"])
+def test_a_final_hole_arrives_in_a_property(board, mount, data, command):
+    chance = random.Random(0)
+    ctl("set", board, "fdt/tree/table=@-", input=chance.randbytes(2048))
+    Path("sparse").write_bytes(new := chance.randbytes(data).ljust(2048, b"\0"))
+    with mount(board) as mnt:
+        sh(f"file={mnt}/fdt/tree/table how='if=sparse conv=sparse'; {command}")
+    assert get(board, "fdt/tree/table") == new

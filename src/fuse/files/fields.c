@@ -124,8 +124,10 @@ static int field_truncate(struct handle *handle, uint64_t size, enum truncation 
 {
 	struct fw_node *node;
 
-	if (!size)
+	if (!size) {
 		restart(handle);
+		handle->is_emptied = true;
+	}
 
 	int rc = check_not_failed(handle);
 

@@ -96,7 +96,7 @@ static void set_failure(struct handle *handle, int rc)
 	clear_failure(handle);
 	handle->failure = rc;
 	handle->refusal = strdup(fw_error());
-	handle->has_uncommitted = false;
+	handle->has_uncommitted = handle->is_emptied = false;
 }
 
 int abort_transaction(struct handle *handle, int rc)
@@ -132,6 +132,7 @@ int commit_pending(struct handle *handle)
 	if (rc < 0)
 		return rc;
 	for_each_handle(other, handle->daemon) {
+		other->is_emptied &= other->inode != handle->inode;
 		if (other->pending != handle->pending)
 			continue;
 		other->has_uncommitted = false;

@@ -50,12 +50,25 @@ static struct stat describe_scratch(const struct daemon *daemon, const struct in
 	return status;
 }
 
+/*
+ * A field of bytes that is being rewritten has the size of what was written so far, as a blob has.
+ * dd conv=sparse adds a final hole only to a file that seems too short.
+ */
+static const struct pending *pending_for_size(const struct daemon *daemon,
+					      const struct inode *inode)
+{
+	for_each_handle(handle, daemon)
+		if (handle->inode == inode && handle->is_emptied && !fw_is_text_field(handle->row))
+			return &handle->own;
+	return &inode->pending;
+}
+
 static int describe(struct daemon *daemon, struct inode *inode, struct fw_node *node,
 		    struct stat *status)
 {
-	const struct pending *pending = &inode->pending;
-	uint64_t size = pending->bytes.len;
-	int rc = pending->is_loaded ? 0 : fw_node_size(node, &size);
+	const struct pending *pending = &inode->pending, *sized = pending_for_size(daemon, inode);
+	uint64_t size = sized->bytes.len;
+	int rc = sized->is_loaded ? 0 : fw_node_size(node, &size);
 
 	*status = plain_status(daemon, inode, fw_node_mode(node), size,
 			       pending->is_dirty ? pending->mtime : stamp_of(daemon, node));
