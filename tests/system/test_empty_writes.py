@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import cat, ctl, get, ls, run, sh, unchanged
+from harness import cat, ctl, get, ls, run, sh, unchanged, wait_until
 
 
 @pytest.fixture
@@ -40,3 +40,16 @@ def test_a_final_hole_arrives_in_a_property(board, mount, data, command):
     with mount(board) as mnt:
         sh(f"file={mnt}/fdt/tree/table how='if=sparse conv=sparse'; {command}")
     assert get(board, "fdt/tree/table") == new
+
+
+def test_a_list_that_gets_an_empty_file_says_how_to_empty_it(mount):
+    ctl("new", "uefi", "vars.fd")
+    with mount("vars.fd", o="allow_delete") as mnt:
+        hashes = mnt / "uefi/secure-boot/db/sha256"
+        sh(f"echo {'ab' * 32} >{hashes}; echo {'cd' * 32} >{hashes}; : >empty")
+        assert "keeps" not in mnt.log.read_text()
+        with unchanged("vars.fd"):
+            run("cp", "empty", hashes)
+            wait_until(lambda: "truncate -s 0" in cat(mnt / "last-error"), "the notice")
+        run("truncate", "-s", "0", hashes)
+        assert hashes.read_text() == ""

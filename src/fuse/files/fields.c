@@ -1,6 +1,7 @@
 /* Open fields. A field commits in write, because a shell reports no later error. */
 
 #include "fuse/files/transaction.h"
+#include "fuse/log.h"
 #include "fuse/quirks.h"
 #include "util/text.h"
 
@@ -141,11 +142,28 @@ static int field_truncate(struct handle *handle, uint64_t size, enum truncation 
 	return rc < 0 ? abort_transaction(handle, rc) : 0;
 }
 
+/* Whoever filters a list down to nothing means to empty it, but `: > FILE` must change nothing. */
+static void field_release(struct handle *handle)
+{
+	struct fw_node *node;
+	uint64_t size;
+
+	if (handle->is_emptied && !handle->own.is_dirty && handle->row->flags & FW_LINES &&
+	    !node_of(handle->daemon, handle->inode, &node) && !fw_node_size(node, &size) && size) {
+		fw_node_blame(fw_fail(EINVAL,
+				      "nothing was written, so the list keeps all its lines; "
+				      "to empty it, use truncate -s 0"),
+			      node);
+		note_refusal(handle->daemon);
+	}
+	transaction_release(handle);
+}
+
 const struct handle_ops field_ops = {
 	.read = field_read,
 	.write = field_write,
 	.truncate = field_truncate,
 	.flush = transaction_flush,
 	.sync = transaction_sync,
-	.release = transaction_release,
+	.release = field_release,
 };
