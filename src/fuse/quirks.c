@@ -56,6 +56,11 @@ static bool is_editors_file(struct fw_node *dir, const char *name, int flags)
 	       is_patchs_output(dir, name);
 }
 
+bool quirk_is_plainly_temporary(const char *name)
+{
+	return matches(name, ".*") || matches(name, "tmp.*") || matches(name, "*.tmp");
+}
+
 /*
  * Tool:    rsync, sed -i, perl -i, mktemp and Python's tempfile.
  * Does:    writes a file with a random name, and renames it over the target or removes it.
@@ -64,12 +69,9 @@ static bool is_editors_file(struct fw_node *dir, const char *name, int flags)
  */
 static bool has_temporary_name(const char *name, int flags, bool is_private)
 {
-	static const char *const patterns[] = { ".*",	 "sed" RANDOM_6,     "XX" RANDOM_6,
-						"tmp.*", "tmp" PYTHON_8 "*", "*.tmp" };
-
-	for (size_t i = 0; i < FW_COUNT(patterns); i++)
-		if (matches(name, patterns[i]))
-			return true;
+	if (quirk_is_plainly_temporary(name) || matches(name, "sed" RANDOM_6) ||
+	    matches(name, "XX" RANDOM_6) || matches(name, "tmp" PYTHON_8 "*"))
+		return true;
 	if (!is_private)
 		return false;
 	/* A template like NAME.XXXXXX; and tempfile, which adds O_NOFOLLOW, with another prefix. */

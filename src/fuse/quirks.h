@@ -5,6 +5,8 @@
 
 /* Creating and looking up. */
 bool quirk_is_vims_probe(const char *name, int flags);
+/* Other names of scratch files, such as NAME.XXXXXX, may have been meant for a property. */
+bool quirk_is_plainly_temporary(const char *name);
 /* Returns 1 if a create with these arguments is for a scratch file, 0 if not, or a refusal. */
 int quirk_is_scratch(struct fw_node *dir, const char *name, int flags, mode_t mode);
 /* Brings a removed blob back, if this create is the second half of replacing it. */

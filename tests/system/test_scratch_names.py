@@ -21,6 +21,17 @@ def test_a_name_that_could_be_a_property_is_one(tl, mount):
     assert {get(tl, f"{TREE}/{node}/{name}") for node in ("600", "666") for name in names} == {b"text\0"}
 
 
+def test_a_property_that_passed_for_a_scratch_file_is_stored_at_the_unmount(tl, mount):
+    kept = {"serial.number": b"\1\2", "fw.MD5sum": b"\3", "tmp_offset1": b"\4", "sedimentA": b""}
+    with mount(tl) as mnt:
+        before = ls(mnt / TREE)
+        for name, value in {**kept, ".model.a1B2c3": b"x", "tmp.a1B2c3": b"x"}.items():
+            with open(os.open(mnt / TREE / name, EXCLUSIVE, 0o600), "wb", buffering=0) as file:
+                file.write(value)
+                os.fsync(file.fileno())
+    assert {name: get(tl, f"{TREE}/{name}") for name in set(ctl("ls", tl, TREE).split()) - set(before)} == kept
+
+
 def test_a_misspelt_name_is_refused(ibft, mount):
     with mount(ibft) as mnt:
         for name, mode, code in ("hostnmae", 0o666, "ENOENT"), ("vlna", 0o600, "ENOENT"), ("hostnmae", 0o600, "EEXIST"):

@@ -2,6 +2,7 @@
 
 #include "fuse/handle.h"
 #include "fuse/log.h"
+#include "fuse/quirks.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -92,15 +93,42 @@ void scratch_unlink(struct daemon *daemon, struct scratch *scratch)
 	free_if_unused(daemon, scratch, NULL);
 }
 
+/* A name such as serial.number only looks temporary. Returns whether the file was stored. */
+static bool store_as_property(struct daemon *daemon, const struct scratch *scratch)
+{
+	const struct pending *pending = &scratch->inode->pending;
+	struct fw_node *dir, *node;
+
+	if (!scratch->dir || quirk_is_plainly_temporary(scratch->name) ||
+	    (!pending->bytes.len && !scratch->is_synced))
+		return false;
+	if (node_of(daemon, scratch->dir, &dir) < 0 || !(dir->row->flags & FW_ANY_NAME) ||
+	    fw_node_find(dir, scratch->name, &node) < 0 || node->row->kind != FW_FIELD ||
+	    !node->absent)
+		return false;
+
+	struct inode *inode = inode_get(&daemon->inodes, scratch->dir, node);
+	int rc = inode ? edit_write(daemon, inode, pending, FW_COPIED, NULL) : fw_no_memory();
+
+	if (rc < 0)
+		log_error();
+	if (inode)
+		inode_put(&daemon->inodes, inode);
+	return !rc;
+}
+
 void scratches_free(struct daemon *daemon)
 {
 	while (daemon->scratches) {
+		struct scratch *scratch = daemon->scratches;
+		bool is_stored = store_as_property(daemon, scratch);
+
 		fw_set_error("%s was a scratch file that nobody renamed into place; its %zu bytes "
-			     "are dropped",
-			     fw_buf_text(&daemon->scratches->path),
-			     daemon->scratches->inode->pending.bytes.len);
+			     "are %s",
+			     fw_buf_text(&scratch->path), scratch->inode->pending.bytes.len,
+			     is_stored ? "stored as a property of that name" : "dropped");
 		log_error();
-		scratch_free(daemon, daemon->scratches);
+		scratch_free(daemon, scratch);
 	}
 }
 
@@ -158,6 +186,12 @@ static int scratch_truncate(struct handle *handle, uint64_t size, enum truncatio
 	return rc;
 }
 
+static int scratch_sync(struct handle *handle)
+{
+	handle->inode->scratch->is_synced = true;
+	return 0;
+}
+
 static void scratch_release(struct handle *handle)
 {
 	free_if_unused(handle->daemon, handle->inode->scratch, handle);
@@ -167,5 +201,6 @@ const struct handle_ops scratch_ops = {
 	.read = scratch_read,
 	.write = scratch_write,
 	.truncate = scratch_truncate,
+	.sync = scratch_sync,
 	.release = scratch_release,
 };

@@ -13,6 +13,7 @@ struct scratch {
 	char *name;
 	struct fw_buf path; /* for the log */
 	mode_t mode, withheld;
+	bool is_synced;
 };
 
 int scratch_new(struct daemon *daemon, struct inode *dir, const char *name, mode_t mode,
@@ -22,5 +23,5 @@ struct scratch *scratch_find(const struct daemon *daemon, const struct inode *di
 			     const char *name);
 void scratch_unlink(struct daemon *daemon, struct scratch *scratch);
 void scratch_free(struct daemon *daemon, struct scratch *scratch);
-/* Logs those that are left over, and frees them. */
+/* Stores those that are left over as properties where that may be meant, and drops the rest. */
 void scratches_free(struct daemon *daemon);
