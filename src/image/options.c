@@ -22,7 +22,8 @@ void fw_options_print_help(const struct fw_format *const *formats)
 	     "  scan              search a source over 64 MiB for tables; smaller ones always are");
 	for (; *formats; formats++) {
 		for (const struct fw_parameter *it = (*formats)->options; it && it->name; it++) {
-			int width = printf("  %s=%s", it->name, it->value);
+			int width = it->value ? printf("  %s=%s", it->name, it->value)
+					      : printf("  %s", it->name);
 
 			printf("%*s%s\n", FW_MAX(20 - width, 1), "", it->help);
 		}
@@ -72,6 +73,16 @@ static int parse_type(struct fw_options *options, struct fw_span value)
 	return FW_MIN(index, 0);
 }
 
+static const struct fw_parameter *option_of_formats(const struct fw_options *options,
+						    struct fw_span name)
+{
+	const struct fw_parameter *found = NULL;
+
+	for (const struct fw_format *const *format = options->formats; *format && !found; format++)
+		found = fw_find_parameter((*format)->options, name);
+	return found;
+}
+
 /* Returns 1 for an option that is not ours. */
 static int parse_setting(struct fw_options *options, struct fw_span name, struct fw_span value)
 {
@@ -81,13 +92,12 @@ static int parse_setting(struct fw_options *options, struct fw_span name, struct
 		return parse_container(options, value);
 	if (fw_is_word(name, "type"))
 		return parse_type(options, value);
-	for (const struct fw_format *const *format = options->formats; *format; format++) {
-		const struct fw_parameter *parameter = fw_find_parameter((*format)->options, name);
 
-		if (parameter)
-			return fw_settings_add(&options->settings, parameter, value);
-	}
-	return 1;
+	const struct fw_parameter *parameter = option_of_formats(options, name);
+
+	if (parameter && !parameter->value)
+		return fw_fail(EINVAL, "it takes no value");
+	return parameter ? fw_settings_add(&options->settings, parameter, value) : 1;
 }
 
 static int parse_option(struct fw_options *options, struct fw_span option)
@@ -122,7 +132,12 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 			return 0;
 		}
 	}
-	return 1;
+
+	const struct fw_parameter *parameter = option_of_formats(options, option);
+
+	return parameter && !parameter->value
+		       ? fw_settings_add(&options->settings, parameter, fw_span_of(""))
+		       : 1;
 }
 
 size_t fw_option_length(const char *list)

@@ -9,7 +9,7 @@
 /* An array of these ends with { 0 }. */
 struct fw_parameter {
 	const char *name;
-	const char *value; /* what the help calls it */
+	const char *value; /* what the help calls it; NULL for an -o option that takes none */
 	const char *help;
 
 	/* It takes a number up to `max`, or one of `words`; with neither, any text. */
