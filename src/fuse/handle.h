@@ -77,7 +77,8 @@ struct handle {
 	bool has_at_open;
 	struct fw_buf shown;
 	bool has_shown;
-	bool has_uncommitted;  /* it has changed the pending bytes */
+	bool has_uncommitted; /* it has changed the pending bytes */
+	bool is_new_property;
 	bool is_emptied;       /* it has truncated a field, and nobody has stored a value since */
 	struct fw_buf writers; /* of struct writer: the close of each commits */
 	struct fw_undo undo;

@@ -175,6 +175,33 @@ bool quirk_may_be_piece(size_t written)
 }
 
 /*
+ * Tool:    busybox cp, and Python's shutil.
+ * Does:    creates a copy without O_EXCL, just as `printf quiet > FILE` creates a string.
+ * Without: bytes that happen to be printable are stored as typed text, and nothing says so.
+ * Test:    test_a_copy_that_passes_for_typed_text_is_logged
+ */
+void quirk_note_retyped_copy(struct handle *handle)
+{
+	struct fw_span written = fw_buf_span(&handle->own.bytes);
+	struct fw_node *node;
+
+	if (!handle->is_new_property || handle->own.is_dirty || !written.len ||
+	    fw_chomp(written).len < written.len ||
+	    node_of(handle->daemon, handle->inode, &node) < 0 || node->absent ||
+	    fw_equal(node->bytes, written))
+		return;
+	fw_node_blame(
+		fw_fail(EINVAL,
+			"'%.*s' was taken for typed text, and stored as %s of %zu bytes; if those "
+			"were the bytes of a copy, write them in hexadecimal, as [01 20]",
+			FW_QUOTE(written),
+			fw_equal(fw_until_nul(node->bytes), written) ? "a string" : "a value",
+			node->bytes.len),
+		node);
+	log_error();
+}
+
+/*
  * Tool:    cp, and tar --sparse.
  * Does:    looks for holes only if st_blocks falls short of the size. tar takes a file with no
  *          blocks for one hole, and does not read it.

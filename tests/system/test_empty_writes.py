@@ -31,6 +31,14 @@ def test_a_value_after_the_first_close_is_typed_or_leaves_nothing(board, mount):
     assert (get(board, "fdt/tree/word"), get(board, "fdt/tree/cell")) == (b"quiet\0", b"\0\0\0\7")
 
 
+def test_a_copy_that_passes_for_typed_text_is_logged(board, mount):
+    with mount(board) as mnt:
+        for name, value in {"mac": b"ABCDEF", "reg": b"1234", "line": b"typed\n", "cell": b"\0\0\0\1"}.items():
+            (mnt / "fdt/tree" / name).write_bytes(value)
+    mac, reg = mnt.log.read_text().splitlines()
+    assert "tree/mac: 'ABCDEF'" in mac and "a string of 7 bytes" in mac and "tree/reg: '1234'" in reg
+
+
 @pytest.mark.parametrize("data", [0, 512])
 @pytest.mark.parametrize("command", ["dd $how of=$file", "{ dd $how; true; } >$file"])
 def test_a_final_hole_arrives_in_a_property(board, mount, data, command):

@@ -143,7 +143,7 @@ static int field_truncate(struct handle *handle, uint64_t size, enum truncation 
 }
 
 /* Whoever filters a list down to nothing means to empty it, but `: > FILE` must change nothing. */
-static void field_release(struct handle *handle)
+static void note_unchanged_list(struct handle *handle)
 {
 	struct fw_node *node;
 	uint64_t size;
@@ -156,6 +156,12 @@ static void field_release(struct handle *handle)
 			      node);
 		note_refusal(handle->daemon);
 	}
+}
+
+static void field_release(struct handle *handle)
+{
+	note_unchanged_list(handle);
+	quirk_note_retyped_copy(handle);
 	transaction_release(handle);
 }
 

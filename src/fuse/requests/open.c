@@ -157,8 +157,9 @@ static int start_empty(struct handle *handle, int flags)
 		return 0;
 	if (flags & O_EXCL)
 		handle->intent = FW_COPIED;
+	handle->is_new_property = is_property(handle);
 
-	bool is_meant = flags & O_EXCL || is_property(handle);
+	bool is_meant = flags & O_EXCL || handle->is_new_property;
 
 	return handle->ops->truncate(handle, 0, is_meant ? TRUNCATE_EXPLICITLY : TRUNCATE_AT_OPEN,
 				     (struct writer){ handle->opener });
