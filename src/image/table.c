@@ -82,6 +82,10 @@ int fw_table_sync(struct fw_structure *structure)
 
 		table->stored = table->edited;
 		table->edited = old;
+		if (table->may_spread)
+			structure->size = table->size_after
+						  ? table->stored.len
+						  : FW_MAX(structure->size, table->stored.len);
 		/* A file that grows with its table holds nothing else. */
 		if (!table->is_decoded && !table->size_after)
 			fw_note_surroundings(structure);
@@ -89,6 +93,26 @@ int fw_table_sync(struct fw_structure *structure)
 	fw_buf_free(&table->edited);
 	table->is_edited = false;
 	table->table.bytes = fw_buf_span(&table->stored);
+	return rc;
+}
+
+int fw_table_check_free(const struct fw_structure *structure, uint64_t size)
+{
+	FW_AUTO_BUF(gained);
+	uint64_t room =
+		FW_MIN(fw_unclaimed_end(structure->source, structure->offset) - structure->offset,
+		       FW_MAX_TABLE);
+
+	if (size > room)
+		return fw_fail(ENOSPC, "%ju bytes are missing: there is room for %ju here",
+			       (uintmax_t)(size - room), (uintmax_t)room);
+
+	int rc = fw_store_append_to(structure->source->store, structure->offset + structure->size,
+				    size - structure->size, &gained);
+
+	if (!rc && ((gained.data[0] && gained.data[0] != 0xff) ||
+		    memcmp(gained.data, gained.data + 1, gained.len - 1) != 0))
+		return fw_fail(ENOSPC, "the bytes after it are in use");
 	return rc;
 }
 
@@ -103,6 +127,13 @@ static int replace(struct fw_table *edited, struct fw_span bytes)
 	if (bytes.len > edited->limit)
 		return fw_fail(ENOSPC, "%zu bytes are missing: the source has room for %zu",
 			       bytes.len - edited->limit, edited->limit);
+
+	int rc = table->may_spread && !table->size_after && bytes.len > table->base.size
+			 ? fw_table_check_free(&table->base, bytes.len)
+			 : 0;
+
+	if (rc < 0)
+		return rc;
 	fw_buf_add(&copy, bytes);
 	if (copy.failed)
 		return fw_no_memory();
@@ -200,6 +231,18 @@ void fw_table_may_grow(struct fw_stored_table *table, size_t limit)
 	}
 }
 
+void fw_table_may_spread(struct fw_stored_table *table)
+{
+	const struct fw_source *source = table->base.source;
+	bool is_device = source->parent || S_ISBLK(source->medium.status.st_mode) ||
+			 source->medium.kind == FW_CONTAINED || source->medium.kind == FW_REMOTE;
+
+	fw_table_may_grow(table, FW_MAX_TABLE);
+	table->may_spread = table->size_after || (is_device && !table->base.offset);
+	if (table->may_spread)
+		table->table.limit = FW_MAX(FW_MAX_TABLE, table->stored.len);
+}
+
 const char *fw_table_frozen(const struct fw_stored_table *table)
 {
 	if (table->is_decoded && !table->base.source->image->options->snapshot)
@@ -219,7 +262,7 @@ struct fw_node *fw_table_attach(struct fw_structure *structure, struct fw_node *
 		dir = fw_add_instance(root, name, structure->format, &table->table);
 		dir->instance->structure = structure;
 		dir->instance->offset = structure->offset;
-		dir->instance->is_fixed = !table->size_after;
+		dir->instance->is_fixed = !table->size_after && !table->may_spread;
 	} else {
 		dir = fw_add_named(root, row, "%s", name);
 		dir->table = &table->table;

@@ -14,6 +14,7 @@ struct fw_stored_table {
 	 */
 	int (*write_back)(struct fw_stored_table *table);
 	struct fw_buf stored, edited;
+	bool may_spread;
 	bool is_verified; /* for its format: its own edits need not check all of it again */
 	bool is_edited;	  /* a batch is holding `edited` back */
 };
@@ -32,6 +33,10 @@ int fw_table_decoded(struct fw_source *source, const struct fw_format *format, s
 		     struct fw_span bytes, const char *why, struct fw_stored_table **out);
 /* Lets it reach `limit` bytes, if it is all that a regular file holds. */
 void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
+/* The same; and at the start of a partition or device, it may grow over blank bytes. */
+void fw_table_may_spread(struct fw_stored_table *table);
+/* Fails unless it could grow to `size` over bytes that are nobody's, and all zeros or all ones. */
+int fw_table_check_free(const struct fw_structure *structure, uint64_t size);
 /* Writes `edited` over `stored`, through the journal. */
 int fw_table_write_back(struct fw_stored_table *table);
 const char *fw_table_frozen(const struct fw_stored_table *table);

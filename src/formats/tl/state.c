@@ -21,26 +21,12 @@ int tl_commit(struct tl *tl, struct fw_buf *edited, int rc)
 	return tl->stored.table.replace(&tl->stored.table, fw_buf_span(edited));
 }
 
-/* The list may grow only over bytes that are all zeros or all ones. */
 static int check_free(const struct fw_structure *structure, uint64_t total)
 {
-	FW_AUTO_BUF(gained);
-	uint64_t room = fw_unclaimed_end(structure->source, structure->offset) - structure->offset;
+	int rc = fw_table_check_free(structure, total);
 
-	room = FW_MIN(room, FW_MAX_TABLE);
-	if (total > room)
-		return fw_fail(ENOSPC,
-			       "%" PRIu64 " bytes are missing: there is room for %" PRIu64 " here",
-			       total - room, room);
-
-	int rc = fw_store_append_to(structure->source->store, structure->offset + structure->size,
-				    total - structure->size, &gained);
-
-	if (!rc && ((gained.data[0] && gained.data[0] != 0xff) ||
-		    memcmp(gained.data, gained.data + 1, gained.len - 1) != 0))
-		return fw_fail(ENOSPC,
-			       "the bytes after the list are in use; fwfsctl relocate can move it");
-	return rc;
+	return rc == -ENOSPC ? fw_fail(ENOSPC, "%s; fwfsctl relocate can move the list", fw_error())
+			     : rc;
 }
 
 int tl_set_total(struct tl *tl, uint64_t total)
