@@ -11,7 +11,7 @@
 
 void remember_findings(struct fw_image *image, struct fw_buf *out)
 {
-	struct fw_check check = { 0 };
+	struct fw_check check = { .is_glance = true };
 
 	if (!fw_image_check(image, &check))
 		fw_buf_add(out, fw_buf_span(&check.lines));
@@ -45,7 +45,7 @@ static bool has_several_sources(const struct fw_image *image)
 
 void warn_of_damage(struct fw_image *image)
 {
-	struct fw_check check = { 0 };
+	struct fw_check check = { .is_glance = true };
 
 	if (!fw_image_check(image, &check) && check.errors) {
 		fw_set_error(

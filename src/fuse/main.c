@@ -68,7 +68,7 @@ static bool report_read_only(const struct fw_image *image)
 
 static void report_problems(struct fw_image *image, const char *mountpoint)
 {
-	struct fw_check check = { 0 };
+	struct fw_check check = { .is_glance = true };
 
 	if (!fw_image_check(image, &check) && check.errors)
 		fprintf(stderr, "fwfs: %u problem(s) found; see %s/problems\n", check.errors,

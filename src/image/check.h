@@ -4,9 +4,10 @@
 #include "tree/records.h"
 
 struct fw_check {
-	bool deep;    /* also read what opening leaves alone, such as whole maps */
-	bool force;   /* a repair may overwrite what could be data */
-	bool verbose; /* say what was looked at, among the findings */
+	bool deep;	/* also read what opening leaves alone, such as whole maps */
+	bool is_glance; /* nobody asked for it, so it hashes no payload */
+	bool force;	/* a repair may overwrite what could be data */
+	bool verbose;	/* say what was looked at, among the findings */
 	void (*progress)(const char *place, uint64_t done, uint64_t total);
 
 	struct fw_buf lines;

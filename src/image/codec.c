@@ -33,8 +33,13 @@ static bool has_secret_at(const struct fw_codec *codec, const struct fw_magic *m
 	return false;
 }
 
-bool fw_holds_secrets(const struct fw_image *image, struct fw_span bytes)
+bool fw_holds_secrets(const struct fw_node *node, struct fw_span bytes)
 {
+	const struct fw_image *image = node->tree->owner;
+
+	/* A check lays out a tree of its own, which nobody reads. */
+	if (node->tree != &image->tree)
+		return false;
 	for (const struct fw_format *const *format = image->options->formats; *format; format++) {
 		const struct fw_codec *codec = (*format)->codec;
 

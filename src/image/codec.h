@@ -47,7 +47,7 @@ static inline struct fw_instance *fw_instance_of(const struct fw_node *node)
 const struct fw_format *fw_format_named(const struct fw_image *image, const char *name);
 bool fw_has_magic(const struct fw_format *format, struct fw_span bytes);
 /* Whether a structure with a secret lies anywhere in the bytes, however deep or damaged. */
-bool fw_holds_secrets(const struct fw_image *image, struct fw_span bytes);
+bool fw_holds_secrets(const struct fw_node *node, struct fw_span bytes);
 /* Refuses new contents; or their start, if no rest could make them acceptable. */
 int fw_validate(const struct fw_format *format, struct fw_span bytes);
 int fw_validate_start(const struct fw_format *format, struct fw_span start);

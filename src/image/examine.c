@@ -58,6 +58,9 @@ void fw_image_note_loss(struct fw_image *image)
 
 static int check_structure(struct fw_structure *structure, struct fw_check *check)
 {
+	if (structure->link || structure->is_gone)
+		return 0;
+
 	int rc = structure->format->check ? structure->format->check(structure, check) : 0;
 
 	return rc < 0 || !structure->format->codec ? rc : fw_check_instances(structure, check);
@@ -80,6 +83,8 @@ int fw_image_check(struct fw_image *image, struct fw_check *check)
 
 static int repair_structure(struct fw_structure *structure)
 {
+	if (structure->holder)
+		return 0;
 	if (structure->format->codec)
 		return fw_repair_instances(structure);
 	return structure->format->repair ? structure->format->repair(structure) : 0;
@@ -102,7 +107,7 @@ static int map_source(const struct fw_source *source, struct fw_map *map)
 			fw_map_add(map, part->start - source->start, part->store->size, "%s",
 				   part->root->path);
 	fw_for_each_structure(structure, source->root)
-		if (structure->source == source && structure->size &&
+		if (structure->source == source && structure->size && !structure->holder &&
 		    structure->size < source->store->size)
 			fw_map_add(map, structure->offset, structure->size, "%s", structure->path);
 	return map->regions.len
@@ -112,6 +117,8 @@ static int map_source(const struct fw_source *source, struct fw_map *map)
 
 static int map_structure(struct fw_structure *structure, struct fw_map *map)
 {
+	if (structure->link)
+		return 0;
 	if (structure->format->codec)
 		return fw_map_instances(structure, map);
 	return structure->format->map ? structure->format->map(structure, map) : 0;

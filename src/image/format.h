@@ -66,6 +66,9 @@ struct fw_format {
 	bool is_about_the_device;	    /* so it is probed whatever the source holds */
 	bool seals_contents; /* it is a table whose checksum covers the other formats that it holds
 			      */
+	/* And the search goes on inside it. What that finds is a link into it, or else read-only.
+	 */
+	bool is_searched;
 	const struct fw_parameter *options;    /* for -o */
 	const struct fw_lookalike *lookalikes; /* for a source in which nothing was found */
 	const struct fw_opener *opener;	       /* for sources that only this format can open */

@@ -56,6 +56,7 @@ void fw_image_close(struct fw_image *image)
 			bool is_table = structure->is_table;
 
 			fw_branch_free(&structure->branch);
+			free(structure->link);
 			if (structure->format->close)
 				structure->format->close(structure);
 			if (is_table)

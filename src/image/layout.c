@@ -81,13 +81,17 @@ static const char *last_name(const char *path)
 
 static void attach(struct fw_node *stem)
 {
+	static const struct fw_row link = { "NAME", "A structure that lies in another",
+					    .kind = FW_LINK, .flags = FW_FOLLOWED };
 	struct fw_structure *structure = stem->owner;
 	const char *name = last_name(structure->path);
 
 	/* What is attached inherits these. */
 	stem->structure = structure;
 	stem->withheld = fw_image_withheld(stem->tree->owner, structure);
-	if (structure->format->attach)
+	if (structure->link)
+		fw_add_named(stem, &link, "%s", name)->target = structure->link;
+	else if (structure->format->attach)
 		structure->format->attach(structure, stem, name);
 	else
 		fw_table_attach(structure, stem, NULL, name);
@@ -99,7 +103,9 @@ int fw_fill_root(struct fw_node *dir)
 	int rc = 0;
 
 	fw_for_each_structure(structure, root)
-		rc = rc < 0 ? rc : fw_graft(dir, &structure->branch, attach, structure);
+		rc = rc < 0 || structure->is_gone
+			     ? rc
+			     : fw_graft(dir, &structure->branch, attach, structure);
 	for (struct fw_root *part = root; part; part = part->next)
 		if (part->parent == root)
 			fw_add_named(dir, part->kind->row, "%s", last_name(part->path))->owner =

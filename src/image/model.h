@@ -63,12 +63,20 @@ struct fw_structure {
 	const struct fw_format *format;
 	struct fw_source *source;
 	uint64_t offset;
-	uint64_t size;		 /* of the bytes that it owns, if it shares its source */
-	const char *frozen;	 /* why its place forbids edits */
-	struct fw_branch branch; /* its nodes */
-	size_t number;		 /* from 1, in the order of finding */
-	bool is_table;		 /* so it is a struct fw_stored_table */
+	uint64_t size;		     /* of the bytes that it owns, if it shares its source */
+	const char *frozen;	     /* why its place forbids edits */
+	struct fw_structure *holder; /* the outermost one that it lies in */
+	char *link;		     /* to the directory in which that shows it, if it does */
+	struct fw_branch branch;     /* its nodes */
+	size_t number;		     /* from 1, in the order of finding */
+	bool is_table;		     /* so it is a struct fw_stored_table */
 	bool was_edited;
+	bool is_gone; /* an edit of its holder has moved or replaced it */
+	enum {
+		FW_SIGNATURE_KEPT,
+		FW_SIGNATURE_BREAKING,
+		FW_SIGNATURE_BROKEN
+	} signature;
 	char path[128]; /* of its directory, as in "part1/ibft.1" */
 };
 

@@ -13,6 +13,7 @@ void fw_options_print_help(const struct fw_format *const *formats)
 	     "end\n"
 	     "  force             go on though the source is in use, or a repair could overwrite "
 	     "data\n"
+	     "  break_signatures  edit what is signed, which must then be signed again\n"
 	     "  container=FORMAT  raw, qcow2, vhdx, vdi, vmdk or vpc, whatever the source looks "
 	     "like\n"
 	     "  backing           follow the backing files that a container names\n"
@@ -113,6 +114,7 @@ static int parse_option(struct fw_options *options, struct fw_span option)
 		{ "sync", &options->sync, true },
 		{ "snapshot", &options->snapshot, true },
 		{ "force", &options->force, true },
+		{ "break_signatures", &options->break_signatures, true },
 		{ "backing", &options->follows_backing, true },
 		{ "scan", &options->scan, true },
 		{ "async", &options->sync, false },

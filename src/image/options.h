@@ -6,7 +6,7 @@
 struct fw_options {
 	const struct fw_format *const *formats; /* in the order of probing; ends with NULL */
 	bool read_only, allow_delete, sync, scan;
-	bool snapshot, force;
+	bool snapshot, force, break_signatures;
 	bool is_raw;   /* whatever container a source looks like */
 	int container; /* an enum fw_container, or -1 to go by its header */
 	bool follows_backing;

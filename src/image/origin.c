@@ -45,6 +45,8 @@ struct fw_space fw_image_space(const struct fw_image *image)
 
 	for (const struct fw_root *root = &image->top; root; root = root->next) {
 		fw_for_each_structure(structure, root) {
+			if (structure->holder)
+				continue;
 			if (structure->format->measure)
 				structure->format->measure(structure, &space);
 			else if (structure->is_table)

@@ -1,6 +1,7 @@
 #include "image/probe.h"
 
 #include "image/image.h"
+#include "image/nesting.h"
 #include "image/recognise.h"
 #include "image/search.h"
 #include "image/structure.h"
@@ -174,6 +175,8 @@ static int find_structures(struct fw_image *image)
 	for (struct fw_root *root = &image->top; root; root = root->next) {
 		fw_for_each_structure(structure, root) {
 			name_structure(root, structure);
+			if (!rc && structure->holder)
+				rc = fw_link_to_holder(structure);
 			if (!rc && structure->format->assemble)
 				rc = fw_blame(structure->format->assemble(structure),
 					      structure->source->name);
@@ -188,7 +191,7 @@ static bool may_hide_a_holder(const struct fw_image *image)
 		return false;
 	for (const struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(it, root)
-			if (it->offset && !fw_store_frozen(it->source->store))
+			if ((it->offset || it->is_table) && !fw_store_frozen(it->source->store))
 				return true;
 	return false;
 }

@@ -212,8 +212,7 @@ int fw_try_hits(struct fw_source *source, const struct fw_buf *hits, const struc
 	source->finds_late = turn == FW_LATE;
 	for (size_t i = 0; !rc && i < hits->len / sizeof(*all); i++)
 		if ((format ? all[i].format == format : all[i].format->seals_contents) &&
-		    all[i].magic->turn == turn &&
-		    fw_next_unclaimed(source, all[i].offset) == all[i].offset)
+		    all[i].magic->turn == turn && fw_may_search_at(source, all[i].offset))
 			rc = all[i].magic->try(source, all[i].offset,
 					       all[i].offset == fw_source_start(source));
 	source->finds_late = false;

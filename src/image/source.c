@@ -151,10 +151,11 @@ uint64_t fw_source_start(const struct fw_source *source)
 	return at == FW_UNSET ? 0 : FW_MIN(at, source->store->size);
 }
 
-static uint64_t end_of_claim(const struct fw_source *source, uint64_t offset)
+static uint64_t end_of_claim(const struct fw_source *source, uint64_t offset, bool for_search)
 {
 	fw_for_each_structure(structure, source->root)
-		if (structure->source == source && offset - structure->offset < structure->size)
+		if (structure->source == source && offset - structure->offset < structure->size &&
+		    !(for_search && structure->format->is_searched))
 			return structure->offset + structure->size;
 	for (const struct fw_source *part = source; source->is_partitioned && part;
 	     part = part->next)
@@ -164,9 +165,14 @@ static uint64_t end_of_claim(const struct fw_source *source, uint64_t offset)
 	return 0;
 }
 
+bool fw_may_search_at(const struct fw_source *source, uint64_t offset)
+{
+	return !end_of_claim(source, offset, true);
+}
+
 uint64_t fw_next_unclaimed(const struct fw_source *source, uint64_t offset)
 {
-	for (uint64_t end; (end = end_of_claim(source, offset));)
+	for (uint64_t end; (end = end_of_claim(source, offset, false));)
 		offset = end;
 	return offset;
 }
@@ -176,7 +182,7 @@ uint64_t fw_unclaimed_end(const struct fw_source *source, uint64_t offset)
 	uint64_t end = source->store->size;
 
 	fw_for_each_structure(structure, source->root)
-		if (structure->source == source && structure->offset > offset)
+		if (structure->source == source && structure->offset > offset && !structure->holder)
 			end = FW_MIN(end, structure->offset);
 	for (const struct fw_source *part = source; source->is_partitioned && part;
 	     part = part->next)
@@ -195,7 +201,7 @@ int fw_source_head(struct fw_source *source, size_t limit, struct fw_buf *out)
 	uint64_t start = fw_source_start(source);
 
 	fw_buf_truncate(out, 0);
-	if (end_of_claim(source, start))
+	if (end_of_claim(source, start, false))
 		return 0;
 	return fw_store_append_to(source->store, start, FW_MIN(limit, fw_source_room(source)), out);
 }

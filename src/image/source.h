@@ -25,6 +25,8 @@ int fw_source_check_idle(const struct fw_source *source);
 
 /* Where a structure that fills the source would start: 0, or what -o at= says. */
 uint64_t fw_source_start(const struct fw_source *source);
+/* Whether it lies in no part, and in no structure but those that are searched inside. */
+bool fw_may_search_at(const struct fw_source *source, uint64_t offset);
 /* The first place from offset on that lies in no structure or partition. */
 uint64_t fw_next_unclaimed(const struct fw_source *source, uint64_t offset);
 /* Where the next structure after offset starts, or the source ends. */

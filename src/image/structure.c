@@ -11,6 +11,15 @@ static bool follows(const struct fw_structure *a, const struct fw_structure *b)
 	return false;
 }
 
+struct fw_structure *fw_holder_at(const struct fw_source *source, uint64_t offset)
+{
+	fw_for_each_structure(it, source->root)
+		if (it->source == source && it->format->is_searched &&
+		    offset - it->offset < it->size)
+			return it;
+	return NULL;
+}
+
 int fw_found(struct fw_source *source, const struct fw_format *format,
 	     struct fw_structure *structure, uint64_t offset)
 {
@@ -20,6 +29,10 @@ int fw_found(struct fw_source *source, const struct fw_format *format,
 					    .source = source,
 					    .offset = offset,
 					    .number = ++source->image->structure_count };
+	structure->holder = fw_holder_at(source, offset);
+	if (structure->holder)
+		structure->frozen = "it lies inside a payload of another structure; replace that "
+				    "payload's data instead";
 	while (*place && !follows(*place, structure))
 		place = &(*place)->next;
 	structure->next = *place;

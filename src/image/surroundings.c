@@ -73,7 +73,8 @@ static bool has_hidden_holder(const struct fw_structure *structure, const struct
 	if (place->owner && !place->owner->size && !place->owner->format->is_about_the_device)
 		return structure->size;
 	fw_for_each_structure(it, place->root)
-		if (it->source == place && it->format->seals_contents && offset > it->offset &&
+		if (it->source == place && it->format->seals_contents &&
+		    (offset > it->offset || it->format != structure->format) &&
 		    offset - it->offset < it->size)
 			return true;
 	return false;
@@ -85,7 +86,7 @@ static int mind_structure(struct fw_structure *structure, const struct fw_image 
 	const struct fw_source *place = place_in(whole, structure);
 	uint64_t offset = source->start + structure->offset - place->start;
 
-	if (fw_store_frozen(source->store))
+	if (fw_store_frozen(source->store) || structure->holder)
 		return 0;
 	if (whole != source->image && has_hidden_holder(structure, place, offset)) {
 		structure->frozen = in_hidden_holder;

@@ -66,6 +66,46 @@ int fw_table_write_back(struct fw_stored_table *table)
 	return rc < 0 ? rc : fw_journal_commit(source->journal, source->store, &update);
 }
 
+/* What the search found inside a holder is shown only while the holder still has those bytes. */
+static void outdate_inner_structures(const struct fw_structure *holder)
+{
+	fw_for_each_structure(it, holder->source->root) {
+		if (it->holder != holder || it->link || !it->is_table)
+			continue;
+
+		struct fw_span bytes = fw_table_bytes(it);
+
+		it->is_gone = !fw_equal(bytes, fw_slice(fw_table_bytes(holder),
+							it->offset - holder->offset, bytes.len));
+	}
+}
+
+int fw_check_signature(struct fw_structure *structure)
+{
+	if (!structure->source->image->options->break_signatures)
+		return fw_fail(EPERM,
+			       "%s is signed, so after an edit it would not boot where the "
+			       "signature is checked; give -o break_signatures, and sign it again",
+			       structure->path);
+	structure->signature = FW_MAX(structure->signature, FW_SIGNATURE_BREAKING);
+	return 0;
+}
+
+static void note_edit(struct fw_stored_table *table)
+{
+	struct fw_structure *structure = &table->base;
+
+	if (structure->signature == FW_SIGNATURE_BREAKING) {
+		structure->signature = FW_SIGNATURE_BROKEN;
+		fw_notify(structure->source->image,
+			  "%s: the signature of %s may no longer fit; sign it again",
+			  structure->source->name, structure->path);
+	}
+	/* A file that grows with its table holds nothing else. */
+	if (!table->is_decoded && !table->size_after)
+		fw_note_surroundings(structure);
+}
+
 int fw_table_sync(struct fw_structure *structure)
 {
 	struct fw_stored_table *table = (struct fw_stored_table *)structure;
@@ -86,13 +126,12 @@ int fw_table_sync(struct fw_structure *structure)
 			structure->size = table->size_after
 						  ? table->stored.len
 						  : FW_MAX(structure->size, table->stored.len);
-		/* A file that grows with its table holds nothing else. */
-		if (!table->is_decoded && !table->size_after)
-			fw_note_surroundings(structure);
+		note_edit(table);
 	}
 	fw_buf_free(&table->edited);
 	table->is_edited = false;
 	table->table.bytes = fw_buf_span(&table->stored);
+	outdate_inner_structures(structure);
 	return rc;
 }
 
@@ -164,11 +203,16 @@ static int add_table(struct fw_source *source, const struct fw_format *format, s
 		table->base.is_table = true;
 	if (rc < 0)
 		return rc;
-	rc = fw_table_check_size(source, offset, len);
+	/* A holder that is too large to edit can still be read. */
+	if (format->is_searched && len > FW_MAX_TABLE &&
+	    source->image->table_bytes + len <= FW_MAX_ALL_TABLES)
+		table->base.frozen = "it passes the limit of 64M bytes for an edit";
+	else
+		rc = fw_table_check_size(source, offset, len);
 	if (rc < 0)
 		return rc;
 	source->image->table_bytes += len;
-	if (len > fw_unclaimed_end(source, offset) - offset)
+	if (!table->base.frozen && len > fw_unclaimed_end(source, offset) - offset)
 		table->base.frozen =
 			"another structure lies within it, which an edit could overwrite";
 	table->base.size = len;

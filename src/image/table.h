@@ -39,6 +39,9 @@ void fw_table_may_spread(struct fw_stored_table *table);
 int fw_table_check_free(const struct fw_structure *structure, uint64_t size);
 /* Writes `edited` over `stored`, through the journal. */
 int fw_table_write_back(struct fw_stored_table *table);
+/* For an edit under a signature: fails unless the user allows that, who is then told to sign again.
+ */
+int fw_check_signature(struct fw_structure *structure);
 const char *fw_table_frozen(const struct fw_stored_table *table);
 
 /* Adds a directory that has the structure as its owner, and the table as its bytes. A

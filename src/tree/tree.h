@@ -50,6 +50,7 @@ struct fw_node {
 	const char *frozen;	/* why nothing here can be changed */
 	bool secret;
 	struct fw_instance *instance; /* that a directory shows; its children do not inherit it */
+	struct fw_instance *held;     /* a further one, which its `fill` has found */
 	void *structure;	      /* that it is part of, as the tree's owner knows them */
 	mode_t withheld;	      /* permissions that its source does not give */
 	enum fw_intent intent;	      /* of the write in progress */

@@ -117,7 +117,7 @@ static int fill_table(struct fw_node *dir)
 	};
 
 	fw_add_rows(dir, acpi_is_rsdp(dir->bytes) ? rsdp_rows : table_rows);
-	dir->last_child->secret = fw_holds_secrets(dir->tree->owner, dir->bytes);
+	dir->last_child->secret = fw_holds_secrets(dir, dir->bytes);
 	if (!acpi_has_header(dir->bytes))
 		return 0;
 	/* An edit would mend the checksum, and so hide the damage. */

@@ -160,7 +160,7 @@ static int fill_entry(struct fw_node *dir)
 					      .show = show_digest };
 	const struct entry *entry = &payload_of(dir)->entry;
 	const struct tag *tag = tag_of(entry->tag);
-	bool is_secret = fw_holds_secrets(dir->tree->owner, dir->bytes);
+	bool is_secret = fw_holds_secrets(dir, dir->bytes);
 
 	if (!dir->frozen && entry->tag == TAG_VOID)
 		dir->frozen = "a void is only free space";
@@ -187,7 +187,7 @@ static struct fw_node *add_node(struct fw_node *dir, const struct fw_row *row,
 	node->owner = payload->tl;
 	node->table = &payload->table;
 	node->bytes = payload->entry.data;
-	node->secret = row == &payload_row && fw_holds_secrets(dir->tree->owner, node->bytes);
+	node->secret = row == &payload_row && fw_holds_secrets(dir, node->bytes);
 	node->absent = !payload->entry.offset;
 	if (row == &entry_row)
 		hold_payload(node, tag_of(payload->entry.tag));

@@ -159,7 +159,7 @@ static int fill_list(struct fw_node *dir)
 	if (!dir->frozen)
 		dir->frozen = tl_why_read_only(list.bytes);
 	fw_add_rows(dir, rows);
-	fw_add(dir, &raw)->secret = fw_holds_secrets(dir->tree->owner, list.bytes);
+	fw_add(dir, &raw)->secret = fw_holds_secrets(dir, list.bytes);
 	fw_add(dir, &tl_entries_row);
 	fw_add(dir, &tl_by_tag_row);
 	return 0;
