@@ -149,8 +149,7 @@ int fw_table_check_free(const struct fw_structure *structure, uint64_t size)
 	int rc = fw_store_append_to(structure->source->store, structure->offset + structure->size,
 				    size - structure->size, &gained);
 
-	if (!rc && ((gained.data[0] && gained.data[0] != 0xff) ||
-		    memcmp(gained.data, gained.data + 1, gained.len - 1) != 0))
+	if (!rc && !fw_is_filled(fw_buf_span(&gained)))
 		return fw_fail(ENOSPC, "the bytes after it are in use");
 	return rc;
 }

@@ -1,5 +1,6 @@
 #include "tree/access.h"
 
+#include "util/checksum.h"
 #include "util/limits.h"
 #include "util/text.h"
 
@@ -294,4 +295,14 @@ int fw_node_rename(struct fw_node *node, const char *name)
 		rc = existing->row->kind == FW_DIR ? fw_fail(EEXIST, "%s exists already", name)
 						   : check_thawed(existing);
 	return edited(rc < 0 ? rc : node->row->rename(node, name), node);
+}
+
+int fw_show_sha256(const struct fw_node *node, struct fw_buf *out)
+{
+	uint8_t digest[FW_SHA256_SIZE];
+	int rc = fw_sha256(node->bytes, digest);
+
+	if (!rc)
+		fw_buf_add_hex(out, fw_span(digest, sizeof(digest)));
+	return rc;
 }

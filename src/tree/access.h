@@ -35,6 +35,8 @@ int fw_node_mkdir(struct fw_node *dir, const char *name);
 int fw_node_remove(struct fw_node *node);
 int fw_node_rename(struct fw_node *node, const char *name);
 
+/* A row's `show`, for the digest of the node's bytes. */
+int fw_show_sha256(const struct fw_node *node, struct fw_buf *out);
 /* For formats: fails unless the user allowed what destroys data. `action` is like "shrinking". */
 int fw_check_may_destroy(struct fw_tree *tree, const char *action);
 /* For formats: replaces `part` of a table, which may change its length. */

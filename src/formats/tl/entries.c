@@ -4,7 +4,6 @@
 #include "formats/tl/edit.h"
 #include "formats/tl/nested.h"
 #include "formats/tl/state.h"
-#include "util/checksum.h"
 #include "util/parse.h"
 
 static struct payload *payload_of(const struct fw_node *node)
@@ -129,16 +128,6 @@ static int store_alignment(struct fw_node *node, struct fw_span text)
 	return tl_commit(node->owner, &edited, rc);
 }
 
-static int show_digest(const struct fw_node *node, struct fw_buf *out)
-{
-	uint8_t digest[FW_SHA256_SIZE];
-	int rc = fw_sha256(node->bytes, digest);
-
-	if (!rc)
-		fw_buf_add_hex(out, fw_span(digest, sizeof(digest)));
-	return rc;
-}
-
 static int fill_entry(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
@@ -157,7 +146,7 @@ static int fill_entry(struct fw_node *dir)
 	static const struct fw_row data = { "data", "The payload; writing it replaces it",
 					    .kind = FW_BLOB, .store = store_data };
 	static const struct fw_row digest = { "sha256", "The payload's digest",
-					      .show = show_digest };
+					      .show = fw_show_sha256 };
 	const struct entry *entry = &payload_of(dir)->entry;
 	const struct tag *tag = tag_of(entry->tag);
 	bool is_secret = fw_holds_secrets(dir, dir->bytes);
