@@ -1,6 +1,15 @@
 #include "util/checksum.h"
 
 #include "util/crypto.h"
+#include "util/library.h"
+
+#include <zlib.h>
+
+/* Fewer bytes than this are not worth loading zlib. */
+#define MIN_FOR_ZLIB 256
+
+#define CRC_FUNCTIONS(F) F(crc32_z)
+FW_PRIVATE_LIBRARY(zlib_crc, ZLIB_SONAME, CRC_FUNCTIONS)
 
 uint8_t fw_sum8(struct fw_span bytes)
 {
@@ -60,15 +69,20 @@ int fw_sha256(struct fw_span bytes, uint8_t digest[FW_SHA256_SIZE])
 	return 0;
 }
 
-/* Only for a few bytes, which are not worth loading zlib. */
-uint32_t fw_crc32(struct fw_span bytes)
+uint32_t fw_crc32_extend(uint32_t crc, struct fw_span bytes)
 {
-	uint32_t crc = UINT32_MAX;
-
+	if (bytes.len >= MIN_FOR_ZLIB && !fw_load_zlib_crc())
+		return (uint32_t)zlib_crc.crc32_z(crc, bytes.data, bytes.len);
+	crc = ~crc;
 	for (size_t i = 0; i < bytes.len; i++) {
 		crc ^= bytes.data[i];
 		for (int bit = 0; bit < 8; bit++)
 			crc = crc >> 1 ^ (crc & 1 ? 0xedb88320 : 0);
 	}
 	return ~crc;
+}
+
+uint32_t fw_crc32(struct fw_span bytes)
+{
+	return fw_crc32_extend(0, bytes);
 }

@@ -6,6 +6,8 @@ uint8_t fw_sum8(struct fw_span bytes);
 uint8_t fw_xor8(struct fw_span bytes);
 
 uint32_t fw_crc32(struct fw_span bytes);
+/* The CRC of some earlier bytes, which was `crc`, and these after them. */
+uint32_t fw_crc32_extend(uint32_t crc, struct fw_span bytes);
 
 /* Sets the byte at `field` so that all the bytes sum to zero. */
 void fw_seal_sum8(uint8_t *data, size_t len, size_t field);
