@@ -1,5 +1,7 @@
 #include "image/settings.h"
 
+#include "store/file.h"
+#include "util/limits.h"
 #include "util/parse.h"
 
 #include <stdlib.h>
@@ -35,6 +37,21 @@ static int parse(const struct fw_parameter *parameter, struct fw_span value, uin
 	return rc >= 0 && parameter->check ? parameter->check(*number) : FW_MIN(rc, 0);
 }
 
+static int replace_by_contents(char **path)
+{
+	FW_AUTO_BUF(saved);
+	FW_AUTO_BUF(text);
+	int rc = fw_read_file(*path, FW_MAX_FIELD, &saved);
+
+	if (!rc)
+		rc = fw_decode_text(fw_buf_span(&saved), &text);
+	if (!rc && text.len && !fw_is_text(fw_buf_span(&text)))
+		rc = fw_fail(EINVAL, "it is not a text file");
+	free(*path);
+	*path = rc < 0 ? NULL : strdup(fw_buf_text(&text));
+	return rc < 0 || *path ? rc : fw_no_memory();
+}
+
 int fw_settings_add(struct fw_settings *settings, const struct fw_parameter *parameter,
 		    struct fw_span value)
 {
@@ -50,6 +67,8 @@ int fw_settings_add(struct fw_settings *settings, const struct fw_parameter *par
 	setting.text = strndup((const char *)value.data, value.len);
 	if (!setting.text)
 		return fw_no_memory();
+	if (parameter->reads_file && (rc = replace_by_contents(&setting.text)) < 0)
+		return rc;
 	free(settings->given[place].text);
 	settings->given[place] = setting;
 	settings->count = FW_MAX(settings->count, place + 1);

@@ -17,6 +17,8 @@ struct fw_parameter {
 	const char *const *words;
 	int (*check)(uint64_t number);
 
+	bool reads_file; /* the value names a small text file, which is read once and stands for it
+			  */
 	bool claims_source;	/* of -o: the source is all the format's, so it has no partitions */
 	bool is_for_one_source; /* of -o: so several are refused */
 	bool goes_with_json;	/* of `new`: a dump does not settle it */
