@@ -77,7 +77,8 @@ int fw_image_check(struct fw_image *image, struct fw_check *check)
 		check_source(source, check);
 	for (struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(structure, root)
-			rc = rc < 0 ? rc : check_structure(structure, check);
+			if (rc >= 0 && !structure->part_of)
+				rc = check_structure(structure, check);
 	return rc < 0 ? rc : fw_buf_status(&check->lines);
 }
 
@@ -132,6 +133,7 @@ int fw_image_map(struct fw_image *image, struct fw_map *map)
 		rc = map_source(source, map);
 	for (const struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(structure, root)
-			rc = rc < 0 ? rc : map_structure(structure, map);
+			if (rc >= 0 && !structure->part_of)
+				rc = map_structure(structure, map);
 	return rc;
 }

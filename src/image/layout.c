@@ -103,7 +103,7 @@ int fw_fill_root(struct fw_node *dir)
 	int rc = 0;
 
 	fw_for_each_structure(structure, root)
-		rc = rc < 0 || structure->is_gone
+		rc = rc < 0 || structure->is_gone || structure->part_of
 			     ? rc
 			     : fw_graft(dir, &structure->branch, attach, structure);
 	for (struct fw_root *part = root; part; part = part->next)

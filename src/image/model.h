@@ -53,6 +53,7 @@ struct fw_source {
 	bool is_partitioned;
 	const char *unsearched;	    /* why the search left something out */
 	uint64_t rejected_bytes;    /* that the search read whole, in vain */
+	uint64_t summed_bytes;	    /* that it tried as an environment, in vain */
 	bool finds_late;	    /* what is found now is numbered after what was found before */
 	struct fw_structure *owner; /* if one structure has all of it */
 };
@@ -71,6 +72,8 @@ struct fw_structure {
 	size_t number;		     /* from 1, in the order of finding */
 	bool is_table;		     /* so it is a struct fw_stored_table */
 	bool was_edited;
+	/* Set by `assemble` of an earlier structure, which then shows, checks and maps this one. */
+	struct fw_structure *part_of;
 	bool is_gone; /* an edit of its holder has moved or replaced it */
 	enum {
 		FW_SIGNATURE_KEPT,

@@ -174,6 +174,11 @@ static int find_structures(struct fw_image *image)
 		rc = source->parent ? 0 : probe_source(source);
 	for (struct fw_root *root = &image->top; root; root = root->next) {
 		fw_for_each_structure(structure, root) {
+			if (structure->part_of) {
+				memcpy(structure->path, structure->part_of->path,
+				       sizeof(structure->path));
+				continue;
+			}
 			name_structure(root, structure);
 			if (!rc && structure->holder)
 				rc = fw_link_to_holder(structure);

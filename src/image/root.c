@@ -40,7 +40,9 @@ static int show_sources(const struct fw_node *node, struct fw_buf *out)
 
 	for (const struct fw_root *root = &image->top; root; root = root->next) {
 		fw_for_each_structure(structure, root) {
-			if (structure->source->owner != structure)
+			if (structure->source->owner != structure &&
+			    (!structure->part_of ||
+			     structure->part_of->source != structure->source))
 				add_source_line(structure, structure->source, structure->offset,
 						out);
 			for (const struct fw_source *it = image->sources; it; it = it->next)

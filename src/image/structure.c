@@ -51,8 +51,9 @@ unsigned fw_count_before(const struct fw_structure *structure, const struct fw_f
 
 	for (const struct fw_structure *it = structure->source->root->structures; it != structure;
 	     it = it->next)
-		count += it->format->links && it->format != format
-				 ? it->format->links(it, format)
-				 : !strcmp(it->format->name, format->name);
+		if (!it->part_of)
+			count += it->format->links && it->format != format
+					 ? it->format->links(it, format)
+					 : !strcmp(it->format->name, format->name);
 	return count;
 }
