@@ -4,6 +4,8 @@
 #include "formats/btt/btt.h"
 #include "formats/certificate/certificate.h"
 #include "formats/drive/drive.h"
+#include "formats/environment/grub_env.h"
+#include "formats/environment/uboot_env.h"
 #include "formats/fdt/fdt.h"
 #include "formats/hob_list/hob_list.h"
 #include "formats/ibft/ibft.h"
@@ -16,7 +18,21 @@
 
 /* A format that holds others comes before them, and one without a signature comes last. */
 const struct fw_format *const fw_formats[] = {
-	&partitions_format, &pmemblk_format, &nvdimm_format,	  &tl_format,	   &acpi_format,
-	&uefi_format,	    &ibft_format,    &nbft_format,	  &tpm_log_format, &hob_list_format,
-	&hob_block_format,  &fdt_format,     &certificate_format, &drive_format,   NULL,
+	&partitions_format,
+	&pmemblk_format,
+	&nvdimm_format,
+	&tl_format,
+	&acpi_format,
+	&uefi_format,
+	&ibft_format,
+	&nbft_format,
+	&tpm_log_format,
+	&hob_list_format,
+	&hob_block_format,
+	&uboot_env_format,
+	&grub_env_format,
+	&fdt_format,
+	&certificate_format,
+	&drive_format,
+	NULL,
 };

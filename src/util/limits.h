@@ -32,6 +32,9 @@
 #define FW_MAX_COMPONENTS 4096
 #define FW_MAX_TREES 128
 #define FW_MAX_ACPI_TABLES 1024
+#define FW_MAX_FOUND_ENVIRONMENT FW_MIB /* -o env_config may name a larger one */
+#define FW_MAX_SUMMED FW_GIB		/* in the search of a source for environments */
+#define FW_MAX_GRUB_BLOCK (64 * FW_KIB)
 #define FW_MAX_LABEL_AREA (16 * FW_MIB)
 #define FW_MAX_DIMMS 64
 #define FW_MAX_ARENAS 256

@@ -1,0 +1,73 @@
+#include "formats/environment/find.h"
+
+#include "formats/environment/copy.h"
+#include "util/checksum.h"
+
+/* Every board's environment is a multiple of this long. */
+#define UNIT 512
+#define STEP (16 * FW_KIB)
+
+/* The text comes first: eight bytes of 0xff and any number of zeros have a right CRC. */
+bool env_may_start(struct fw_span bytes)
+{
+	return env_starts_with_name(fw_tail(bytes, env_header_size(false))) ||
+	       env_starts_with_name(fw_tail(bytes, env_header_size(true)));
+}
+
+/* One of the two kinds, tried at ever larger sizes. */
+struct attempt {
+	bool is_redundant, has_list;
+	uint32_t crc;
+	size_t summed;
+};
+
+/* The first size within the bytes that holds the list and has the right CRC, or 0. */
+static size_t go_on(struct attempt *it, struct fw_span bytes)
+{
+	size_t start = env_header_size(it->is_redundant);
+	enum fw_byte_order order;
+
+	if (!env_starts_with_name(fw_tail(bytes, start)))
+		return 0;
+	for (size_t from; (from = FW_MAX(it->summed, start)) < bytes.len;) {
+		size_t back = from > start;
+
+		it->summed = FW_MIN(fw_round_up(from + 1, UNIT), bytes.len);
+		it->crc = fw_crc32_extend(it->crc, fw_slice(bytes, from, it->summed - from));
+		it->has_list = it->has_list ||
+			       memmem(bytes.data + from - back, it->summed - from + back, "\0", 2);
+		if (it->has_list && env_has_crc(bytes, it->crc, &order))
+			return it->summed;
+	}
+	return 0;
+}
+
+int env_find(struct fw_source *source, const struct fw_format *format, uint64_t offset)
+{
+	FW_AUTO_BUF(bytes);
+	struct attempt attempts[] = { { false }, { true } };
+	uint64_t room = FW_MIN(fw_unclaimed_end(source, offset) - offset, FW_MAX_FOUND_ENVIRONMENT);
+	struct env_copy *copy;
+
+	if (source->summed_bytes > FW_MAX_SUMMED) {
+		source->unsearched =
+			"what may be U-Boot environments in it passes the limit of 1G bytes";
+		return 0;
+	}
+	while (bytes.len < room) {
+		int rc = fw_store_append_to(source->store, offset + bytes.len,
+					    FW_MIN(room - bytes.len, STEP), &bytes);
+
+		if (rc < 0)
+			return rc;
+		for (size_t i = 0; i < FW_COUNT(attempts); i++) {
+			size_t size = go_on(&attempts[i], fw_buf_span(&bytes));
+
+			if (size)
+				return env_copy_found(source, format, offset, size,
+						      attempts[i].is_redundant, &copy);
+		}
+	}
+	source->summed_bytes += bytes.len;
+	return 0;
+}
