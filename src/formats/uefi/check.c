@@ -1,6 +1,7 @@
 #include "formats/uefi/check.h"
 
 #include "formats/uefi/boot.h"
+#include "formats/uefi/edit.h"
 #include "formats/uefi/efivars.h"
 #include "formats/uefi/secure_boot.h"
 

@@ -50,7 +50,7 @@ static int finish(struct fw_table *table, const struct draft *draft)
 	return table->replace(table, fw_buf_span(&draft->volume));
 }
 
-int variable_check_room(const struct varstore *varstore, struct variable_id id, uint64_t len)
+int varstore_check_room(const struct varstore *varstore, struct variable_id id, uint64_t len)
 {
 	const struct record *old = varstore_find(varstore, id);
 	uint64_t needed = fw_round_up(varstore->volume.record_header + id.name.len + len, 4);
@@ -107,7 +107,7 @@ static size_t reclaim(struct draft *draft, const struct record *left_out)
 	return end;
 }
 
-int variable_set(struct fw_table *table, const struct variable *variable)
+int varstore_set(struct fw_table *table, const struct variable *variable)
 {
 	FW_AUTO_BUF(record);
 	AUTO_DRAFT(draft);
@@ -115,7 +115,7 @@ int variable_set(struct fw_table *table, const struct variable *variable)
 	int rc = begin(table, &draft);
 
 	if (!rc)
-		rc = variable_check_room(varstore, variable->id, variable->data.len);
+		rc = varstore_check_room(varstore, variable->id, variable->data.len);
 	if (rc < 0)
 		return rc;
 
@@ -138,7 +138,7 @@ int variable_set(struct fw_table *table, const struct variable *variable)
 	return finish(table, &draft);
 }
 
-int variable_delete(struct fw_table *table, struct variable_id id)
+int varstore_delete(struct fw_table *table, struct variable_id id)
 {
 	AUTO_DRAFT(draft);
 	int rc = begin(table, &draft);

@@ -148,7 +148,7 @@ static int append(struct fw_node *node, struct variable *variable, const struct 
 	    seconds_order(fw_span(old->stamp, STAMP_SIZE)))
 		variable->stamp = NULL;
 	variable->data = fw_buf_span(&joined);
-	return joined.failed ? fw_no_memory() : variable_set(node->table, variable);
+	return joined.failed ? fw_no_memory() : variable_set(node, variable);
 }
 
 static int remove_variable(struct fw_node *node)
@@ -157,7 +157,7 @@ static int remove_variable(struct fw_node *node)
 		return fw_fail(ENOENT,
 			       "a write with no data or no attributes deletes, and there is "
 			       "no such variable");
-	return variable_delete(node->table, variable_of(node)->id);
+	return variable_delete(node, variable_of(node)->id);
 }
 
 static int store_variable(struct fw_node *node, struct fw_span value)
@@ -194,7 +194,7 @@ static int store_variable(struct fw_node *node, struct fw_span value)
 		rc = check_none_dropped(node, old->data, variable.data,
 					"to add some, set the attribute 0x40, or give the old "
 					"and the new in one write");
-	return rc < 0 ? rc : variable_set(node->table, &variable);
+	return rc < 0 ? rc : variable_set(node, &variable);
 }
 
 /* Among the attributes, only the bit that asks to append may change from one value to the next. */
@@ -290,8 +290,8 @@ static int store_stamp(struct fw_node *node, struct fw_span text)
 			    (uint8_t)time.tm_hour, (uint8_t)time.tm_min, (uint8_t)time.tm_sec },
 	       5);
 	return rc < 0 ? rc
-		      : variable_set(node->table, &(struct variable){ old->id, old->attributes,
-								      old->data, stamp });
+		      : variable_set(node, &(struct variable){ old->id, old->attributes, old->data,
+							       stamp });
 }
 
 static int fill_stamps(struct fw_node *dir)

@@ -4,7 +4,7 @@
 
 #define KEY_ATTRIBUTES (NON_VOLATILE | BOOT_SERVICE | RUNTIME | TIME_AUTHENTICATED)
 
-static const uint8_t security_guid[] = GUID(0xd719b2cb, 0x3d3a, 0x4596, 0xa3bc, 0xdad00e67656f);
+const uint8_t security_guid[] = GUID(0xd719b2cb, 0x3d3a, 0x4596, 0xa3bc, 0xdad00e67656f);
 
 const struct key_set key_sets[] = {
 	{ "PK", global_guid },

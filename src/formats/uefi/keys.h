@@ -7,6 +7,8 @@
 
 #define PLATFORM_KEY 0
 
+extern const uint8_t security_guid[GUID_SIZE];
+
 extern const struct key_set {
 	const char *name;
 	const uint8_t *guid;

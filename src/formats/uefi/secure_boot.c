@@ -327,7 +327,7 @@ static int store_enabled(struct fw_node *node, struct fw_span text)
 			 fw_span(&(uint8_t){ wanted }, 1));
 }
 
-static int fill_secure_boot(struct fw_node *dir)
+static int fill_key_sets(struct fw_node *dir)
 {
 #define SET .kind = FW_DIR, .flags = FW_ANY_NAME, .fill = fill_set, .invent = invent_certificate
 	static const struct fw_row sets[KEY_SETS] = {
@@ -335,12 +335,6 @@ static int fill_secure_boot(struct fw_node *dir)
 		{ "KEK", "The keys that may sign changes to db and dbx", SET },
 		{ "db", "What may start", SET },
 		{ "dbx", "What may not start, whatever db says", SET },
-	};
-	static const struct fw_row rows[] = {
-		{ "mode", "user if there is a platform key, or else setup", .show = show_mode },
-		{ "enabled", "Whether the firmware checks signatures",
-		  FW_COMPUTED(fw_decimal, is_enabled), .store = store_enabled },
-		{ 0 },
 	};
 
 	for (size_t set = 0; set < KEY_SETS; set++) {
@@ -353,12 +347,27 @@ static int fill_secure_boot(struct fw_node *dir)
 		if (!node->frozen && !are_signature_lists(node->bytes))
 			node->frozen = "its variable is malformed; replace that in efivars/";
 	}
-	fw_add_rows(dir, rows);
 	return 0;
 }
 
-const struct fw_row secure_boot_row = { "secure-boot", "Which programs the firmware may start",
-					.kind = FW_DIR, .fill = fill_secure_boot };
+static int fill_secure_boot(struct fw_node *dir)
+{
+	static const struct fw_row rows[] = {
+		{ "mode", "user if there is a platform key, or else setup", .show = show_mode },
+		{ "enabled", "Whether the firmware checks signatures",
+		  FW_COMPUTED(fw_decimal, is_enabled), .store = store_enabled },
+		{ 0 },
+	};
+	int rc = fill_key_sets(dir);
+
+	fw_add_rows(dir, rows);
+	return rc;
+}
+
+#define SECURE_BOOT "secure-boot", "Which programs the firmware may start", .kind = FW_DIR
+
+const struct fw_row secure_boot_row = { SECURE_BOOT, .fill = fill_secure_boot };
+const struct fw_row key_sets_row = { SECURE_BOOT, .fill = fill_key_sets };
 
 void check_secure_boot(const struct variables *variables, const char *place, struct fw_check *check)
 {

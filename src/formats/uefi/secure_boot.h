@@ -4,6 +4,8 @@
 #include "formats/uefi/state.h"
 
 extern const struct fw_row secure_boot_row;
+/* The same without edk2's mode and switch. */
+extern const struct fw_row key_sets_row;
 
 void check_secure_boot(const struct variables *variables, const char *place,
 		       struct fw_check *check);

@@ -2,6 +2,20 @@
 
 const uint8_t global_guid[] = GUID(0x8be4df61, 0x93ca, 0x11d2, 0xaa0d, 0x00e098032b8c);
 
+int variable_set(struct fw_node *node, const struct variable *variable)
+{
+	struct uefi *uefi = node->owner;
+
+	return uefi->ops->set(uefi, variable);
+}
+
+int variable_delete(struct fw_node *node, struct variable_id id)
+{
+	struct uefi *uefi = node->owner;
+
+	return uefi->ops->delete (uefi, id);
+}
+
 /* The name of a variable that the specification defines, in UCS-2. */
 struct known_name {
 	uint8_t bytes[2 * sizeof("SecureBootEnable")];
@@ -34,20 +48,20 @@ int set_known(struct fw_node *node, const char *name, const uint8_t *guid, uint3
 	if (old)
 		variable.attributes = old->attributes;
 	if (data.len)
-		return variable_set(node->table, &variable);
+		return variable_set(node, &variable);
 	if (!old)
 		return 0;
 
 	int rc = fw_check_may_destroy(node->tree, "that deletes its variable, which");
 
-	return rc < 0 ? rc : variable_delete(node->table, variable.id);
+	return rc < 0 ? rc : variable_delete(node, variable.id);
 }
 
 int check_room_for_known(const struct fw_node *node, const char *name, const uint8_t *guid,
 			 uint64_t len)
 {
+	const struct uefi *uefi = node->owner;
 	struct known_name room;
 
-	return variable_check_room(&((const struct uefi *)node->owner)->varstore,
-				   known_id(name, guid, &room), len);
+	return uefi->ops->check_room(uefi, known_id(name, guid, &room), len);
 }

@@ -4,6 +4,7 @@
 #include "formats/uefi/boot.h"
 #include "formats/uefi/check.h"
 #include "formats/uefi/commit.h"
+#include "formats/uefi/edit.h"
 #include "formats/uefi/efivars.h"
 #include "formats/uefi/make.h"
 #include "formats/uefi/secure_boot.h"
@@ -11,6 +12,26 @@
 
 #define MIN_WORKING_BLOCK (4 * FW_KIB)
 #define MAX_WORKING_BLOCK (256 * FW_KIB)
+
+struct edk2 {
+	struct uefi uefi;
+	struct varstore varstore;
+};
+
+static int check_room(const struct uefi *uefi, struct variable_id id, uint64_t len)
+{
+	return varstore_check_room(&((const struct edk2 *)uefi)->varstore, id, len);
+}
+
+static int set_variable(struct uefi *uefi, const struct variable *variable)
+{
+	return varstore_set(&uefi->stored.table, variable);
+}
+
+static int delete_variable(struct uefi *uefi, struct variable_id id)
+{
+	return varstore_delete(&uefi->stored.table, id);
+}
 
 static int read_part(struct fw_source *source, uint64_t offset, uint64_t len, struct fw_buf *out)
 {
@@ -42,7 +63,7 @@ static int add_volume(struct fw_source *source, uint64_t offset, uint64_t length
 			       (uintmax_t)offset, FW_SIZE(FW_MAX_VOLUME));
 	rc = varstore_parse(fw_buf_span(&bytes), &varstore);
 	if (!rc)
-		rc = fw_table_already_read(source, &uefi_format, sizeof(struct uefi), offset,
+		rc = fw_table_already_read(source, &uefi_format, sizeof(struct edk2), offset,
 					   &bytes, &table);
 	if (rc < 0)
 		return rc;
@@ -165,7 +186,7 @@ static uint64_t size_of(const struct fw_node *node)
 
 static uint64_t free_of(const struct fw_node *node)
 {
-	return ((const struct uefi *)node->owner)->varstore.free;
+	return ((const struct edk2 *)node->owner)->varstore.free;
 }
 
 static uint64_t has_stamps(const struct fw_node *node)
@@ -190,21 +211,25 @@ static int fill(struct fw_node *dir)
 	fw_add(dir, &secure_boot_row);
 	fw_add(dir, &stamps_row);
 	fw_add_rows(dir, rows);
-	return varstore_parse(dir->bytes, &((struct uefi *)dir->owner)->varstore);
+	return varstore_parse(dir->bytes, &((struct edk2 *)dir->owner)->varstore);
 }
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
 	static const struct fw_row row = { "uefi", "A UEFI variable store", .kind = FW_DIR,
 					   .fill = fill };
+	static const struct variable_ops ops = { check_room, set_variable, delete_variable };
+	struct edk2 *edk2 = (struct edk2 *)structure;
 
+	edk2->uefi.ops = &ops;
+	edk2->uefi.variables = &edk2->varstore.variables;
 	fw_table_attach(structure, root, &row, name);
 }
 
 static void close_varstore(struct fw_structure *structure)
 {
 	secure_boot_free((struct uefi *)structure);
-	varstore_free(&((struct uefi *)structure)->varstore);
+	varstore_free(&((struct edk2 *)structure)->varstore);
 }
 
 static const struct fw_lookalike lookalikes[] = {

@@ -1,6 +1,6 @@
 /*
  * UEFI variables, whatever bytes they are stored as. The directories read them from here, and
- * change them through the variable_*() functions of edit.h.
+ * change them through the variable_*() functions of state.h.
  */
 #pragma once
 
