@@ -14,25 +14,15 @@
 #include "formats/partitions/partitions.h"
 #include "formats/tl/tl.h"
 #include "formats/tpm_log/tpm_log.h"
+#include "formats/uefi/uboot.h"
 #include "formats/uefi/uefi.h"
 
 /* A format that holds others comes before them, and one without a signature comes last. */
 const struct fw_format *const fw_formats[] = {
-	&partitions_format,
-	&pmemblk_format,
-	&nvdimm_format,
-	&tl_format,
-	&acpi_format,
-	&uefi_format,
-	&ibft_format,
-	&nbft_format,
-	&tpm_log_format,
-	&hob_list_format,
-	&hob_block_format,
-	&uboot_env_format,
-	&grub_env_format,
-	&fdt_format,
-	&certificate_format,
-	&drive_format,
-	NULL,
+	&partitions_format,  &pmemblk_format,  &nvdimm_format,
+	&tl_format,	     &acpi_format,     &uefi_format,
+	&uboot_uefi_format,  &ibft_format,     &nbft_format,
+	&tpm_log_format,     &hob_list_format, &hob_block_format,
+	&uboot_env_format,   &grub_env_format, &fdt_format,
+	&certificate_format, &drive_format,    NULL,
 };

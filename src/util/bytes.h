@@ -81,6 +81,12 @@ static inline bool fw_is_filled(struct fw_span s)
 	       ((!s.data[0] || s.data[0] == 0xff) && !memcmp(s.data, s.data + 1, s.len - 1));
 }
 
+/* As flash is after an erase. */
+static inline bool fw_is_erased(struct fw_span s)
+{
+	return !s.len || (s.data[0] == 0xff && !memcmp(s.data, s.data + 1, s.len - 1));
+}
+
 /* A little-endian integer of up to 8 bytes; 0 if it is not within the span. */
 static inline uint64_t fw_le(struct fw_span s, uint64_t offset, size_t size)
 {

@@ -284,11 +284,7 @@ static int store_stamp(struct fw_node *node, struct fw_span text)
 	struct tm time = { .tm_year = -1900, .tm_mon = -1 };
 	int rc = fw_is_word(fw_trim(text), "0000-00-00 00:00:00") ? 0 : fw_parse_date(text, &time);
 
-	fw_put_le(stamp, 2, (uint64_t)time.tm_year + 1900);
-	memcpy(stamp + 2,
-	       (uint8_t[]){ (uint8_t)(time.tm_mon + 1), (uint8_t)time.tm_mday,
-			    (uint8_t)time.tm_hour, (uint8_t)time.tm_min, (uint8_t)time.tm_sec },
-	       5);
+	stamp_from_time(&time, stamp);
 	return rc < 0 ? rc
 		      : variable_set(node, &(struct variable){ old->id, old->attributes, old->data,
 							       stamp });

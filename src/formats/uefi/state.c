@@ -30,6 +30,13 @@ static struct variable_id known_id(const char *name, const uint8_t *guid, struct
 	return (struct variable_id){ fw_span(room->bytes, 2 * count), guid };
 }
 
+bool is_known(struct variable_id id, const char *name, const uint8_t *guid)
+{
+	struct known_name room;
+
+	return !compare_ids(id, known_id(name, guid, &room));
+}
+
 const struct variable *find_known(const struct variables *variables, const char *name,
 				  const uint8_t *guid)
 {

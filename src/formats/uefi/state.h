@@ -41,6 +41,7 @@ int variable_set(struct fw_node *node, const struct variable *variable);
 int variable_delete(struct fw_node *node, struct variable_id id);
 
 /* These take the ASCII name of a variable that the specification defines. */
+bool is_known(struct variable_id id, const char *name, const uint8_t *guid);
 const struct variable *find_known(const struct variables *variables, const char *name,
 				  const uint8_t *guid);
 /* `attributes` are for a variable that is new. No data deletes it, if the user allows that. */

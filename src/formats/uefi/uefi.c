@@ -1,11 +1,10 @@
 /* Finding variable stores: alone, in a firmware image, and in a dump of a flash chip. */
 #include "formats/uefi/uefi.h"
 
-#include "formats/uefi/boot.h"
 #include "formats/uefi/check.h"
 #include "formats/uefi/commit.h"
+#include "formats/uefi/directory.h"
 #include "formats/uefi/edit.h"
-#include "formats/uefi/efivars.h"
 #include "formats/uefi/make.h"
 #include "formats/uefi/secure_boot.h"
 #include "util/text.h"
@@ -149,12 +148,6 @@ static const struct fw_magic magics[] = {
 	{ 0 },
 };
 
-static bool is_erased(struct fw_span bytes)
-{
-	return !bytes.len ||
-	       (bytes.data[0] == ERASED && !memcmp(bytes.data, bytes.data + 1, bytes.len - 1));
-}
-
 static int explain(struct fw_source *source)
 {
 	FW_AUTO_BUF(bytes);
@@ -168,20 +161,10 @@ static int explain(struct fw_source *source)
 	if (fw_starts_with(fw_tail(fw_buf_span(&bytes), VOLUME_SIGNATURE), "_FVH"))
 		return fw_fail(EMEDIUMTYPE, "it is a UEFI firmware volume with no variable store; "
 					    "give the VARS file, and not the CODE file");
-	if (bytes.len >= MIN_WORKING_BLOCK && is_erased(fw_buf_span(&bytes)))
+	if (bytes.len >= MIN_WORKING_BLOCK && fw_is_erased(fw_buf_span(&bytes)))
 		return fw_fail(EMEDIUMTYPE, "nothing recognised: it starts as erased flash does; "
 					    "'fwfsctl new uefi' makes a blank variable store");
 	return 0;
-}
-
-static uint64_t offset_of(const struct fw_node *node)
-{
-	return ((const struct fw_structure *)node->owner)->offset;
-}
-
-static uint64_t size_of(const struct fw_node *node)
-{
-	return node->bytes.len;
 }
 
 static uint64_t free_of(const struct fw_node *node)
@@ -189,28 +172,12 @@ static uint64_t free_of(const struct fw_node *node)
 	return ((const struct edk2 *)node->owner)->varstore.free;
 }
 
-static uint64_t has_stamps(const struct fw_node *node)
-{
-	return variables_of(node)->has_stamps;
-}
-
 static int fill(struct fw_node *dir)
 {
-	static const struct fw_row rows[] = {
-		{ "authenticated", "Whether the store can hold Secure Boot's keys",
-		  FW_COMPUTED(fw_decimal, has_stamps) },
-		{ "free", "The bytes that are left for variables",
-		  FW_COMPUTED(fw_decimal, free_of) },
-		{ "offset", "Where the store's volume starts", FW_COMPUTED(fw_hex, offset_of) },
-		{ "size", "The volume's length in bytes", FW_COMPUTED(fw_decimal, size_of) },
-		{ 0 },
-	};
+	static const struct fw_row free_row = { "free", "The bytes that are left for variables",
+						FW_COMPUTED(fw_decimal, free_of) };
 
-	fw_add(dir, &efivars_row);
-	fw_add(dir, &boot_row);
-	fw_add(dir, &secure_boot_row);
-	fw_add(dir, &stamps_row);
-	fw_add_rows(dir, rows);
+	add_store_files(dir, &secure_boot_row, &free_row);
 	return varstore_parse(dir->bytes, &((struct edk2 *)dir->owner)->varstore);
 }
 

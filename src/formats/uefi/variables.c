@@ -2,6 +2,16 @@
 
 #include <stdlib.h>
 
+void stamp_from_time(const struct tm *time, uint8_t stamp[STAMP_SIZE])
+{
+	fw_put_le(stamp, 2, (uint64_t)time->tm_year + 1900);
+	stamp[2] = (uint8_t)(time->tm_mon + 1);
+	stamp[3] = (uint8_t)time->tm_mday;
+	stamp[4] = (uint8_t)time->tm_hour;
+	stamp[5] = (uint8_t)time->tm_min;
+	stamp[6] = (uint8_t)time->tm_sec;
+}
+
 int compare_ids(struct variable_id a, struct variable_id b)
 {
 	int order = FW_ORDER(a.name.len, b.name.len);

@@ -6,6 +6,8 @@
 
 #include "util/buf.h"
 
+#include <time.h>
+
 #define GUID_SIZE 16
 /* The bytes of a GUID, from its groups as they are written. */
 #define GUID(a, b, c, d, e)                                                                        \
@@ -51,6 +53,9 @@ struct variables {
 	size_t count;
 	bool has_stamps; /* without them, no variable can be authenticated */
 };
+
+/* Sets the date and the time of day of an EFI_TIME. */
+void stamp_from_time(const struct tm *time, uint8_t stamp[STAMP_SIZE]);
 
 int compare_ids(struct variable_id a, struct variable_id b);
 const struct variable *variables_find(const struct variables *variables, struct variable_id id);
