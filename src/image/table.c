@@ -148,8 +148,12 @@ int fw_table_check_free(const struct fw_structure *structure, uint64_t size)
 
 	int rc = fw_store_append_to(structure->source->store, structure->offset + structure->size,
 				    size - structure->size, &gained);
+	size_t zeros = 0;
 
-	if (!rc && !fw_is_filled(fw_buf_span(&gained)))
+	/* A table that has shrunk in erased flash has left zeros before the ones. */
+	while (zeros < gained.len && !gained.data[zeros])
+		zeros++;
+	if (!rc && !fw_is_erased(fw_tail(fw_buf_span(&gained), zeros)))
 		return fw_fail(ENOSPC, "the bytes after it are in use");
 	return rc;
 }

@@ -35,7 +35,7 @@ int fw_table_decoded(struct fw_source *source, const struct fw_format *format, s
 void fw_table_may_grow(struct fw_stored_table *table, size_t limit);
 /* The same; and at the start of a partition or device, it may grow over blank bytes. */
 void fw_table_may_spread(struct fw_stored_table *table);
-/* Fails unless it could grow to `size` over bytes that are nobody's, and all zeros or all ones. */
+/* Fails unless it could grow to `size` over bytes that are nobody's, and blank. */
 int fw_table_check_free(const struct fw_structure *structure, uint64_t size);
 /* Writes `edited` over `stored`, through the journal. */
 int fw_table_write_back(struct fw_stored_table *table);
