@@ -14,7 +14,6 @@
 #include "formats/partitions/partitions.h"
 #include "formats/tl/tl.h"
 #include "formats/tpm_log/tpm_log.h"
-#include "formats/uefi/uboot.h"
 #include "formats/uefi/uefi.h"
 
 /* A format that holds others comes before them, and one without a signature comes last. */

@@ -16,6 +16,7 @@
 #include "formats/tl/list.h"
 #include "formats/uefi/path.h"
 #include "formats/uefi/signatures.h"
+#include "formats/uefi/var_file.h"
 #include "formats/uefi/volume.h"
 #include "image/image.h"
 #include "image/rebuild.h"
@@ -126,6 +127,13 @@ static void fuzz_uefi(struct fw_buf *input)
 	if (!choose(8))
 		volume.data[choose(start)] ^= (uint8_t)choose(256);
 	try_bytes(&volume, "type=uefi,at=0");
+}
+
+static void fuzz_var_file(struct fw_buf *input)
+{
+	if (input->len >= VAR_FILE_HEADER && choose(16))
+		var_file_seal(input);
+	try_bytes(input, choose(2) ? "type=uefi,at=0" : "type=uefi,at=0,preseed");
 }
 
 static bool keeps_some(const struct signature *it, const void *context)
@@ -415,6 +423,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "tpm_log", fuzz_tpm_log },
 		{ "hob_list", fuzz_hob_list },
 		{ "uefi", fuzz_uefi },
+		{ "var_file", fuzz_var_file },
 		{ "signatures", fuzz_signatures },
 		{ "device_path", fuzz_device_path },
 		{ "labels", fuzz_labels },

@@ -8,6 +8,7 @@
 #include "formats/nvdimm/create/new.h"
 #include "formats/nvdimm/nvdimm.h"
 #include "formats/tl/tl.h"
+#include "formats/uefi/var_file.h"
 #include "formats/uefi/volume.h"
 #include "image/examine.h"
 #include "util/checksum.h"
@@ -102,6 +103,8 @@ const struct scenario scenarios[] = {
 	  { VARIABLES },
 	  VARIABLE("B") "=%77",
 	  .spare_flushes = 3 },
+	{ "ubootefi.var: grow", VAR_FILE, { VARIABLES }, VARIABLE("A") "=%1200" },
+	{ "ubootefi.var: delete", VAR_FILE, { VARIABLES }, "-" VARIABLE("A") },
 	{ "pool: repair the header", POOL, { "btt/disk=*9000" }, "repair", .damage = 30 },
 	{ "labels: set up", BLANK_DIMM, { 0 }, "nvdimm/dimm0/label_version=1.2" },
 	{ "labels: create raw", DIMM_1_1, { JUNK }, SECOND },
@@ -385,6 +388,13 @@ static int make_hobs(struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
+static int make_var_file(struct fw_buf *out)
+{
+	if (fw_buf_grow(out, VAR_FILE_HEADER))
+		var_file_seal(out);
+	return fw_buf_status(out);
+}
+
 static int make_store(bool is_for_ovmf, struct fw_buf *out)
 {
 	static const struct volume_plan
@@ -420,6 +430,7 @@ static struct rig *make_table(enum subject subject)
 	   : subject == JOINED_TABLES ? join_tables(&table)
 	   : subject == NBFT	      ? nbft_new(true, 0, &table)
 	   : subject == HOBS	      ? make_hobs(&table)
+	   : subject == VAR_FILE      ? make_var_file(&table)
 				      : make_store(subject == OVMF_STORE, &table));
 
 	struct rig *rig = rig_new(1, subject == LIST ? 4096 : table.len + 2 * offset);

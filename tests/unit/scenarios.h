@@ -13,6 +13,7 @@ enum subject {
 	JOINED_TABLES,
 	NBFT,
 	HOBS,
+	VAR_FILE, /* U-Boot's */
 	STORE,
 	CUT_STORE,  /* whose firmware was cut in a reclaim */
 	OVMF_STORE, /* as large as OVMF wants it */

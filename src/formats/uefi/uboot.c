@@ -1,5 +1,4 @@
-#include "formats/uefi/uboot.h"
-
+/* Finding, editing and checking ubootefi.var, within the rules by which U-Boot reads it. */
 #include "formats/uefi/boot.h"
 #include "formats/uefi/directory.h"
 #include "formats/uefi/efivars.h"
