@@ -24,6 +24,7 @@
 #define FW_MAX_CONNECT_SECONDS 10
 #define FW_MAX_SILENT_SECONDS 30
 #define FW_MAX_ENTRIES 65536
+#define FW_MAX_PAYLOADS 256 /* of a uImage or FIP */
 #define FW_MAX_DEPTH 64
 #define FW_MAX_STRUCTURES 256
 #define FW_MAX_VOLUME (16 * FW_MIB)
