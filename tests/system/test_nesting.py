@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from harness import M, TOP, ctl, echo, field, need_tools, run, sh, write_at
-from tables import acpi
+from tables import acpi, rsdp
 
 ENTRY_FILES = {"tag", "offset", "data_offset", "size", "align", "data", "sha256", "need_to_replay"}
 
@@ -34,7 +34,7 @@ SAMPLES = {
     "hobs without their end": ("hob_list", sample("hobs.bin")[:-8] + b"\3\0\2\0\0\0\0\0", 4),
     "tables": ("acpi", tables("ibft.bin", "nbft.bin"), 0),
     "table with a wrong checksum": ("acpi", spoil(tables(), b"body", 0, 0), 4),
-    "junk between tables": ("acpi", acpi(b"WAET") + b"\xff" * 48 + acpi(b"SSDT"), 4),
+    "junk between tables": ("acpi", acpi(b"WAET") + b"\xfe" * 48 + acpi(b"SSDT"), 4),
     "ibft with a wrong checksum": ("acpi", spoil(tables("ibft.bin"), b"iqn.", 0, 0x49), 4),
     "nbft with a wrong checksum": ("acpi", spoil(tables("nbft.bin"), b"nqn.", 0, 0x4e), 4),
 }
@@ -103,7 +103,7 @@ def test_a_damaged_child_is_read_only_and_can_be_replaced(mount):
 
 def test_bytes_of_another_kind_are_only_a_warning():
     for kind in "fdt", "acpi", "hob_list", "tpm_log":
-        save_list(kind, b"\xfe\xfe\xfe\xfe no structure")
+        save_list(kind, b"this is only some text, and no structure at all")
         assert ": warning: " in ctl("check", "list")
 
 
@@ -114,3 +114,18 @@ def test_a_secret_is_kept_under_any_tag(ibft):
     ctl("set", "list", "tl/by-tag/0x778=@-", input=b"the word iBFT alone".ljust(99))
     dump = run("fwfsctl", "dump", "--json", "list").stdout.decode()
     assert b"hidden-words".hex() not in dump and b"iBFT alone".hex() in dump
+
+
+def test_padding_and_u_boots_own_data_are_no_damage():
+    for data in sample("ibft.bin") + b"\xff" * 40, rsdp() + b"\xfe" * 28 + acpi(b"SSDT"):
+        save_list("acpi", data)
+        assert ctl("check", "list") == "clean\n"
+
+
+def test_no_finding_and_no_property_shows_a_secret(ibft, dtb):
+    ctl("set", ibft, "ibft/target0/chap-name=user", "ibft/target0/chap-secret=hidden-words-12")
+    table = ibft.read_bytes()
+    save_list("acpi", table[:4] + struct.pack("<I", table.index(b"hidden")) + table[8:])
+    assert "hidd" not in ctl("check", "list", status=4)
+    ctl("set", dtb, f"fdt/tree/blob=@{ibft}")
+    assert b"hidden-words".hex() not in ctl("dump", "--json", dtb)

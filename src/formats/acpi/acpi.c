@@ -178,7 +178,7 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 
 static int identify(struct fw_span bytes)
 {
-	if (acpi_length(bytes) || fw_is_zero(bytes.data, bytes.len) ||
+	if (acpi_is_believable(bytes) || fw_is_filled(bytes) ||
 	    acpi_next(&(struct acpi_walk){ bytes, true }))
 		return 0;
 	return fw_fail(EINVAL, "it does not start with an ACPI table");

@@ -4,15 +4,18 @@
 #include "formats/acpi/names.h"
 #include "util/text.h"
 
-static void report_gap(const struct acpi_walk *walk, const char *place, struct fw_check *check)
+/* The rest of a table whose length is too short may be a secret, so it is not quoted. */
+static void report_gap(const struct acpi_walk *walk, bool may_quote, const char *place,
+		       struct fw_check *check)
 {
 	struct fw_span gap = walk->gap;
 
-	while (gap.len && !gap.data[0])
-		gap = fw_tail(gap, 1);
-	if (!gap.len)
+	if (fw_is_filled(gap))
 		return;
-	if (acpi_length(gap) > gap.len && (gap.len < ACPI_HEADER || acpi_is_believable(gap)))
+	while (!gap.data[0])
+		gap = fw_tail(gap, 1);
+	if (may_quote && acpi_length(gap) > gap.len &&
+	    (gap.len < ACPI_HEADER || acpi_is_believable(gap)))
 		fw_problem(check, place, fw_restore,
 			   "the %.4s table at offset %#zx is cut short: it has %zu bytes of %ju",
 			   acpi_signature(gap), acpi_offset(walk, gap), gap.len,
@@ -35,9 +38,9 @@ static bool may_reseal(const struct fw_instance *instance)
 {
 	struct acpi_walk walk = { instance->table.bytes, true };
 
-	while (acpi_next(&walk) && fw_is_zero(walk.gap.data, walk.gap.len))
+	while (acpi_next(&walk) && fw_is_filled(walk.gap))
 		continue;
-	return !gathering_of(instance) && fw_is_zero(walk.gap.data, walk.gap.len);
+	return !gathering_of(instance) && fw_is_filled(walk.gap);
 }
 
 int acpi_check(const struct fw_instance *instance, const char *place, struct fw_check *check)
@@ -45,6 +48,8 @@ int acpi_check(const struct fw_instance *instance, const char *place, struct fw_
 	const struct gathering *gathering = gathering_of(instance);
 	struct acpi_walk walk = { instance->table.bytes, true };
 	struct acpi_namer namer = { 0 };
+	/* U-Boot keeps other data between the tables that its root pointer leads to. */
+	bool minds_gaps = instance->structure || !acpi_is_rsdp(walk.bytes), may_quote = true;
 	const char *remedy = may_reseal(instance)
 				     ? fw_run_reseal
 				     : "the firmware made it so, or this copy is damaged";
@@ -57,14 +62,17 @@ int acpi_check(const struct fw_instance *instance, const char *place, struct fw_
 	}
 	for (struct acpi_nested nested = { instance->image }; acpi_next(&walk);) {
 		struct acpi_name name = acpi_name_table(&namer, &walk);
+		bool is_nested = acpi_is_nested(walk.table, &nested);
 
-		report_gap(&walk, place, check);
-		if (!acpi_is_nested(walk.table, &nested) && !acpi_checksum_holds(walk.table))
+		if (minds_gaps)
+			report_gap(&walk, may_quote, place, check);
+		may_quote = !is_nested || !nested.format->codec->validate(walk.table);
+		if (!is_nested && !acpi_checksum_holds(walk.table))
 			fw_problem(check, place, remedy, "the checksum of %s is wrong", name.text);
 	}
-	if (walk.count < FW_MAX_ACPI_TABLES)
-		report_gap(&walk, place, check);
-	else if (!fw_is_zero(walk.gap.data, walk.gap.len))
+	if (walk.count < FW_MAX_ACPI_TABLES && minds_gaps)
+		report_gap(&walk, may_quote, place, check);
+	else if (walk.count == FW_MAX_ACPI_TABLES && !fw_is_filled(walk.gap))
 		fw_problem(check, place, FW_WARNING, "tables past the limit of %d are not shown",
 			   FW_MAX_ACPI_TABLES);
 	fw_looked_at(check, place, "the lengths and checksums of its %zu tables; not what they say",
