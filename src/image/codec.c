@@ -2,6 +2,8 @@
 
 #include <assert.h>
 
+#define LEAST_WITH_SECRET 36 /* bytes: no table is shorter than ACPI's header */
+
 const struct fw_format *fw_format_named(const struct fw_image *image, const char *name)
 {
 	const struct fw_format *const *format = image->options->formats;
@@ -38,7 +40,7 @@ bool fw_holds_secrets(const struct fw_node *node, struct fw_span bytes)
 	const struct fw_image *image = node->tree->owner;
 
 	/* A check lays out a tree of its own, which nobody reads. */
-	if (node->tree != &image->tree)
+	if (node->tree != &image->tree || bytes.len < LEAST_WITH_SECRET)
 		return false;
 	for (const struct fw_format *const *format = image->options->formats; *format; format++) {
 		const struct fw_codec *codec = (*format)->codec;

@@ -229,9 +229,13 @@ static int fill_node(struct fw_node *dir)
 		const char *name = NULL;
 		const void *value = fdt_getprop_by_offset(fdt, offset, &name, &len);
 
-		if (value && len >= 0)
-			add_member(dir, &property_row, name, offset)->bytes =
-				fw_span(value, (size_t)len);
+		if (!value || len < 0)
+			continue;
+
+		struct fw_node *node = add_member(dir, &property_row, name, offset);
+
+		node->bytes = fw_span(value, (size_t)len);
+		node->secret |= fw_holds_secrets(node, node->bytes);
 	}
 	fdt_for_each_subnode(offset, fdt, (int)dir->index)
 		add_member(dir, &node_row, fdt_get_name(fdt, offset, NULL), offset)->index =
