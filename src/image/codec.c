@@ -66,18 +66,29 @@ int fw_validate_start(const struct fw_format *format, struct fw_span start)
 	return fw_le(start, 0, 4) && !fw_has_magic(format, start) ? fw_validate(format, start) : 0;
 }
 
+static int seal(const struct fw_instance *instance, struct fw_span bytes, struct fw_buf *out)
+{
+	fw_buf_truncate(out, 0);
+	fw_buf_add(out, bytes);
+	return out->failed ? fw_no_memory() : instance->format->codec->seal(instance, out);
+}
+
 static int replace(struct fw_table *table, struct fw_span bytes)
 {
 	FW_AUTO_BUF(sealed);
 	const struct fw_instance *instance = (struct fw_instance *)table;
-	const struct fw_codec *codec = instance->format->codec;
 
-	if (!codec->seal)
+	if (!instance->format->codec->seal)
 		return fw_table_splice(instance->outer, table->bytes, bytes);
-	fw_buf_add(&sealed, bytes);
 
-	int rc = sealed.failed ? fw_no_memory() : codec->seal(instance, &sealed);
+	int rc = seal(instance, table->bytes, &sealed);
 
+	/* An edit must not hide damage. Only a repair, which changes nothing else, may reseal that.
+	 */
+	if (!rc && !fw_equal(fw_buf_span(&sealed), table->bytes) && !fw_equal(bytes, table->bytes))
+		return fw_fail(EROFS, "read-only: its checksum is wrong; see problems");
+	if (!rc)
+		rc = seal(instance, bytes, &sealed);
 	return rc < 0 ? rc : fw_table_splice(instance->outer, table->bytes, fw_buf_span(&sealed));
 }
 

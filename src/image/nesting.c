@@ -119,7 +119,12 @@ static int map_one(struct walk *walk, struct fw_instance *instance, const char *
 {
 	const struct fw_codec *codec = instance->format->codec;
 
-	return codec->map && !identify(instance) ? codec->map(instance, path, walk->context) : 0;
+	if (identify(instance) < 0)
+		return 0;
+	if (codec->map)
+		return codec->map(instance, path, walk->context);
+	fw_map_add(walk->context, 0, instance->table.bytes.len, "%s", instance->format->name);
+	return fw_map_bar(walk->context, instance->table.bytes.len, "", "%s", path);
 }
 
 int fw_map_instances(struct fw_structure *structure, struct fw_map *map)
