@@ -8,6 +8,7 @@
 #include "formats/environment/uboot_env.h"
 #include "formats/fdt/fdt.h"
 #include "formats/fip/fip.h"
+#include "formats/fit/fit.h"
 #include "formats/hob_list/hob_list.h"
 #include "formats/ibft/ibft.h"
 #include "formats/nbft/nbft.h"
@@ -19,10 +20,28 @@
 #include "formats/uimage/uimage.h"
 
 /* A format that holds others comes before them, and one without a signature comes last. */
+/* clang-format off */
 const struct fw_format *const fw_formats[] = {
-	&partitions_format, &pmemblk_format,	 &nvdimm_format,    &uimage_format,
-	&fip_format,	    &tl_format,		 &acpi_format,	    &uefi_format,
-	&uboot_uefi_format, &ibft_format,	 &nbft_format,	    &tpm_log_format,
-	&hob_list_format,   &hob_block_format,	 &uboot_env_format, &grub_env_format,
-	&fdt_format,	    &certificate_format, &drive_format,	    NULL,
+	&partitions_format,
+	&pmemblk_format,
+	&nvdimm_format,
+	&uimage_format,
+	&fip_format,
+	&tl_format,
+	&fit_format,
+	&acpi_format,
+	&uefi_format,
+	&uboot_uefi_format,
+	&ibft_format,
+	&nbft_format,
+	&tpm_log_format,
+	&hob_list_format,
+	&hob_block_format,
+	&uboot_env_format,
+	&grub_env_format,
+	&fdt_format,
+	&certificate_format,
+	&drive_format,
+	NULL,
 };
+/* clang-format on */

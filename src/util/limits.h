@@ -32,6 +32,7 @@
 #define FW_MAX_CERTIFICATE_FILE (4 * FW_MIB)
 #define FW_MAX_COMPONENTS 4096
 #define FW_MAX_TREES 128
+#define FW_MAX_FIT_IMAGES 1024
 #define FW_MAX_ACPI_TABLES 1024
 #define FW_MAX_FOUND_ENVIRONMENT FW_MIB /* -o env_config may name a larger one */
 #define FW_MAX_SUMMED FW_GIB		/* in the search of a source for environments */

@@ -51,6 +51,8 @@ static bool may_search(struct fw_source *source, uint64_t size)
 static int try_tree(struct fw_source *source, uint64_t offset, bool expected)
 {
 	FW_AUTO_BUF(bytes);
+	const struct fw_structure *holder = fw_holder_at(source, offset);
+	struct fw_stored_table *table;
 	uint64_t room = source->store->size - offset;
 	int rc = fw_store_append_to(source->store, offset, FW_MIN(room, FDT_V17_SIZE), &bytes);
 
@@ -61,6 +63,13 @@ static int try_tree(struct fw_source *source, uint64_t offset, bool expected)
 
 	if (size > room || size < FDT_V17_SIZE || fdt_check_header(bytes.data))
 		return expected ? add_damaged(source, offset) : 0;
+	/* A holder that is a tree itself, as a FIT is, shows these bytes. */
+	if (holder && holder->offset == offset) {
+		rc = fw_table_found(source, &fdt_format, sizeof(*table), offset, 0, &table);
+		if (!rc)
+			table->base.size = size;
+		return rc;
+	}
 	if (expected && size > FW_MAX_TABLE)
 		return fw_table_check_size(source, offset, size);
 	if (!expected && !may_search(source, size))
