@@ -18,6 +18,7 @@
 #include "formats/uefi/signatures.h"
 #include "formats/uefi/var_file.h"
 #include "formats/uefi/volume.h"
+#include "formats/uimage/uimage.h"
 #include "image/image.h"
 #include "image/rebuild.h"
 #include "source/blkid_copy.h"
@@ -107,6 +108,18 @@ static void fuzz_tpm_log(struct fw_buf *input)
 static void fuzz_hob_list(struct fw_buf *input)
 {
 	try_bytes(input, "type=hob_list,at=0");
+}
+
+static void fuzz_uimage(struct fw_buf *input)
+{
+	if (input->len >= UIMAGE_HEADER_SIZE && choose(16))
+		uimage_seal(input);
+	try_bytes(input, choose(2) ? "rw" : "type=uimage,at=0");
+}
+
+static void fuzz_fip(struct fw_buf *input)
+{
+	try_bytes(input, choose(2) ? "break_signatures" : "type=fip,at=0");
 }
 
 /* The input is the records of a small store, and then its queue of reclaims. */
@@ -422,6 +435,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "acpi", fuzz_acpi },
 		{ "tpm_log", fuzz_tpm_log },
 		{ "hob_list", fuzz_hob_list },
+		{ "uimage", fuzz_uimage },
+		{ "fip", fuzz_fip },
 		{ "uefi", fuzz_uefi },
 		{ "var_file", fuzz_var_file },
 		{ "signatures", fuzz_signatures },

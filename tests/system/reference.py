@@ -78,9 +78,10 @@ def samples():
         "subsystem1": {"naed": "0", "discovery": "1", "security": "1", "nid_type": "uuid", "dhcp_root_path_string": "x"},
         "security1": dict.fromkeys("secret_keypath sec_chan_algs auth_protocols cipher_suites kx_groups sec_hash_funcs".split(), "01")}}))
     ctl("new", "nbft", "--force", "nbft.bin", "--from", "json")
+    sh("echo boot >text; mkimage -T script -d text script; mkimage -T multi -d text multi; fiptool create --nt-fw text fip")
     certificates.authority("ca")
     certificates.make("delta", [certificates.drive("A", certificates.ADDED)], follows=1)
-    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"]]
+    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"], ["script"], ["multi"], ["fip"]]
 
 
 def general(name, help):

@@ -10,6 +10,7 @@
 #include "formats/tl/tl.h"
 #include "formats/uefi/var_file.h"
 #include "formats/uefi/volume.h"
+#include "formats/uimage/uimage.h"
 #include "image/examine.h"
 #include "util/checksum.h"
 
@@ -81,6 +82,11 @@ const struct scenario scenarios[] = {
 	  HOBS,
 	  { 0 },
 	  "hob_list/000-handoff/boot_mode=0x11;hob_list/000-handoff/memory_top=0x1122334455" },
+	{ "uImage: growing a script", UIMAGE, { 0 }, "uimage/script=*700;uimage/name=*9" },
+	{ "FIP: growing a payload, moving the rest",
+	  FIP,
+	  { "fip/entries/001-nt-fw/data=*300" },
+	  "fip/entries/000-tb-fw/data=*700" },
 	{ "UEFI: a boot option and the order",
 	  STORE,
 	  { VARIABLES, "+uefi/boot/0001" },
@@ -395,6 +401,38 @@ static int make_var_file(struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
+/* A script of one byte. */
+static int make_uimage(struct fw_buf *out)
+{
+	static const uint8_t image[73] = { 0x27, 5, 0x19, 0x56, [30] = 6, [67] = 1, [72] = '#' };
+
+	fw_buf_add(out, fw_span(image, sizeof(image)));
+	if (!out->failed)
+		uimage_seal(out);
+	return fw_buf_status(out);
+}
+
+/* Two payloads of one byte each. */
+static int make_fip(struct fw_buf *out)
+{
+	static const char *const uuids[] = {
+		"\x5f\xf9\xec\x0b\x4d\x22\x3e\x4d\xa5\x44\xc3\x9d\x81\xc7\x3f\x0a",
+		"\xd6\xd0\xee\xa7\xfc\xea\xd5\x4b\x97\x82\x99\x34\xf2\x34\xb6\xe4",
+	};
+
+	fw_buf_add_le(out, 8, UINT64_C(0x12345678aa640001));
+	fw_buf_grow(out, 8);
+	for (size_t i = 0; i < FW_COUNT(uuids); i++) {
+		fw_buf_puts(out, uuids[i]);
+		fw_buf_add_le(out, 8, 136 + i);
+		fw_buf_add_le(out, 8, 1);
+		fw_buf_grow(out, 8);
+	}
+	fw_buf_grow(out, 40);
+	fw_buf_puts(out, "ab");
+	return fw_buf_status(out);
+}
+
 static int make_store(bool is_for_ovmf, struct fw_buf *out)
 {
 	static const struct volume_plan
@@ -430,6 +468,8 @@ static struct rig *make_table(enum subject subject)
 	   : subject == JOINED_TABLES ? join_tables(&table)
 	   : subject == NBFT	      ? nbft_new(true, 0, &table)
 	   : subject == HOBS	      ? make_hobs(&table)
+	   : subject == UIMAGE	      ? make_uimage(&table)
+	   : subject == FIP	      ? make_fip(&table)
 	   : subject == VAR_FILE      ? make_var_file(&table)
 				      : make_store(subject == OVMF_STORE, &table));
 

@@ -13,6 +13,8 @@ enum subject {
 	JOINED_TABLES,
 	NBFT,
 	HOBS,
+	UIMAGE,
+	FIP,
 	VAR_FILE, /* U-Boot's */
 	STORE,
 	CUT_STORE,  /* whose firmware was cut in a reclaim */
