@@ -43,8 +43,27 @@ static struct fw_span runs_of(struct fw_span record)
 	return fw_slice(record, RECORD_RUNS, record.len - RECORD_RUNS - FW_SHA256_SIZE);
 }
 
-static void add_runs(struct fw_buf *record, struct fw_span before, struct fw_span after)
+static void add_run(struct fw_buf *record, const struct fw_update *update, size_t at, size_t len)
 {
+	fw_buf_add_le(record, 4, at);
+	fw_buf_add_le(record, 4, len);
+	fw_buf_add(record, fw_slice(update->before, at, len));
+	fw_buf_add(record, fw_slice(update->after, at, len));
+}
+
+/* On flash, a run is a whole erase block. */
+static void add_blocks(struct fw_buf *record, const struct fw_update *update, size_t erase_size)
+{
+	for (size_t at = 0; at < update->after.len; at += erase_size)
+		if (!fw_equal(fw_slice(update->before, at, erase_size),
+			      fw_slice(update->after, at, erase_size)))
+			add_run(record, update, at, erase_size);
+}
+
+static void add_runs(struct fw_buf *record, const struct fw_update *update)
+{
+	struct fw_span before = update->before, after = update->after;
+
 	for (size_t at = 0; at < after.len; at++) {
 		size_t end = at + 1;
 
@@ -53,15 +72,13 @@ static void add_runs(struct fw_buf *record, struct fw_span before, struct fw_spa
 		for (size_t i = end; i < after.len && i - end < MAX_GAP; i++)
 			if (before.data[i] != after.data[i])
 				end = i + 1;
-		fw_buf_add_le(record, 4, at);
-		fw_buf_add_le(record, 4, end - at);
-		fw_buf_add(record, fw_slice(before, at, end - at));
-		fw_buf_add(record, fw_slice(after, at, end - at));
+		add_run(record, update, at, end - at);
 		at = end;
 	}
 }
 
-static int encode(struct fw_buf *record, const struct fw_update *update, uint64_t old_size)
+static int encode(struct fw_buf *record, const struct fw_update *update, uint64_t old_size,
+		  size_t erase_size)
 {
 	uint8_t digest[FW_SHA256_SIZE];
 	int rc = fw_sha256(update->after, digest);
@@ -75,10 +92,33 @@ static int encode(struct fw_buf *record, const struct fw_update *update, uint64_
 	fw_buf_add_le(record, 8, update->offset);
 	fw_buf_add_le(record, 8, update->after.len);
 	fw_buf_add(record, fw_span(digest, sizeof(digest)));
-	add_runs(record, update->before, update->after);
+	if (erase_size)
+		add_blocks(record, update, erase_size);
+	else
+		add_runs(record, update);
 	fw_sha256(fw_buf_span(record), digest);
 	fw_buf_add(record, fw_span(digest, sizeof(digest)));
 	return fw_buf_status(record);
+}
+
+/* The record covers all of each erase block that the update touches. */
+static int encode_for_flash(struct fw_buf *record, const struct fw_update *update,
+			    struct fw_store *medium, size_t erase_size)
+{
+	FW_AUTO_BUF(before);
+	FW_AUTO_BUF(after);
+	uint64_t start = fw_round_down(update->offset, erase_size);
+	uint64_t end = fw_round_up(update->offset + update->after.len, erase_size);
+	int rc = fw_store_append_to(medium, start, end - start, &before);
+
+	fw_buf_add(&after, fw_buf_span(&before));
+	if (rc < 0 || after.failed)
+		return rc < 0 ? rc : fw_no_memory();
+	memcpy(after.data + (update->offset - start), update->after.data, update->after.len);
+	return encode(record,
+		      &(struct fw_update){ start, fw_buf_span(&before), fw_buf_span(&after),
+					   update->size },
+		      medium->size, erase_size);
 }
 
 static int apply(struct fw_store *medium, struct fw_span record, bool forward)
@@ -152,7 +192,9 @@ int fw_journal_commit(struct fw_journal *journal, struct fw_store *medium,
 	int rc = fw_store_write(medium, 0, NULL, 0);
 
 	if (!rc)
-		rc = encode(&record, update, medium->size);
+		rc = journal && journal->erase_size
+			     ? encode_for_flash(&record, update, medium, journal->erase_size)
+			     : encode(&record, update, medium->size, 0);
 	if (!rc && journal)
 		rc = save(journal, fw_buf_span(&record));
 	if (rc < 0)
@@ -182,7 +224,7 @@ static bool has_digest(struct fw_span bytes, struct fw_span expected)
 
 /* `range` comes in as the medium has it, up to `present`, and leaves as the update wants it. */
 static enum verdict compare(struct fw_span record, uint64_t size, struct fw_buf *range,
-			    size_t present)
+			    size_t present, bool is_flash)
 {
 	bool is_old = size == fw_le(record, RECORD_OLD_SIZE, 8),
 	     is_new = size == fw_le(record, RECORD_NEW_SIZE, 8);
@@ -196,7 +238,8 @@ static enum verdict compare(struct fw_span record, uint64_t size, struct fw_buf 
 		for (size_t i = 0; i < run.after.len && run.at + i < present; i++) {
 			uint8_t byte = range->data[run.at + i];
 
-			if (byte != run.before.data[i] && byte != run.after.data[i])
+			if (byte != run.before.data[i] && byte != run.after.data[i] &&
+			    !(is_flash && byte == UINT8_MAX))
 				return FOREIGN;
 			is_old &= byte == run.before.data[i];
 			is_new &= byte == run.after.data[i];
@@ -208,7 +251,8 @@ static enum verdict compare(struct fw_span record, uint64_t size, struct fw_buf 
 	return is_old ? OLD : is_new ? NEW : TORN;
 }
 
-static int judge(struct fw_store *medium, struct fw_span record, struct fw_buf *range)
+static int judge(struct fw_store *medium, struct fw_span record, struct fw_buf *range,
+		 bool is_flash)
 {
 	uint64_t offset = fw_le(record, RECORD_OFFSET, 8), len = fw_le(record, RECORD_LENGTH, 8);
 	uint64_t old_size = fw_le(record, RECORD_OLD_SIZE, 8),
@@ -232,7 +276,7 @@ static int judge(struct fw_store *medium, struct fw_span record, struct fw_buf *
 	rc = fw_store_append_to(medium, offset, present, range);
 	if (!rc && !fw_buf_grow(range, len - present))
 		rc = fw_no_memory();
-	return rc < 0 ? rc : (int)compare(record, medium->size, range, present);
+	return rc < 0 ? rc : (int)compare(record, medium->size, range, present, is_flash);
 }
 
 static int apply_in_memory(struct fw_store **medium, struct fw_span record)
@@ -269,7 +313,7 @@ static int settle(struct fw_journal *journal, struct fw_store **medium, struct f
 	if (candidate == FW_UNREADABLE)
 		return leave_to_its_owner(journal, *medium, "cannot be read");
 
-	int verdict = judge(*medium, record, &range);
+	int verdict = judge(*medium, record, &range, journal->erase_size);
 
 	if (verdict < 0 || (candidate != FW_OURS && verdict != TORN))
 		return FW_MIN(verdict, 0);

@@ -35,6 +35,7 @@ struct fw_journal {
 	const struct fw_journal_ops *ops;
 	const char *name;     /* of what was last loaded or created */
 	struct fw_buf notice; /* about a record that is still there */
+	uint32_t erase_size;  /* of raw flash, where a power cut can erase whole blocks; or 0 */
 	bool only_pretends;   /* for a trial: it keeps no record, but fails where it could not */
 	bool stops_writing;   /* because of that record */
 	bool is_pending;      /* it was applied in memory only */

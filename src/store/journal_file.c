@@ -10,6 +10,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #define SUFFIX ".fwfs-journal"
@@ -232,6 +233,12 @@ static void name_in_state(struct journal_file *file, const struct stat *status, 
 	struct fw_buf *path = &file->state.path;
 
 	add_state_directory(path);
+	/* Any erased flash would fit another's journal. mtdN and mtdNro have neighbouring minors.
+	 */
+	if (S_ISCHR(status->st_mode)) {
+		fw_buf_printf(path, "mtd%u-%" PRIu64 SUFFIX, minor(status->st_rdev) / 2, size);
+		return;
+	}
 	for (const char *c = fw_buf_text(path); *c; c++)
 		fw_buf_printf(&pattern, "%s%c", strchr("*?[\\", *c) ? "\\" : "", *c);
 	if (S_ISBLK(status->st_mode)) {
@@ -262,7 +269,7 @@ static int journal_new(const char *real, const struct stat *status, uint64_t siz
 				       { .directory = -1 },
 				       { .directory = -1 } };
 	name_in_state(file, status, size);
-	if (real && !S_ISBLK(status->st_mode))
+	if (real && !S_ISBLK(status->st_mode) && !S_ISCHR(status->st_mode))
 		fw_buf_printf(&file->beside.path, "%s" SUFFIX, real);
 	if (file->beside.path.failed || file->state.path.failed) {
 		close_file(&file->journal);
