@@ -69,6 +69,7 @@ struct fw_format {
 	/* And the search goes on inside it. What that finds is a link into it, or else read-only.
 	 */
 	bool is_searched;
+	bool may_write_flash;		       /* it minds erase blocks and bad blocks */
 	const struct fw_parameter *options;    /* for -o */
 	const struct fw_lookalike *lookalikes; /* for a source in which nothing was found */
 	const struct fw_opener *opener;	       /* for sources that only this format can open */

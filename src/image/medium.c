@@ -4,6 +4,7 @@
 #include "source/container/container.h"
 #include "source/core.h"
 #include "source/memfile.h"
+#include "source/mtd.h"
 #include "source/nbd.h"
 #include "source/special.h"
 #include "store/file.h"
@@ -26,12 +27,17 @@ unsigned fw_open_flags(const struct fw_options *options)
 void fw_medium_copy(struct fw_medium *to, const struct fw_medium *from)
 {
 	*to = *from;
+	if (to->flash)
+		fw_store_ref(&to->flash->store);
 	for (size_t i = 0; i < to->part_count; i++)
 		fw_store_ref(to->parts[i]);
 }
 
 void fw_medium_free(struct fw_medium *medium)
 {
+	if (medium->flash)
+		fw_store_unref(&medium->flash->store);
+	medium->flash = NULL;
 	while (medium->part_count)
 		fw_store_unref(medium->parts[--medium->part_count]);
 }
@@ -212,6 +218,18 @@ static int open_remote(const char *uri, const struct fw_options *options, struct
 	return rc;
 }
 
+static int open_flash(const char *path, const struct fw_options *options, struct fw_medium *medium,
+		      struct fw_store **out)
+{
+	int rc = options->container >= 0 ? fw_fail(EINVAL, "flash is raw, and no container")
+					 : fw_mtd_open(path, &medium->status,
+						       fw_open_flags(options), &medium->flash);
+
+	if (!rc)
+		*out = fw_store_ref(&medium->flash->store);
+	return rc;
+}
+
 void fw_medium_init(struct fw_medium *medium, const char *name)
 {
 	/* Standard input and a URI have no status of their own. */
@@ -225,6 +243,8 @@ int fw_medium_open_common(const char *name, const struct fw_options *options,
 {
 	if (fw_is_nbd_uri(name))
 		return open_remote(name, options, medium, out);
+	if (fw_is_mtd(&medium->status))
+		return open_flash(name, options, medium, out);
 
 	int rc = open_file(name, options, medium, out);
 

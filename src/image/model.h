@@ -2,6 +2,7 @@
 #pragma once
 
 #include "image/options.h"
+#include "source/flash.h"
 #include "store/journal.h"
 
 #include <sys/stat.h>
@@ -9,7 +10,7 @@
 /* What a source is, beside its bytes. */
 struct fw_medium {
 	enum fw_medium_kind {
-		FW_PLAIN,    /* a file or block device */
+		FW_PLAIN,    /* a file, a block device or raw flash */
 		FW_SPECIAL,  /* a directory, pipe or the like: never writable */
 		FW_EXPANDED, /* from a compressed file or a hex dump */
 		FW_MEMORY,   /* from a core */
@@ -27,6 +28,7 @@ struct fw_medium {
 	bool is_shared;	 /* another program may be writing it */
 	const char *fault; /* why none of it can be read */
 	const char *damage;
+	struct fw_flash *flash; /* a reference, if it is raw flash */
 	size_t part_count;
 	struct fw_store *parts[FW_MAX_PARTS]; /* the files, if there are several */
 };

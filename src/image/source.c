@@ -81,6 +81,8 @@ static int recover(struct fw_source *source)
 	int rc = (kind == FW_REMOTE ? fw_journal_for_remote : fw_journal_for)(
 		source->name, source->store->size, &source->journal);
 
+	if (!rc && source->medium.flash)
+		source->journal->erase_size = source->medium.flash->erase_size;
 	return rc < 0 ? rc : fw_journal_recover(source->journal, &source->store);
 }
 

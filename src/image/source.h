@@ -23,6 +23,12 @@ int fw_source_protect(struct fw_source *source);
 /* Fails while the medium refuses writes for the time being. */
 int fw_source_check_idle(const struct fw_source *source);
 
+/* The raw flash that the source is, or is a part of; else NULL. */
+static inline struct fw_flash *fw_flash_of(const struct fw_source *source)
+{
+	return (source->parent ? source->parent : source)->medium.flash;
+}
+
 /* Where a structure that fills the source would start: 0, or what -o at= says. */
 uint64_t fw_source_start(const struct fw_source *source);
 /* Whether it lies in no part, and in no structure but those that are searched inside. */

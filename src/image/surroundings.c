@@ -1,5 +1,6 @@
 #include "image/surroundings.h"
 
+#include "image/source.h"
 #include "source/blkid_copy.h"
 #include "store/file.h"
 
@@ -16,6 +17,9 @@ static const char in_file_system[] =
 static const char in_hidden_holder[] =
 	"it lies in another structure, whose checksum or data an edit would break; leave out -o "
 	"type= and at=, and edit it there";
+
+static const char in_flash[] = "on raw flash, fwfs writes only U-Boot's environment; edit a copy, "
+			       "and write that with flashcp or nandwrite";
 
 static int probe_superblocks(int fd, uint64_t start, uint64_t size)
 {
@@ -80,6 +84,13 @@ static bool has_hidden_holder(const struct fw_structure *structure, const struct
 	return false;
 }
 
+static void freeze(struct fw_structure *structure, const char *why)
+{
+	struct fw_source *source = structure->source;
+
+	*(source->owner == structure ? &source->store->frozen : &structure->frozen) = why;
+}
+
 static int mind_structure(struct fw_structure *structure, const struct fw_image *whole)
 {
 	struct fw_source *source = structure->source;
@@ -88,6 +99,11 @@ static int mind_structure(struct fw_structure *structure, const struct fw_image 
 
 	if (fw_store_frozen(source->store) || structure->holder)
 		return 0;
+	if (fw_flash_of(source) && !structure->format->may_write_flash &&
+	    !source->image->options->snapshot) {
+		freeze(structure, in_flash);
+		return 0;
+	}
 	if (whole != source->image && has_hidden_holder(structure, place, offset)) {
 		structure->frozen = in_hidden_holder;
 		return 0;
@@ -97,8 +113,7 @@ static int mind_structure(struct fw_structure *structure, const struct fw_image 
 	int rc = offset && !place->owner ? holds_file_system(place) : 0;
 
 	if (rc > 0)
-		*(source->owner == structure ? &source->store->frozen : &structure->frozen) =
-			in_file_system;
+		freeze(structure, in_file_system);
 	return FW_MIN(rc, 0);
 }
 

@@ -2,6 +2,7 @@
 #include "formats/environment/config.h"
 
 #include "formats/environment/copy.h"
+#include "formats/environment/storage.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -122,6 +123,22 @@ static int read_config(struct fw_image *image, const char *text, struct config *
 	return rc;
 }
 
+/* How far bad blocks may push a copy's end from its offset: to the end of its SECTORS. */
+static uint64_t reach_of(const struct place *place, uint64_t room)
+{
+	const struct fw_flash *flash = fw_flash_of(place->disk);
+
+	if (!flash)
+		return place->size;
+
+	uint64_t sector = place->numbers[SECTOR_SIZE] ? (uint64_t)place->numbers[SECTOR_SIZE]
+						      : flash->erase_size;
+	uint64_t range = FW_MIN((uint64_t)place->numbers[SECTORS], room / sector + 1) * sector;
+
+	range -= FW_MIN(range, place->offset % sector);
+	return FW_MIN(FW_MAX(range, place->size), room);
+}
+
 static int place_copy(struct fw_source *source, const struct fw_format *format,
 		      const struct config *config, unsigned index)
 {
@@ -141,14 +158,16 @@ static int place_copy(struct fw_source *source, const struct fw_format *format,
 			       "the copy at %#jx overlaps the other one, or a partition's edge",
 			       (uintmax_t)place->offset);
 
-	int rc = env_copy_found(source, format, offset, place->size, config->count == 2, &copy);
+	uint64_t end = offset + reach_of(place, fw_unclaimed_end(source, offset) - offset);
+	uint64_t good = offset;
+	int rc = env_skip_bad_blocks(source, &good, end);
 
-	if (rc < 0)
-		return rc;
-	copy->line = index + 1;
-	copy->sector_size = (uint64_t)place->numbers[SECTOR_SIZE];
-	copy->sectors = (uint64_t)place->numbers[SECTORS];
-	return 0;
+	if (!rc)
+		rc = env_copy_found(source, format, end - good < place->size ? offset : good,
+				    place->size, end, config->count == 2, &copy);
+	if (!rc)
+		copy->line = index + 1;
+	return rc;
 }
 
 int env_place_copies(struct fw_source *source, const struct fw_format *format, const char *text)

@@ -1,5 +1,6 @@
 #include "formats/environment/copy.h"
 
+#include "formats/environment/storage.h"
 #include "util/checksum.h"
 
 #define MAX_NAME 255
@@ -39,15 +40,29 @@ bool env_has_crc(struct fw_span header, uint32_t crc, enum fw_byte_order *order)
 }
 
 int env_copy_found(struct fw_source *source, const struct fw_format *format, uint64_t offset,
-		   uint64_t size, bool is_redundant, struct env_copy **out)
+		   uint64_t size, uint64_t end, bool is_redundant, struct env_copy **out)
 {
+	FW_AUTO_BUF(stored);
 	struct fw_stored_table *table;
 	int rc = fw_table_check_size(source, offset, size);
 
 	if (!rc)
-		rc = fw_table_found(source, format, sizeof(**out), offset, size, &table);
+		rc = env_read(source, &(uint64_t){ offset }, end, size, &stored);
+
+	size_t missing = size - stored.len;
+
+	if (!rc && missing && fw_buf_extend(&stored, missing))
+		memset(stored.data + size - missing, UINT8_MAX, missing);
+	if (!rc)
+		rc = stored.failed ? fw_no_memory()
+				   : fw_table_already_read(source, format, sizeof(**out), offset,
+							   &stored, &table);
 	if (rc < 0)
 		return rc;
+	if (missing)
+		table->base.frozen = "too few erase blocks are good where env_config puts a copy; "
+				     "see its column SECTORS";
+	table->write_back = env_write_in_place;
 
 	struct env_copy *copy = *out = env_copy_of(table);
 	struct fw_span bytes = table->table.bytes;

@@ -16,10 +16,7 @@ struct env_copy {
 	bool is_redundant, is_valid;
 	enum fw_byte_order order;
 	uint8_t header[ENV_MAX_HEADER]; /* as it is in this copy's own place */
-
-	/* From -o env_config. The sector's size and count are 0 if it gives none. */
-	unsigned line; /* counts from 1; 0 if the search found it */
-	uint64_t sector_size, sectors;
+	unsigned line;			/* of -o env_config, from 1; 0 if the search found it */
 
 	struct env_copy *pair[2]; /* copy0 and copy1, or NULL */
 	unsigned live;
@@ -44,6 +41,6 @@ bool env_starts_with_name(struct fw_span data);
 /* Whether the header holds this CRC, in either byte order. */
 bool env_has_crc(struct fw_span header, uint32_t crc, enum fw_byte_order *order);
 
-/* Reads a copy, hands it to the image, and tests its CRC. */
+/* Reads a copy, hands it to the image, and tests its CRC. Bad blocks may push it up to `end`. */
 int env_copy_found(struct fw_source *source, const struct fw_format *format, uint64_t offset,
-		   uint64_t size, bool is_redundant, struct env_copy **out);
+		   uint64_t size, uint64_t end, bool is_redundant, struct env_copy **out);

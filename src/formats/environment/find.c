@@ -1,6 +1,7 @@
 #include "formats/environment/find.h"
 
 #include "formats/environment/copy.h"
+#include "formats/environment/storage.h"
 #include "util/checksum.h"
 
 /* Every board's environment is a multiple of this long. */
@@ -46,7 +47,7 @@ int env_find(struct fw_source *source, const struct fw_format *format, uint64_t 
 {
 	FW_AUTO_BUF(bytes);
 	struct attempt attempts[] = { { false }, { true } };
-	uint64_t room = FW_MIN(fw_unclaimed_end(source, offset) - offset, FW_MAX_FOUND_ENVIRONMENT);
+	uint64_t at = offset, end = fw_unclaimed_end(source, offset);
 	struct env_copy *copy;
 
 	if (source->summed_bytes > FW_MAX_SUMMED) {
@@ -54,9 +55,8 @@ int env_find(struct fw_source *source, const struct fw_format *format, uint64_t 
 			"what may be U-Boot environments in it passes the limit of 1G bytes";
 		return 0;
 	}
-	while (bytes.len < room) {
-		int rc = fw_store_append_to(source->store, offset + bytes.len,
-					    FW_MIN(room - bytes.len, STEP), &bytes);
+	while (at < end && bytes.len < FW_MAX_FOUND_ENVIRONMENT) {
+		int rc = env_read(source, &at, end, STEP, &bytes);
 
 		if (rc < 0)
 			return rc;
@@ -64,7 +64,7 @@ int env_find(struct fw_source *source, const struct fw_format *format, uint64_t 
 			size_t size = go_on(&attempts[i], fw_buf_span(&bytes));
 
 			if (size)
-				return env_copy_found(source, format, offset, size,
+				return env_copy_found(source, format, offset, size, end,
 						      attempts[i].is_redundant, &copy);
 		}
 	}

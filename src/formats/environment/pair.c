@@ -1,5 +1,8 @@
 #include "formats/environment/pair.h"
 
+#include "formats/environment/storage.h"
+#include "image/source.h"
+
 #include <stdlib.h>
 
 /* What the flag means on NOR flash. Elsewhere it counts the updates. */
@@ -17,36 +20,32 @@ const char *env_frozen(const struct env_copy *env)
 	return why;
 }
 
-static int write_durably(struct env_copy *copy, size_t offset, struct fw_span bytes)
+/* Writing nothing checks that writing is allowed, and makes durable what an earlier writer left. */
+static int settle(const struct env_copy *copy)
 {
 	struct fw_store *store = copy->table.base.source->store;
-	int rc = fw_store_write(store, copy->table.base.offset + offset, bytes.data, bytes.len);
+	int rc = fw_store_write(store, copy->table.base.offset, NULL, 0);
 
 	return rc < 0 ? rc : fw_store_flush(store);
-}
-
-static int expect(const struct env_copy *copy, struct fw_span bytes)
-{
-	return fw_store_expect(copy->table.base.source->store, copy->table.base.offset, bytes);
 }
 
 /*
  * A dump does not tell whether its reader counts or takes 1 as active, and a reader of the second
  * kind would pass over a 2. So 1 is followed by 1, and the old copy is then made obsolete. Between
- * those steps both copies are whole, and a torn copy fails its CRC.
+ * those steps both copies are whole, and a torn copy fails its CRC. NAND's readers always count.
  */
 static int write_other_copy(struct env_copy *env, struct env_copy *old, struct env_copy *new)
 {
-	static const uint8_t obsolete = OBSOLETE;
+	const struct fw_flash *flash = fw_flash_of(old->table.base.source);
 	struct fw_buf *edited = &env->table.edited;
-	bool is_active = old->header[ENV_FLAG] == ACTIVE;
+	bool is_active = old->header[ENV_FLAG] == ACTIVE && !(flash && flash->is_nand);
 
 	edited->data[ENV_FLAG] = is_active ? ACTIVE : (uint8_t)(old->header[ENV_FLAG] + 1);
 
-	int rc = write_durably(new, 0, fw_buf_span(edited));
+	int rc = env_write_spare(&new->table.base, fw_buf_span(edited));
 
 	if (!rc && is_active)
-		rc = write_durably(old, ENV_FLAG, fw_span(&obsolete, 1));
+		rc = env_write_flag(&old->table.base, ENV_FLAG, OBSOLETE);
 	if (rc < 0)
 		return rc;
 	if (is_active)
@@ -66,15 +65,14 @@ static int write_back(struct fw_stored_table *table)
 	if (fw_equal(fw_buf_span(&table->stored), fw_buf_span(&table->edited)))
 		return 0;
 
-	int rc = expect(old, fw_buf_span(&table->stored));
+	int rc = env_expect(&old->table.base, fw_buf_span(&table->stored));
 
 	if (!rc)
-		rc = expect(new, fw_span(new->header, sizeof(new->header)));
-	/* Writing nothing checks that writing is allowed, and settles the copy that stays. */
+		rc = env_expect(&new->table.base, fw_span(new->header, sizeof(new->header)));
 	if (!rc)
-		rc = write_durably(old, 0, fw_span(NULL, 0));
+		rc = settle(old);
 	if (!rc)
-		rc = write_durably(new, 0, fw_span(NULL, 0));
+		rc = settle(new);
 	if (rc < 0)
 		return rc;
 	rc = write_other_copy(env, old, new);
@@ -191,9 +189,15 @@ int env_pair_up(struct env_copy *env, const struct env_dialect *dialect)
 		 : rivals.beside == 1 ? are_alike(env, rivals.nearest, dialect)
 				      : 0;
 
+	if (rc <= 0) {
+		env->doubt = env->line ? NULL : doubt_about_lone(env, rivals);
+		return rc;
+	}
+	join(env, rivals.nearest);
+	rc = env_frozen(env) ? 0
+			     : env_share_erase_block(&env->table.base, &rivals.nearest->table.base);
 	if (rc > 0)
-		join(env, rivals.nearest);
-	else if (!env->line)
-		env->doubt = doubt_about_lone(env, rivals);
+		env->doubt =
+			"its two copies share an erase block, so a write to one would erase both";
 	return FW_MIN(rc, 0);
 }

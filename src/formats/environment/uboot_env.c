@@ -293,6 +293,7 @@ const struct fw_format uboot_env_format = {
 	.name = "uboot_env",
 	.description = "a U-Boot environment",
 	.seals_contents = true,
+	.may_write_flash = true,
 	.options = options,
 	.magics = magics,
 	.claim = claim,
