@@ -22,6 +22,8 @@ struct fw_codec {
 	int (*identify)(struct fw_span bytes);
 	/* How many of the bytes are whole, for a format that stores no length. */
 	size_t (*measure)(struct fw_span bytes);
+	/* The one that the bytes start with, for a format that stores its length. */
+	struct fw_span (*extent)(struct fw_span bytes);
 	/* Refuses new contents that the format's readers would choke on. */
 	int (*validate)(struct fw_span bytes);
 	/* Mends the checksums of edited bytes, or refuses them. */

@@ -44,6 +44,30 @@ static uint64_t size_of(const struct fw_node *node)
 	return node->bytes.len;
 }
 
+/* A FIT has the signature of a device tree, but an edit of that tree must mend its hashes. */
+static bool is_holder(const struct fw_image *image, struct fw_span bytes)
+{
+	for (const struct fw_format *const *it = image->options->formats; *it; it++)
+		if ((*it)->is_searched && (*it)->codec->identify && fw_has_magic(*it, bytes) &&
+		    !(*it)->codec->identify(bytes))
+			return true;
+	return false;
+}
+
+static void hold(struct fw_node *dir, const struct fw_format *format, struct fw_span bytes)
+{
+	const struct fw_codec *codec = format->codec;
+
+	dir->held = fw_hold(dir, format, bytes);
+	/* What follows it in the payload may have to stay where it is. */
+	dir->held->is_fixed =
+		codec->extent && !fw_is_filled(fw_tail(bytes, codec->extent(bytes).len));
+	if (!dir->frozen && is_holder(dir->tree->owner, bytes))
+		dir->frozen =
+			"the payload has hashes of its own; copy out its data, edit that, and "
+			"write it back";
+}
+
 int fw_add_payload_files(struct fw_node *dir, struct fw_span bytes,
 			 const struct fw_payload_files *files)
 {
@@ -73,13 +97,14 @@ int fw_add_payload_files(struct fw_node *dir, struct fw_span bytes,
 	fw_add(dir, &digest)->secret = is_secret;
 	dir->instance = NULL;
 	if (format_of(payload, bytes))
-		dir->held = fw_hold(dir, format_of(payload, bytes), bytes);
+		hold(dir, format_of(payload, bytes), bytes);
 
 	int rc = fw_fill_instance(dir);
 
 	dir->table = holders.table;
 	dir->bytes = holders.bytes;
 	dir->instance = holders.instance;
+	dir->frozen = holders.frozen;
 	return rc;
 }
 

@@ -88,6 +88,22 @@ def test_a_certificate_protects_every_path(mount, dtb):
     assert unpacked(image)["tb-fw-cert"] == b"certificate" and sh("fdtget out/hw-config.bin / clock") == "2\n"
 
 
+def test_a_fit_in_a_payload_is_only_replaced_whole(dtb):
+    need_tools("mkimage")
+    run("mkimage", "-f", "auto", "-A", "arm64", "-T", "kernel", "-C", "none", "-d", dtb, "fit")
+    image = fiptool("fip", {"tb-fw": b"odd", "nt-fw": Path("fit").read_bytes()})
+    with unchanged(image):
+        assert "hashes" in complaint("fwfsctl", "set", image, "fip/entries/nt-fw/tree/images/kernel-1/data=x")
+    ctl("set", image, "fip/entries/nt-fw/data=x")
+
+
+def test_a_tree_does_not_move_the_rest_of_its_payload(dtb):
+    image = fiptool("fip", {"hw-config": dtb.read_bytes() + b"the rest"})
+    assert "missing" in complaint("fwfsctl", "set", image, "fdt/tree/chosen/bootargs=a much longer command line")
+    ctl("set", image, "fdt/tree/chosen/bootargs=x")
+    assert unpacked(image)["hw-config"][dtb.stat().st_size:] == b"the rest"
+
+
 @pytest.mark.parametrize("damage, cause", [
     (lambda fip: fip[:-1], "nt-fw goes past"),
     (lambda fip: fip[:72] + struct.pack("<Q", 137) + fip[80:], "nt-fw overlaps tb-fw"),

@@ -182,7 +182,7 @@ static int make_tree(struct fw_making *making)
 
 static const struct fw_row row = { "fdt", "A flattened device tree", .kind = FW_DIR, .fill = fill };
 static const struct fw_codec codec = {
-	&row,		.identify = identify, .validate = dt_validate,
+	&row,		.identify = identify, .extent = dt_extent, .validate = dt_validate,
 	.check = check, .map = map_tree,      .blank = dt_blank
 };
 

@@ -186,7 +186,20 @@ static int map_fit(const struct fw_instance *instance, const char *title, struct
 			  fit.has_external ? "padding" : "the tree", "%s", title);
 }
 
-static const struct fw_codec codec = { &fit_row, .check = check, .map = map_fit };
+static int identify(struct fw_span bytes)
+{
+	FW_AUTO_BUF(aligned);
+	AUTO_FIT(fit);
+
+	fw_buf_add(&aligned, bytes);
+	if (aligned.len >= FDT_V17_SIZE && !fdt_check_full(aligned.data, aligned.len) &&
+	    !fit_read(fw_buf_span(&aligned), &fit) && fit.count)
+		return 0;
+	return fw_fail(EINVAL, "it is no FIT");
+}
+
+static const struct fw_codec codec = { &fit_row, .identify = identify, .check = check,
+				       .map = map_fit };
 
 const struct fw_format fit_format = {
 	.name = "fit",
