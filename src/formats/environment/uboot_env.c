@@ -262,7 +262,10 @@ static int claim(struct fw_source *source)
 
 static int try_copy(struct fw_source *source, uint64_t offset, bool expected)
 {
-	return config_of(source) ? 0 : env_find(source, &uboot_env_format, offset);
+	/* In a payload it is only a file on its way somewhere, and no board's live environment. */
+	if (config_of(source) || fw_holder_at(source, offset))
+		return 0;
+	return env_find(source, &uboot_env_format, offset);
 }
 
 static int explain(struct fw_source *source)
