@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import pmemblk
+from environments import config, printenv
 from harness import BUILD, ctl, get, guest, need, run, sha
 from varstore import OWN, firmware
 
@@ -58,3 +59,17 @@ def test_ovmf_recovers_a_store_as_fwfs_does(samples):
         assert [line for line in firmware(path, script="listing").splitlines() if OWN in line] == ours, path
         seen.add(tuple(ours))
     assert len(seen) > 1
+
+
+def test_fw_printenv_reads_a_cut_pair_as_old_or_new(samples):
+    def theirs(path):
+        config(path, 0, 512, size=512)
+        return printenv()
+
+    assert len(updates := samples("env-*.old")) == 3
+    for update in updates:
+        states, seen = [theirs(update), theirs(update.with_suffix(".new"))], set()
+        for path in sorted(Path().glob(f"{update.stem}-*")):
+            seen.add(states.index(found := theirs(path)))
+            assert json.loads(ctl("dump", "--json", "-o", "env_config=fw_env.config", path))["uboot_env"]["vars"] == found
+        assert seen == {0, 1}

@@ -91,3 +91,4 @@ void report_cuts(const char *kind, size_t images, unsigned flushes);
 void save_btt_samples(const char *directory);
 void save_label_samples(const char *directory);
 void save_store_samples(const char *directory);
+void save_environment_samples(const char *directory);

@@ -31,6 +31,7 @@
 #define NODES "fdt/tree/model=*21;+fdt/tree/chosen;fdt/tree/chosen/bootargs=*50"
 #define VARIABLE(name) "uefi/efivars/" name "-12345678-1234-4234-8234-123456789abc"
 #define VARIABLES VARIABLE("A") "=%300;" VARIABLE("B") "=%901", VARIABLE("A") "=%1000"
+#define SETTINGS "uboot_env/vars/a=*300;uboot_env/vars/c=*9;-uboot_env/vars/b"
 #define ENTRIES "tl/by-tag/smbios=*100;tl/by-tag/acpi=@;+tl/entries/fdt;tl/by-tag/0x777=*33"
 
 /*
@@ -38,6 +39,7 @@
  * the saved membership is flushed too, which matters only on an empty DIMM.
  * A reformat flushes each step, though a label update that follows may do so again.
  * A replaced variable is retired after its commit, and a reclaim has two flags that say the same.
+ * Which of the two flushes of an environment's pair matters depends on the copy that wins a tie.
  */
 const struct scenario scenarios[] = {
 	{ "iBFT: fields", IBFT, { 0 }, "ibft/ethernet0/ip-addr=2001:db8::1;ibft/target0/port=860" },
@@ -111,6 +113,19 @@ const struct scenario scenarios[] = {
 	  .spare_flushes = 3 },
 	{ "ubootefi.var: grow", VAR_FILE, { VARIABLES }, VARIABLE("A") "=%1200" },
 	{ "ubootefi.var: delete", VAR_FILE, { VARIABLES }, "-" VARIABLE("A") },
+	{ "environment: single", ENVIRONMENT, { 0 }, SETTINGS },
+	{ "environment: from copy0 to copy1",
+	  ENVIRONMENT_PAIR,
+	  { 0 },
+	  SETTINGS,
+	  .spare_flushes = 1 },
+	{ "environment: from copy1 to copy0",
+	  ENVIRONMENT_PAIR,
+	  { "uboot_env/vars/a=*99" },
+	  SETTINGS,
+	  .spare_flushes = 1 },
+	{ "environment: counting", COUNTING_PAIR, { 0 }, SETTINGS },
+	{ "GRUB's block", GRUB_BLOCK, { 0 }, "grub_env/vars/a=*300;grub_env/vars/c=*9" },
 	{ "pool: repair the header", POOL, { "btt/disk=*9000" }, "repair", .damage = 30 },
 	{ "labels: set up", BLANK_DIMM, { 0 }, "nvdimm/dimm0/label_version=1.2" },
 	{ "labels: create raw", DIMM_1_1, { JUNK }, SECOND },
@@ -291,6 +306,10 @@ static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 	    (fw_starts_with(fw_span_of(dir), "dimm") && strcmp(name, "label_version") != 0 &&
 	     (strcmp(name, "cookie") != 0 || strcmp(dir, "dimm0") != 0)))
 		return;
+	/* A cut may tear the copy that is not live, or leave the flags equal. */
+	if ((!strcmp(dir, "uboot_env") && strcmp(name, "vars") != 0) ||
+	    (!strcmp(name, "sources") && fw_listed_child(node->parent, "uboot_env")))
+		return;
 	fw_buf_puts(out, name);
 	if (node->row->kind == FW_BLOCK) {
 		describe_block(node->store, out);
@@ -433,6 +452,31 @@ static int make_fip(struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
+static int make_environment(enum subject subject, struct fw_buf *out)
+{
+	static const char entries[] = "a=1\0b=2\0z=3\0";
+	size_t copies = subject == ENVIRONMENT ? 1 : 2, start = 3 + copies, size = 512;
+
+	for (size_t i = 0; i < copies; i++) {
+		uint8_t *copy = fw_buf_grow(out, size);
+
+		if (!copy)
+			break;
+		copy[4] = (uint8_t)((subject == COUNTING_PAIR ? 255 : 1) - i);
+		memcpy(copy + start, entries, sizeof(entries));
+		copy[start + 2] += (uint8_t)i;
+		fw_put(copy, FW_LE32(0), fw_crc32(fw_span(copy + start, size - start)));
+	}
+	return fw_buf_status(out);
+}
+
+static int make_grub_block(struct fw_buf *out)
+{
+	fw_buf_puts(out, "# GRUB Environment Block\na=1\n");
+	fw_buf_repeat(out, fw_span_of("#"), 1024 - out->len);
+	return fw_buf_status(out);
+}
+
 static int make_store(bool is_for_ovmf, struct fw_buf *out)
 {
 	static const struct volume_plan
@@ -461,6 +505,7 @@ static struct rig *make_table(enum subject subject)
 {
 	FW_AUTO_BUF(table);
 	uint64_t offset = subject == EMBEDDED_IBFT || subject == EMBEDDED_TREE ? 48 : 0;
+	bool is_environment = subject >= ENVIRONMENT && subject <= COUNTING_PAIR;
 
 	DO(subject <= EMBEDDED_IBFT   ? ibft_new(true, offset ? 400 : 0, &table)
 	   : subject <= SHORT_LIST    ? tl_new(4096, 2, CHECKSUM_SUM, 3, &table)
@@ -470,6 +515,8 @@ static struct rig *make_table(enum subject subject)
 	   : subject == HOBS	      ? make_hobs(&table)
 	   : subject == UIMAGE	      ? make_uimage(&table)
 	   : subject == FIP	      ? make_fip(&table)
+	   : subject == GRUB_BLOCK    ? make_grub_block(&table)
+	   : is_environment	      ? make_environment(subject, &table)
 	   : subject == VAR_FILE      ? make_var_file(&table)
 				      : make_store(subject == OVMF_STORE, &table));
 

@@ -16,6 +16,10 @@ enum subject {
 	UIMAGE,
 	FIP,
 	VAR_FILE, /* U-Boot's */
+	ENVIRONMENT,
+	ENVIRONMENT_PAIR, /* whose flags are 1 and 0 */
+	COUNTING_PAIR,	  /* with 255 and 254 */
+	GRUB_BLOCK,
 	STORE,
 	CUT_STORE,  /* whose firmware was cut in a reclaim */
 	OVMF_STORE, /* as large as OVMF wants it */

@@ -150,6 +150,37 @@ void save_store_samples(const char *directory)
 	trial_end(&trial);
 }
 
+static const char *save_each(struct cutter *cutter, struct rig *cut, size_t events)
+{
+	rig_save(cut, 0, path_of("%s-%02zu", ((struct sampler *)cutter)->path, cutter->images));
+	return NULL;
+}
+
+/* Each update of a pair: before it, after it, and every cut. The journal is left behind. */
+void save_environment_samples(const char *directory)
+{
+	seed_random(27);
+	for (size_t i = 0; i < scenario_count; i++) {
+		struct sampler sampler = { { save_each, campaign() ? 100 : 12, NO_EVENT } };
+		struct trial trial;
+
+		if (scenarios[i].subject != ENVIRONMENT_PAIR &&
+		    scenarios[i].subject != COUNTING_PAIR)
+			continue;
+		trial_begin(&trial, &scenarios[i], 0, 0);
+
+		struct rig *done = rig_copy(trial.start);
+
+		DO(run_script(done, trial.options, scenarios[i].update));
+		rig_save(trial.start, 0, path_of("%s/env-%zu.old", directory, i));
+		rig_save(done, 0, path_of("%s/env-%zu.new", directory, i));
+		snprintf(sampler.path, sizeof(sampler.path), "%s/env-%zu", directory, i);
+		cut_everywhere(&sampler.cutter, trial.start, done);
+		rig_free(done);
+		trial_end(&trial);
+	}
+}
+
 void add_update_cut_tests(TCase *tests)
 {
 	tcase_add_loop_test(tests, a_cut_leaves_old_or_new, 0, (int)scenario_count);
