@@ -19,7 +19,9 @@
 #include "formats/uefi/var_file.h"
 #include "formats/uefi/volume.h"
 #include "formats/uimage/uimage.h"
+#include "image/examine.h"
 #include "image/image.h"
+#include "image/probe.h"
 #include "image/rebuild.h"
 #include "source/blkid_copy.h"
 #include "source/container/header.h"
@@ -98,6 +100,46 @@ static void fuzz_acpi(struct fw_buf *input)
 			fw_seal_sum8(input->data + acpi_offset(&walk, walk.table), walk.table.len,
 				     ACPI_CHECKSUM);
 	try_bytes(input, "type=acpi");
+}
+
+/* The input is one copy, or copies of 512 bytes each. */
+static void fuzz_uboot_env(struct fw_buf *input)
+{
+	size_t size = choose(2) ? 512 : input->len, start = 4 + choose(2);
+
+	for (size_t at = 0; size > start && at + size <= input->len; at += size)
+		if (choose(16) != 1)
+			fw_put(input->data + at, 0, 4, (enum fw_byte_order)(choose(8) == 1),
+			       fw_crc32(fw_span(input->data + at + start, size - start)));
+	try_bytes(input, choose(4) ? "type=uboot_env" : "type=uboot_env,at=0");
+}
+
+/* The input is a fw_env.config, and also the source that it describes. */
+static void fuzz_env_config(struct fw_buf *input)
+{
+	static const struct fw_parameter text = { "env_config" };
+	struct fw_store *store = sparse_store(4096);
+	struct fw_options options;
+	struct fw_source *source;
+	struct fw_image *image;
+	struct fw_check check = { 0 };
+
+	fw_store_write(store, 0, input->data, FW_MIN(input->len, store->size));
+	fw_options_init(&options, fw_formats);
+	if (fw_settings_add(&options.settings, &text, fw_span_of(fw_buf_text(input))) ||
+	    fw_image_new(&options, &image) || fw_image_add(image, "input", store, &source))
+		abort();
+	if (!fw_image_probe(image))
+		fw_image_check(image, &check);
+	fw_buf_free(&check.lines);
+	fw_image_close(image);
+	fw_options_free(&options);
+	fw_store_unref(store);
+}
+
+static void fuzz_grub_env(struct fw_buf *input)
+{
+	try_bytes(input, "type=grub_env,at=0");
 }
 
 static void fuzz_tpm_log(struct fw_buf *input)
@@ -439,6 +481,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "fip", fuzz_fip },
 		{ "uefi", fuzz_uefi },
 		{ "var_file", fuzz_var_file },
+		{ "uboot_env", fuzz_uboot_env },
+		{ "env_config", fuzz_env_config },
+		{ "grub_env", fuzz_grub_env },
 		{ "signatures", fuzz_signatures },
 		{ "device_path", fuzz_device_path },
 		{ "labels", fuzz_labels },
