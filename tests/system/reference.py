@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import certificates
+from environments import environment, grub_block, save
 from harness import TOP, ctl, sh
 
 INTRODUCTION = r""".\" Written by tests/system/reference.py.
@@ -46,7 +47,7 @@ Below, a star marks what can be written.
 .SH FILES
 """
 NAMES = [(r"^\w+-[-0-9a-f]{36}$", "NAME-GUID"), (r"^\d\d\.pem$", "NN.pem"), (r"^000[12]$", "XXXX"),
-         (r"^(hfi|subsystem|discovery|security|ethernet|target|dimm|index|arena|page|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
+         (r"^(hfi|subsystem|discovery|security|ethernet|target|dimm|index|arena|page|copy|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
          (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT|WAET|FACS)$", "SIGNATURE")]
 HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64, 0xffff: 8}
 
@@ -79,14 +80,18 @@ def samples():
         "security1": dict.fromkeys("secret_keypath sec_chan_algs auth_protocols cipher_suites kx_groups sec_hash_funcs".split(), "01")}}))
     ctl("new", "nbft", "--force", "nbft.bin", "--from", "json")
     sh("echo boot >text; mkimage -T script -d text script; mkimage -T multi -d text multi; fiptool create --nt-fw text fip")
+    save(environment("a=1", flag=1), environment("a=1", flag=0), name="pair")
+    save(grub_block("a=1\n"), name="grubenv")
     certificates.authority("ca")
     certificates.make("delta", [certificates.drive("A", certificates.ADDED)], follows=1)
-    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"], ["script"], ["multi"], ["fip"]]
+    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"], ["pair"], ["grubenv"], ["script"], ["multi"], ["fip"]]
 
 
 def general(name, help):
     if help == "What may start":
         return name
+    if help.startswith("A variable's value"):
+        return "NAME"
     if help.startswith(("A property's", "A node of")):
         return "NODE" if "node" in help else "PROPERTY"
     if help in ("An entry", "A hand-off block") or help.startswith("An entry's payload"):

@@ -25,6 +25,7 @@ Example = namedtuple("Example", "script output")
 Results = namedtuple("Results", "shown after tools", defaults=[(), ":", ()])
 RESULTS = {
     "drive": Results(["drive/model=Sample disk", "matches"], "grep -q SN0001 components.json", ["openssl"]),
+    "environments": Results([], "! grep -qa secret flash.img", ["mkenvimage", "grub-editenv"]),
     "ibft": Results(["clean", "port=3260", "ip-addr:192.0.2.7", "-acpitable file=new-ibft.bin"], "fwfsctl get new-ibft.bin ibft/target0/ip-addr | grep -x 192.0.2.2"),
     "json": Results([f"{256 << 20}\n"], "fwfsctl new ibft again --from ibft.json; fwfsctl diff ibft.bin again"),
     "nbft": Results(["clean", "traddr=192.0.2.20", "-acpitable"], "fwfsctl get new-nbft.bin nbft/subsystem1/num_hfis | grep -x 2"),
