@@ -1,5 +1,5 @@
 /* The signature, lines of comments and variables, and then '#' up to the end of the file. */
-#include "formats/environment/grub_env.h"
+#include "formats/environment/environment.h"
 
 #include "formats/environment/vars.h"
 #include "image/table.h"

@@ -1,4 +1,4 @@
-#include "formats/environment/uboot_env.h"
+#include "formats/environment/environment.h"
 
 #include "formats/environment/config.h"
 #include "formats/environment/find.h"
