@@ -192,8 +192,10 @@ static int identify(struct fw_span bytes)
 	AUTO_FIT(fit);
 
 	fw_buf_add(&aligned, bytes);
-	if (aligned.len >= FDT_V17_SIZE && !fdt_check_full(aligned.data, aligned.len) &&
-	    !fit_read(fw_buf_span(&aligned), &fit) && fit.count)
+	/* libfdt 1.6.1 can crash on older versions. */
+	if (aligned.len >= FDT_V17_SIZE && fdt_version(aligned.data) >= 16 &&
+	    !fdt_check_full(aligned.data, aligned.len) && !fit_read(fw_buf_span(&aligned), &fit) &&
+	    fit.count)
 		return 0;
 	return fw_fail(EINVAL, "it is no FIT");
 }
