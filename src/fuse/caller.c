@@ -204,6 +204,20 @@ static bool read_position(pid_t thread, int fd, struct file_id file, uint64_t *p
 	return true;
 }
 
+bool has_any_descriptor(pid_t thread, struct file_id file)
+{
+	DIR *descriptors = open_descriptors(thread);
+	bool is_found = false;
+
+	if (!descriptors)
+		return false;
+	for (const struct dirent *entry; !is_found && (entry = readdir(descriptors));)
+		is_found = entry->d_name[0] != '.' &&
+			   has_descriptor(thread, (int)strtol(entry->d_name, NULL, 10), file);
+	closedir(descriptors);
+	return is_found;
+}
+
 /* Where the call cannot be seen, any descriptor will do if all that have moved agree. */
 static int find_only_position(pid_t thread, struct file_id file, int *fd, uint64_t *position)
 {

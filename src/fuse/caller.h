@@ -23,5 +23,7 @@ unsigned long pieces_of_write(pid_t thread);
 /* This sends no request to a FUSE daemon, so it works on our own files. */
 bool identify_file(const char *path, struct file_id *out);
 bool has_descriptor(pid_t thread, int fd, struct file_id file);
+/* False if that is unknown. */
+bool has_any_descriptor(pid_t thread, struct file_id file);
 /* 1 if the thread is in an fstat of a descriptor that writes the file, 0 if not, -1 if unknown. */
 int find_fstat(pid_t thread, struct file_id file, int *fd, uint64_t *position);

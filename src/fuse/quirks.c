@@ -347,3 +347,14 @@ uint64_t quirk_end_of_copy(struct handle *handle, pid_t thread)
 	handle->may_end_in_hole = false;
 	return 0;
 }
+
+/*
+ * Tool:    any shell, for `> FILE`.
+ * Does:    opens the file, copies the descriptor, and closes the first before anything is written.
+ * Without: `: > NEW` makes an empty property, and `echo 1 > NEW` is two updates instead of one.
+ * Test:    test_truncating_anything_changes_no_byte
+ */
+bool quirk_is_redirection(const struct handle *handle, pid_t thread)
+{
+	return has_any_descriptor(thread, id_of(handle->daemon, handle->inode));
+}

@@ -23,6 +23,8 @@ void quirk_answer_chattr(fuse_req_t request, unsigned command, struct fw_span in
 
 /* Open files. */
 bool quirk_may_be_piece(size_t written);
+/* Whether the thread that closes this handle has only moved it to another descriptor. */
+bool quirk_is_redirection(const struct handle *handle, pid_t thread);
 void quirk_note_retyped_copy(struct handle *handle);
 bool quirk_is_for_loop_device(pid_t opener);
 /* The thread asks for a file's attributes, which may end a sparse copy. */

@@ -16,10 +16,9 @@ def board():
 
 def test_a_property_that_is_created_and_closed_exists(board, mount):
     with mount(board) as mnt:
-        sh(f"cd {mnt}/fdt/tree; : >by-shell")
         (mnt / "fdt/tree/copied").write_bytes(b"")
         os.close(os.open(mnt / "fdt/tree/touched", os.O_RDWR | os.O_CREAT))
-    assert [get(board, f"fdt/tree/{name}") for name in ("by-shell", "copied", "touched")] == [b""] * 3
+    assert [get(board, f"fdt/tree/{name}") for name in ("copied", "touched")] == [b""] * 2
 
 
 def test_a_value_after_the_first_close_is_typed_or_leaves_nothing(board, mount):

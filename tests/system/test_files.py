@@ -173,7 +173,7 @@ def test_a_removed_blob_stays_removed(tl, mount):
 def test_truncating_anything_changes_no_byte(dimm, tl, ibft, mount):
     with unchanged(dimm, tl, ibft), mount(dimm, tl, ibft, o="allow_delete") as mnt:
         sizes = sh(f"find {mnt} -type f -perm -200 -printf '%s %p\\n'")
-        sh(f"""cd {mnt}; for file in $(find . -type f -perm -200) tl/by-tag/smbios ibft/ethernet0/dhcp; do : >$file; done""")
+        sh(f"""cd {mnt}; for file in $(find . -type f -perm -200) tl/by-tag/smbios tl/entries/fdt/tree/new ibft/ethernet0/dhcp; do : >$file; done""")
         assert sizes.count("\n") > 50 and sh(f"find {mnt} -type f -perm -200 -printf '%s %p\\n'") == sizes
 
 

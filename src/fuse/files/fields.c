@@ -158,6 +158,16 @@ static void note_unchanged_list(struct handle *handle)
 	}
 }
 
+static int field_flush(struct handle *handle, struct writer closer)
+{
+	bool is_only_created = handle->is_new_property && handle->intent != FW_COPIED &&
+			       !handle->own.bytes.len && !handle->undo.is_armed;
+
+	if (is_only_created && quirk_is_redirection(handle, closer.thread))
+		pending_drop(&handle->own);
+	return transaction_flush(handle, closer);
+}
+
 static void field_release(struct handle *handle)
 {
 	note_unchanged_list(handle);
@@ -169,7 +179,7 @@ const struct handle_ops field_ops = {
 	.read = field_read,
 	.write = field_write,
 	.truncate = field_truncate,
-	.flush = transaction_flush,
+	.flush = field_flush,
 	.sync = transaction_sync,
 	.release = field_release,
 };

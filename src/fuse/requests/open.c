@@ -149,7 +149,7 @@ static bool is_property(const struct handle *handle)
 
 /*
  * O_EXCL is how files are copied in, and then even an empty one is meant. So is an empty property,
- * however it is created. If a value follows the first close and is refused, the undo removes it.
+ * however it is created, unless that turns out to be a shell's redirection.
  */
 static int start_empty(struct handle *handle, int flags)
 {
