@@ -80,11 +80,18 @@ static int describe(struct daemon *daemon, struct inode *inode, struct fw_node *
 	return rc;
 }
 
-/* A directory that no edit can remove or rename. */
+/* A directory that no edit can remove or rename, as replacing the bytes that hold it would. */
 static bool is_permanent(const struct fw_node *node)
 {
-	return !node->parent || (node->row->kind == FW_DIR && !node->row->remove &&
-				 !node->unlisted && is_permanent(node->parent));
+	const struct fw_structure *structure = node->structure;
+
+	if (!node->parent)
+		return true;
+	if (node->parent->structure ? node->table != node->parent->table
+				    : structure && structure->holder)
+		return false;
+	return node->row->kind == FW_DIR && !node->row->remove && !node->unlisted &&
+	       is_permanent(node->parent);
 }
 
 /* The kernel wants a directory's mode for each path through it, and that never changes. */
