@@ -159,6 +159,11 @@ static void fuzz_uimage(struct fw_buf *input)
 	try_bytes(input, choose(2) ? "rw" : "type=uimage,at=0");
 }
 
+static void fuzz_fit(struct fw_buf *input)
+{
+	try_bytes(input, choose(2) ? "break_signatures" : "type=fit,at=0");
+}
+
 static void fuzz_fip(struct fw_buf *input)
 {
 	try_bytes(input, choose(2) ? "break_signatures" : "type=fip,at=0");
@@ -479,6 +484,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "hob_list", fuzz_hob_list },
 		{ "uimage", fuzz_uimage },
 		{ "fip", fuzz_fip },
+		{ "fit", fuzz_fit },
 		{ "uefi", fuzz_uefi },
 		{ "var_file", fuzz_var_file },
 		{ "uboot_env", fuzz_uboot_env },

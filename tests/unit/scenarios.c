@@ -85,6 +85,7 @@ const struct scenario scenarios[] = {
 	  { 0 },
 	  "hob_list/000-handoff/boot_mode=0x11;hob_list/000-handoff/memory_top=0x1122334455" },
 	{ "uImage: growing a script", UIMAGE, { 0 }, "uimage/script=*700;uimage/name=*9" },
+	{ "FIT: growing a payload and its file", FIT, { 0 }, "fit/images/kernel/data=*700" },
 	{ "FIP: growing a payload, moving the rest",
 	  FIP,
 	  { "fip/entries/001-nt-fw/data=*300" },
@@ -431,6 +432,25 @@ static int make_uimage(struct fw_buf *out)
 	return fw_buf_status(out);
 }
 
+/* One empty payload, whose CRC is 0. */
+static int make_fit(struct fw_buf *out)
+{
+	void *fdt = fw_buf_grow(out, 256);
+
+	MUST(fdt && !fdt_create_empty_tree(fdt, (int)out->len), "no tree");
+
+	int image = fdt_add_subnode(fdt, fdt_add_subnode(fdt, 0, "images"), "kernel");
+
+	MUST(!fdt_setprop_empty(fdt, image, "data"), "no data");
+
+	int hash = fdt_add_subnode(fdt, image, "hash");
+
+	MUST(!fdt_setprop_string(fdt, hash, "algo", "crc32") &&
+		     !fdt_setprop_u32(fdt, hash, "value", 0),
+	     "no hash");
+	return 0;
+}
+
 /* Two payloads of one byte each. */
 static int make_fip(struct fw_buf *out)
 {
@@ -517,6 +537,7 @@ static struct rig *make_table(enum subject subject)
 	   : subject == FIP	      ? make_fip(&table)
 	   : subject == GRUB_BLOCK    ? make_grub_block(&table)
 	   : is_environment	      ? make_environment(subject, &table)
+	   : subject == FIT	      ? make_fit(&table)
 	   : subject == VAR_FILE      ? make_var_file(&table)
 				      : make_store(subject == OVMF_STORE, &table));
 

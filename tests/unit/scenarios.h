@@ -15,6 +15,7 @@ enum subject {
 	HOBS,
 	UIMAGE,
 	FIP,
+	FIT,
 	VAR_FILE, /* U-Boot's */
 	ENVIRONMENT,
 	ENVIRONMENT_PAIR, /* whose flags are 1 and 0 */
