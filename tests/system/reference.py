@@ -47,7 +47,7 @@ Below, a star marks what can be written.
 .SH FILES
 """
 NAMES = [(r"^\w+-[-0-9a-f]{36}$", "NAME-GUID"), (r"^\d\d\.pem$", "NN.pem"), (r"^000[12]$", "XXXX"),
-         (r"^(hfi|subsystem|discovery|security|ethernet|target|dimm|index|arena|page|copy|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(db|scratch|draft)$", "NAME"),
+         (r"^(hfi|subsystem|discovery|security|ethernet|target|dimm|index|arena|page|copy|part)\d+$", r"\1N"), (r"^\d+$", "N"), (r"^\d{3}-", "NNN-"), (r"^(fdt-1|kernel-1|db|scratch|draft)$", "NAME"),
          (r"^[-0-9a-f]{36}$", "UUID"), (r"^sha1$", "ALGORITHM"), (r"^(iBFT|SSDT|WAET|FACS)$", "SIGNATURE")]
 HOBS = {1: 56, 2: 72, 3: 48, 4: 24, 5: 24, 6: 16, 9: 56, 12: 64, 0xffff: 8}
 
@@ -84,7 +84,7 @@ def samples():
     save(grub_block("a=1\n"), name="grubenv")
     certificates.authority("ca")
     certificates.make("delta", [certificates.drive("A", certificates.ADDED)], follows=1)
-    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"], ["pair"], ["grubenv"], ["script"], ["multi"], ["fip"]]
+    return [["ibft.bin"], ["nbft.bin"], ["delta"], ["vars.fd"], ["handoff.bin"], dimms, ["drive"], ["ata"], ["log"], ["nvme"], ["disk"], ["board.dtb"], ["tables.bin"], ["boot.eventlog"], ["hobs.bin"], ["pair"], ["grubenv"], ["board.itb"], ["script"], ["multi"], ["fip"]]
 
 
 def general(name, help):
@@ -112,7 +112,7 @@ def walk(sources, path, title, sections, seen):
         seen[title, shown] = None
         if title in ("tl/entries/NNN-fdt/", "tl/entries/NNN-fdt/tree/") or title.endswith("NNN-handoff/") and shown in ("type", "size", "raw"):
             seen[shown, help] = [help]
-        if mode[0] == "d" and not (title and shown in ("ibft", "NODE")) and not title.startswith(("acpi/", "tpm_log/", "hob_list/", "fdt/")):
+        if mode[0] == "d" and not (title and shown in ("ibft", "NODE")) and not title.startswith(("acpi/", "tpm_log/", "hob_list/", "fit/fdt/", "fit/images/NAME/tree/", "fdt/")):
             walk(sources, f"{path}{name}/", title + (re.sub(r"^\d+", "NNN", name) if shown.startswith("NNN-") else shown) + "/", sections, seen)
 
 

@@ -24,6 +24,7 @@ Example = namedtuple("Example", "script output")
 # What a page's sh blocks must print, and a command that must succeed after them.
 Results = namedtuple("Results", "shown after tools", defaults=[(), ":", ()])
 RESULTS = {
+    "boards": Results(["kernel-1", "clean"], "cmp from-fit.dtb board.dtb; fwfsctl get card.img part1/fit/images/kernel-1/data | cmp - Image"),
     "drive": Results(["drive/model=Sample disk", "matches"], "grep -q SN0001 components.json", ["openssl"]),
     "environments": Results([], "! grep -qa secret flash.img", ["mkenvimage", "grub-editenv"]),
     "ibft": Results(["clean", "port=3260", "ip-addr:192.0.2.7", "-acpitable file=new-ibft.bin"], "fwfsctl get new-ibft.bin ibft/target0/ip-addr | grep -x 192.0.2.2"),
