@@ -32,6 +32,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/btt_test.c \
 	tests/unit/bytes_test.c \
 	tests/unit/cuts.c \
+	tests/unit/flash_test.c \
 	tests/unit/ibft_test.c \
 	tests/unit/layout_test.c \
 	tests/unit/main.c \

@@ -25,6 +25,7 @@ int main(void)
 	} groups[] = {
 		{ "text", add_text_tests },
 		{ "store", add_store_tests },
+		{ "flash", add_flash_tests },
 		{ "btt", add_btt_tests },
 		{ "ibft", add_ibft_tests },
 		{ "tl", add_tl_tests },

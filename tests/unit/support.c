@@ -66,8 +66,8 @@ const char *path_of(const char *format, ...)
 	return path;
 }
 
-static int try_medium(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
-		      const struct fw_medium *medium, const char *options, struct fw_image **out)
+int try_medium(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
+	       const struct fw_medium *medium, const char *options, struct fw_image **out)
 {
 	struct fw_options *parsed = malloc(sizeof(*parsed));
 

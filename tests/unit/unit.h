@@ -36,6 +36,8 @@ int try_joined(struct fw_store *const stores[2], const struct fw_format *joiner,
 int join_stores(struct fw_store *const stores[2], struct fw_store **out);
 int try_stores(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
 	       const char *options, struct fw_image **out);
+int try_medium(struct fw_store *const *stores, size_t count, struct fw_journal *journal,
+	       const struct fw_medium *medium, const char *options, struct fw_image **out);
 struct fw_image *open_stores(struct fw_store *const *stores, size_t count, const char *options);
 void close_image(struct fw_image *image);
 int write_at(struct fw_image *image, const char *path, struct fw_span value);
@@ -47,6 +49,7 @@ void add_store_tests(TCase *tests);
 void add_btt_tests(TCase *tests);
 void add_ibft_tests(TCase *tests);
 void add_layout_tests(TCase *tests);
+void add_flash_tests(TCase *tests);
 void add_tl_tests(TCase *tests);
 void add_update_cut_tests(TCase *tests);
 void add_update_fault_tests(TCase *tests);
