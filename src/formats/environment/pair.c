@@ -42,7 +42,7 @@ static int write_other_copy(struct env_copy *env, struct env_copy *old, struct e
 
 	edited->data[ENV_FLAG] = is_active ? ACTIVE : (uint8_t)(old->header[ENV_FLAG] + 1);
 
-	int rc = env_write_spare(&new->table.base, (struct fw_span){ edited->data, edited->len });
+	int rc = env_write_spare(&new->table.base, fw_buf_span(edited));
 
 	if (!rc && is_active)
 		rc = env_write_flag(&old->table.base, ENV_FLAG, OBSOLETE);
@@ -73,7 +73,7 @@ static int write_back(struct fw_stored_table *table)
 		rc = settle(old);
 	if (!rc)
 		rc = settle(new);
-	if (rc < 0)
+	if (rc)
 		return rc;
 	rc = write_other_copy(env, old, new);
 	if (rc < 0) {
