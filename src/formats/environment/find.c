@@ -49,6 +49,7 @@ int env_find(struct fw_source *source, const struct fw_format *format, uint64_t 
 	struct attempt attempts[] = { { false }, { true } };
 	uint64_t at = offset, end = fw_unclaimed_end(source, offset);
 	struct env_copy *copy;
+	bool has_nul = false;
 
 	if (source->summed_bytes > FW_MAX_SUMMED) {
 		source->unsearched =
@@ -56,11 +57,14 @@ int env_find(struct fw_source *source, const struct fw_format *format, uint64_t 
 		return 0;
 	}
 	while (at < end && bytes.len < FW_MAX_FOUND_ENVIRONMENT) {
+		size_t seen = bytes.len;
 		int rc = env_read(source, &at, end, STEP, &bytes);
 
 		if (rc < 0)
 			return rc;
-		for (size_t i = 0; i < FW_COUNT(attempts); i++) {
+		/* A text file has a name and '=' at many places, and is not worth summing. */
+		has_nul = has_nul || memchr(fw_buf_text(&bytes) + seen, 0, bytes.len - seen);
+		for (size_t i = 0; has_nul && i < FW_COUNT(attempts); i++) {
 			size_t size = go_on(&attempts[i], fw_buf_span(&bytes));
 
 			if (size)
