@@ -35,10 +35,10 @@ struct fw_magic {
 	unsigned alignment; /* of the structure; 0 if it is looked for only where it is expected */
 	unsigned offset;    /* of the signature in it */
 	enum fw_turn turn;
+	/* Searched even in a large source where boards keep things: a disk's start, and any end. */
+	bool is_on_cards;
 	uint64_t always_from,
 		always_to; /* searched even in a source that is too large for the rest */
-	/* So are the places where boards keep things: a disk's start, and any source's end. */
-	bool is_on_cards;
 	/* In place of a signature: a quick test of the first 512 bytes at each aligned place. */
 	bool (*may_start)(struct fw_span bytes);
 };
