@@ -1,8 +1,9 @@
 """Making U-Boot's environment, and asking fw_printenv what is in one."""
+import json
 import zlib
 from pathlib import Path
 
-from harness import ctl, get, need_tools, run
+from harness import ctl, need_tools, run
 
 SIZE = 0x1000
 
@@ -36,5 +37,4 @@ def printenv():
 
 
 def variables(*sources, at="uboot_env"):
-    names = ctl("ls", *sources, f"{at}/vars").splitlines()
-    return {name: get(*sources, f"{at}/vars/{name}").decode().removesuffix("\n") for name in names}
+    return json.loads(ctl("dump", "--json", *sources))[at]["vars"]
