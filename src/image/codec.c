@@ -133,6 +133,16 @@ struct fw_node *fw_add_instance(struct fw_node *dir, const char *name,
 	return node;
 }
 
+/* A FIT has the signature of a device tree, but an edit of that tree must mend its hashes. */
+static bool is_holder(const struct fw_image *image, struct fw_span bytes)
+{
+	for (const struct fw_format *const *it = image->options->formats; *it; it++)
+		if ((*it)->is_searched && (*it)->codec->identify && fw_has_magic(*it, bytes) &&
+		    !(*it)->codec->identify(bytes))
+			return true;
+	return false;
+}
+
 int fw_fill_instance(struct fw_node *dir)
 {
 	if (!dir->instance)
@@ -144,6 +154,10 @@ int fw_fill_instance(struct fw_node *dir)
 	/* What is added inherits these. Damage in it leaves the holder writable. */
 	dir->table = &dir->instance->table;
 	dir->bytes = dir->table->bytes;
+	if (!dir->frozen && !dir->instance->is_its_holder &&
+	    is_holder(dir->instance->image, dir->bytes))
+		dir->frozen = "the payload has hashes of its own; copy out its data, edit that, "
+			      "and write it back";
 	fw_add_rows(dir, row->children);
 
 	int rc = row->fill ? row->fill(dir) : 0;

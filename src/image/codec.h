@@ -10,6 +10,7 @@ struct fw_instance {
 	const struct fw_format *format;
 	struct fw_structure *structure; /* NULL if a holder has it */
 	uint64_t offset;		/* in its source, or in the payload that has it */
+	bool is_its_holder;		/* seen as another format, as a FIT is a device tree */
 	bool is_fixed;			/* it must keep its length */
 };
 

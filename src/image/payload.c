@@ -44,16 +44,6 @@ static uint64_t size_of(const struct fw_node *node)
 	return node->bytes.len;
 }
 
-/* A FIT has the signature of a device tree, but an edit of that tree must mend its hashes. */
-static bool is_holder(const struct fw_image *image, struct fw_span bytes)
-{
-	for (const struct fw_format *const *it = image->options->formats; *it; it++)
-		if ((*it)->is_searched && (*it)->codec->identify && fw_has_magic(*it, bytes) &&
-		    !(*it)->codec->identify(bytes))
-			return true;
-	return false;
-}
-
 static void hold(struct fw_node *dir, const struct fw_format *format, struct fw_span bytes)
 {
 	const struct fw_codec *codec = format->codec;
@@ -62,10 +52,6 @@ static void hold(struct fw_node *dir, const struct fw_format *format, struct fw_
 	/* What follows it in the payload may have to stay where it is. */
 	dir->held->is_fixed =
 		codec->extent && !fw_is_filled(fw_tail(bytes, codec->extent(bytes).len));
-	if (!dir->frozen && is_holder(dir->tree->owner, bytes))
-		dir->frozen =
-			"the payload has hashes of its own; copy out its data, edit that, and "
-			"write it back";
 }
 
 int fw_add_payload_files(struct fw_node *dir, struct fw_span bytes,
@@ -104,7 +90,6 @@ int fw_add_payload_files(struct fw_node *dir, struct fw_span bytes,
 	dir->table = holders.table;
 	dir->bytes = holders.bytes;
 	dir->instance = holders.instance;
-	dir->frozen = holders.frozen;
 	return rc;
 }
 

@@ -161,3 +161,10 @@ def test_a_tree_within_a_payload_is_read_only_and_goes_with_it(dtb, mount):
         assert (mounted / "fdt.1").is_symlink() and not (mounted / "fdt.2/tree/clock").stat().st_mode & 0o200
         echo(mounted / "fit/images/last/data", b"code alone")
         assert not (mounted / "fdt.2").exists()
+
+
+def test_a_fit_in_a_transfer_list_keeps_its_hashes(dtb):
+    ctl("new", "tl", "list", "--size", "16K")
+    ctl("set", "list", f"tl/by-tag/fdt=@{make()}")
+    with unchanged("list"):
+        assert "hashes" in complaint("fwfsctl", "set", "list", "tl/entries/fdt/tree/images/last/data=[00]")

@@ -113,8 +113,9 @@ static int add_own_tree(struct fw_node *dir)
 				   dir->instance };
 	node->table = &tree->table;
 	node->bytes = tree->table.bytes;
-	fw_hold(node, fw_format_named(dir->instance->image, "fdt"), node->bytes)->is_fixed =
-		fit_tree_is_fixed(dir->instance, fit_of(dir));
+	fw_hold(node, fw_format_named(dir->instance->image, "fdt"), node->bytes);
+	node->instance->is_its_holder = true;
+	node->instance->is_fixed = fit_tree_is_fixed(dir->instance, fit_of(dir));
 	return 0;
 }
 
