@@ -66,6 +66,21 @@ static int check_structure(struct fw_structure *structure, struct fw_check *chec
 	return rc < 0 || !structure->format->codec ? rc : fw_check_instances(structure, check);
 }
 
+/* The remains of a deleted file, or the first piece of one, are no fault of the image. */
+static int check_in_file_system(struct fw_structure *structure, struct fw_check *check)
+{
+	struct fw_check own = { .deep = check->deep, .is_glance = check->is_glance };
+	int rc = check_structure(structure, &own);
+
+	fw_buf_free(&own.lines);
+	if (rc < 0 || !own.errors)
+		return rc < 0 ? rc : check_structure(structure, check);
+	fw_problem(check, structure->path, FW_WARNING,
+		   "it seems damaged, but lies in a file system, where its file may be deleted or "
+		   "in pieces; mount that, and check the file");
+	return 0;
+}
+
 int fw_image_check(struct fw_image *image, struct fw_check *check)
 {
 	int rc = 0;
@@ -78,13 +93,15 @@ int fw_image_check(struct fw_image *image, struct fw_check *check)
 	for (struct fw_root *root = &image->top; root; root = root->next)
 		fw_for_each_structure(structure, root)
 			if (rc >= 0 && !structure->part_of)
-				rc = check_structure(structure, check);
+				rc = structure->is_in_file_system
+					     ? check_in_file_system(structure, check)
+					     : check_structure(structure, check);
 	return rc < 0 ? rc : fw_buf_status(&check->lines);
 }
 
 static int repair_structure(struct fw_structure *structure)
 {
-	if (structure->holder)
+	if (structure->holder || structure->is_in_file_system)
 		return 0;
 	if (structure->format->codec)
 		return fw_repair_instances(structure);

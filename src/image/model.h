@@ -73,6 +73,7 @@ struct fw_structure {
 	struct fw_branch branch;     /* its nodes */
 	size_t number;		     /* from 1, in the order of finding */
 	bool is_table;		     /* so it is a struct fw_stored_table */
+	bool is_in_file_system;
 	bool was_edited;
 	/* Set by `assemble` of an earlier structure, which then shows, checks and maps this one. */
 	struct fw_structure *part_of;

@@ -97,10 +97,10 @@ static int mind_structure(struct fw_structure *structure, const struct fw_image 
 	const struct fw_source *place = place_in(whole, structure);
 	uint64_t offset = source->start + structure->offset - place->start;
 
-	if (fw_store_frozen(source->store) || structure->holder)
+	if (structure->holder)
 		return 0;
-	if (fw_flash_of(source) && !structure->format->may_write_flash &&
-	    !source->image->options->snapshot) {
+	if (!fw_store_frozen(source->store) && fw_flash_of(source) &&
+	    !structure->format->may_write_flash && !source->image->options->snapshot) {
 		freeze(structure, in_flash);
 		return 0;
 	}
@@ -110,9 +110,12 @@ static int mind_structure(struct fw_structure *structure, const struct fw_image 
 	}
 
 	/* No file starts where its file system does, and a DIMM's file systems are its data. */
-	int rc = offset && !place->owner ? holds_file_system(place) : 0;
+	int rc = offset && !place->owner && source->medium.kind != FW_MEMORY
+			 ? holds_file_system(place)
+			 : 0;
 
-	if (rc > 0)
+	structure->is_in_file_system = rc > 0;
+	if (rc > 0 && !fw_store_frozen(source->store))
 		freeze(structure, in_file_system);
 	return FW_MIN(rc, 0);
 }

@@ -30,6 +30,14 @@ def test_a_file_in_a_file_system_is_read_only(dtb, kind):
             assert "file system" in complaint("fwfsctl", "-o", options, "set", source, place + EDIT)
 
 
+def test_a_file_in_pieces_is_no_damage(dtb):
+    need_tools("mkimage")
+    sh("seq 2000 >text; mkimage -T script -C none -d text board.dtb")
+    write_at("card", make_card("fat") + 2048, b"another file")
+    note, verdict = ctl("check", "card").splitlines()
+    assert note.startswith("part1/uimage: warning: it seems damaged") and verdict == "clean"
+
+
 def test_a_leftover_superblock_does_not_hold_the_start(dtb):
     make_card("ext4")
     write_at("volume", 0, dtb.read_bytes())
