@@ -4,6 +4,7 @@
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/rescue/undelete.h"
 #include "util/parse.h"
 
 static struct dimm *dimm_of(const struct fw_node *node)
@@ -207,6 +208,26 @@ static int show_state(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
+static int store_state(struct fw_node *node, struct fw_span text)
+{
+	static const char *const states[] = { "stale", "live", NULL };
+	int is_live = fw_parse_choice(text, states);
+
+	if (is_live < 0 || is_live == dimm_slot_is_live(node->owner, node->index))
+		return FW_MIN(is_live, 0);
+	return is_live ? slot_undelete(node->owner, node->index)
+		       : fw_fail(EPERM, "only live can be written; rmdir deletes a namespace");
+}
+
+static int show_claim(const struct fw_node *node, struct fw_buf *out)
+{
+	struct label label;
+
+	dimm_read_label(node->owner, node->index, &label);
+	fw_buf_puts(out, mode_name(mode_claimed(label_claim(&label))));
+	return 0;
+}
+
 static bool is_v12(const struct fw_node *node)
 {
 	return node->bytes.len == LABEL_V12_SIZE;
@@ -227,6 +248,8 @@ static const struct fw_row label_rows[] = {
 	{ "type_guid", "The kind of memory (1.2)", FW_AT(fw_guid, LABEL_TYPE_GUID, 16) },
 	{ "abstraction_guid", "What the namespace holds (1.2)",
 	  FW_AT(fw_guid, LABEL_ABSTRACTION_GUID, 16) },
+	{ "mode", "That GUID in a word: raw, sector, fsdax, devdax or unknown (1.2)",
+	  .flags = FW_UNDUMPED, .show = show_claim, .present = is_v12 },
 	{ "checksum", "Fletcher64 of the label (1.2)", FW_AT(fw_hex, LABEL_CHECKSUM) },
 	{ 0 },
 };
@@ -261,10 +284,17 @@ static int remove_slot(struct fw_node *node)
 		dimm_commit(dimm, &(struct label_change){ .drop = &label, .drop_count = 1 }));
 }
 
+static bool has_index_blocks(const struct dimm *dimm)
+{
+	return dimm->current >= 0 || dimm_lost_its_index(dimm);
+}
+
 static int fill_slots(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
-		{ "state", "live, or stale if the index calls the slot free", .show = show_state },
+		{ "state",
+		  "live, or stale if the index calls the slot free; writing live undeletes",
+		  .show = show_state, .store = store_state },
 		{ "raw", "The label's bytes", .kind = FW_BLOB, .flags = FW_UNDUMPED },
 		{ 0 },
 	};
@@ -274,12 +304,15 @@ static int fill_slots(struct fw_node *dir)
 					   .children = rows,
 					   .fill = fill_slot,
 					   .remove = remove_slot };
-	const struct dimm *dimm = dir->owner;
+	struct dimm *dimm = dir->owner;
+	bool has_index = has_index_blocks(dimm);
 
 	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
 		struct fw_span bytes = dimm_slot(dimm, slot);
+		struct label label;
 
-		if (dimm_slot_is_live(dimm, slot) || !fw_is_zero(bytes.data, bytes.len)) {
+		if (has_index ? dimm_slot_is_live(dimm, slot) || !fw_is_zero(bytes.data, bytes.len)
+			      : dimm_read_stale(dimm, slot, &label)) {
 			struct fw_node *node = fw_add_named(dir, &row, "%u", slot);
 
 			node->index = slot;
@@ -332,6 +365,11 @@ static const struct fw_row index_rows[] = {
 	{ 0 },
 };
 
+static const char *rescue_frozen(const struct dimm *dimm)
+{
+	return dimm->nvdimm->fault ? dimm->nvdimm->fault : dimm_rescue_frozen(dimm);
+}
+
 static int fill_dimm(struct fw_node *dir)
 {
 	static const struct fw_row index_row = { "indexN", "An index block", .kind = FW_DIR,
@@ -340,11 +378,10 @@ static int fill_dimm(struct fw_node *dir)
 						   .kind = FW_LINK };
 	static const struct fw_row slots_row = { "slots", "Every slot that is live or not blank",
 						 .kind = FW_DIR, .fill = fill_slots };
-	const struct dimm *dimm = dir->owner;
+	struct dimm *dimm = dir->owner;
+	bool has_index = has_index_blocks(dimm);
 
-	if (dimm->current < 0 && !dimm_lost_its_index(dimm))
-		return 0;
-	for (unsigned which = 0; which < 2; which++) {
+	for (unsigned which = 0; has_index && which < 2; which++) {
 		struct fw_node *node = fw_add_named(dir, &index_row, "index%u", which);
 
 		node->index = which;
@@ -352,7 +389,8 @@ static int fill_dimm(struct fw_node *dir)
 	}
 	if (dimm->current >= 0)
 		fw_add(dir, &current_row)->target = dimm->current ? "index1" : "index0";
-	fw_add(dir, &slots_row);
+	if (has_index || dimm_stale_labels(dimm))
+		fw_add(dir, &slots_row)->frozen = rescue_frozen(dimm);
 	return 0;
 }
 

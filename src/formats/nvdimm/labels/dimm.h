@@ -48,6 +48,8 @@ void dimm_close(struct dimm *dimm);
 int dimm_verify(const struct dimm *dimm);
 /* Why the labels cannot be changed, or NULL. */
 const char *dimm_frozen(const struct dimm *dimm);
+/* The same, for an update that may replace two damaged index blocks. */
+const char *dimm_rescue_frozen(const struct dimm *dimm);
 bool dimm_has_labels(const struct dimm *dimm);
 /* Whether the area holds what is left of index blocks, though neither is valid. */
 bool dimm_lost_its_index(const struct dimm *dimm);
@@ -55,9 +57,14 @@ bool dimm_lost_its_index(const struct dimm *dimm);
 struct fw_span dimm_index(const struct dimm *dimm, unsigned which);
 struct fw_span dimm_slot(const struct dimm *dimm, uint32_t slot);
 bool dimm_slot_is_live(const struct dimm *dimm, uint32_t slot);
+/* Whether it was live before the latest update, going by the older index block. */
+bool dimm_slot_was_live(const struct dimm *dimm, uint32_t slot);
 uint32_t dimm_free_slots(const struct dimm *dimm);
 /* Copies a slot, live or not. Returns why Linux would ignore it, or NULL. */
 const char *dimm_read_label(struct dimm *dimm, uint32_t slot, struct label *label);
+/* Copies a slot. True if it is free, but still holds a namespace's whole label. */
+bool dimm_read_stale(struct dimm *dimm, uint32_t slot, struct label *label);
+uint32_t dimm_stale_labels(struct dimm *dimm);
 bool dimm_has_ignored_label(struct dimm *dimm);
 
 /* Labels that come and go in one update of the index. */
@@ -79,5 +86,11 @@ bool dimm_is_staged(const struct dimm *dimm);
 int dimm_commit(struct dimm *dimm, const struct label_change *change);
 /* Writes the index blocks of an area without labels. */
 int dimm_init_area(struct dimm *dimm, uint32_t label_size);
+/* Gives an area that has none an index, in which the added labels are live. Stale ones stay. */
+int dimm_first_index(struct dimm *dimm, uint32_t label_size, const struct label_change *change);
+/* Fills an area that has no valid index with bytes that have one. */
+int dimm_write_area(struct dimm *dimm, struct fw_span bytes);
+/* Reads bytes as a label area, into a DIMM that has no stores. dimm_close() frees it. */
+int dimm_parse_area(struct dimm *dimm, struct fw_span bytes);
 /* Saves the membership as a stale label in the last slot, if free, for a DIMM without labels. */
 int dimm_save_membership(struct dimm *dimm);

@@ -135,6 +135,20 @@ bool label_is_updating(const struct label *label)
 	return label_get(label, LABEL_FLAGS) & FLAG_UPDATING;
 }
 
+bool label_has_uuid(const struct label *label, const uint8_t uuid[16])
+{
+	return !memcmp(label->bytes + LABEL_UUID, uuid, 16);
+}
+
+bool labels_overlap(const struct label *a, const struct label *b)
+{
+	uint64_t start_a = label_get(a, LABEL_DPA), start_b = label_get(b, LABEL_DPA);
+
+	return a->dimm == b->dimm &&
+	       (start_a <= start_b ? start_b - start_a < label_get(a, LABEL_RAWSIZE)
+				   : start_a - start_b < label_get(b, LABEL_RAWSIZE));
+}
+
 uint64_t set_cookie(const struct set_member *members, size_t count, uint32_t label_size)
 {
 	size_t size = label_size == LABEL_V11_SIZE ? 16 : 48;

@@ -101,6 +101,9 @@ enum claim label_claim(const struct label *label);
 bool label_is_block(const struct label *label);
 bool label_spans_dimms(const struct label *label);
 bool label_is_updating(const struct label *label);
+bool label_has_uuid(const struct label *label, const uint8_t uuid[16]);
+/* Whether their extents share a byte of one DIMM. */
+bool labels_overlap(const struct label *a, const struct label *b);
 
 /* What firmware knows of a DIMM's place in its interleave set. */
 struct set_member {

@@ -122,7 +122,7 @@ static int collect_labels(struct nvdimm *nvdimm, struct fw_buf *labels)
 	return fw_buf_status(labels);
 }
 
-static const char *label_fault(const struct label *label)
+const char *label_fault(const struct label *label)
 {
 	uint64_t dpa = label_get(label, LABEL_DPA), size = label_get(label, LABEL_RAWSIZE);
 	const struct dimm *dimm = label->dimm;

@@ -22,6 +22,14 @@ static inline const char *mode_name(enum mode mode)
 	return mode == MODE_UNKNOWN ? "unknown" : mode_names[mode];
 }
 
+static inline enum mode mode_claimed(enum claim claim)
+{
+	static const enum mode modes[] = { MODE_RAW,   MODE_SECTOR, MODE_SECTOR,
+					   MODE_FSDAX, MODE_DEVDAX, MODE_UNKNOWN };
+
+	return modes[claim];
+}
+
 /* What is in a namespace. It outlasts changes to the labels, as open files refer to it. */
 struct contents {
 	enum mode mode;

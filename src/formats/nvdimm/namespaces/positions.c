@@ -19,7 +19,7 @@ static bool read_membership(struct dimm *dimm, uint32_t slot)
 /* Searches the slots backwards, because dimm_save_membership() uses the last one. */
 static bool find_membership(struct dimm *dimm, bool live)
 {
-	for (uint32_t slot = dimm_has_labels(dimm) ? dimm->geometry.slots : 0; slot--;)
+	for (uint32_t slot = dimm->foreign ? 0 : dimm->geometry.slots; slot--;)
 		if (dimm_slot_is_live(dimm, slot) == live && read_membership(dimm, slot))
 			return true;
 	return false;
