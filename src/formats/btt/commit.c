@@ -67,7 +67,7 @@ static int compare_u64(const void *a, const void *b)
 /* Rising sectors get rising blocks, which keeps runs contiguous. */
 static int assign_lanes(struct btt *btt, const struct group *group)
 {
-	uint64_t lanes[BTT_LANES];
+	uint64_t lanes[FW_MAX_LANES];
 
 	for (uint32_t lane = 0; lane < group->count; lane++)
 		lanes[lane] = (uint64_t)flog_free_block(group->arena, lane) << 32 | lane;
@@ -251,6 +251,6 @@ int batch_commit(struct btt *btt)
 		return rc;
 	batch->count = 0;
 	batch->has_begun = batch->is_sealed = false;
-	memset(batch->buckets, 0, sizeof(batch->buckets));
+	memset(batch->buckets, 0, bucket_count(batch) * sizeof(*batch->buckets));
 	return 0;
 }

@@ -119,29 +119,38 @@ int btt_info_validate(const struct btt_info *info, uint64_t room)
 
 int btt_info_plan(struct btt_info *info, enum btt_dialect dialect, uint64_t size)
 {
-	uint64_t flog_size = fw_round_up((uint64_t)BTT_LANES * BTT_LANE_SIZE, ALIGNMENT);
+	uint32_t lanes = info->nfree ? info->nfree : BTT_LANES;
+	uint64_t flog_size = fw_round_up((uint64_t)lanes * BTT_LANE_SIZE, ALIGNMENT);
 	/* Two info blocks, and a page for rounding up the map. */
 	uint64_t overhead = 3 * ALIGNMENT + flog_size;
 
 	size = fw_round_down(size, ALIGNMENT);
 	info->internal_lbasize =
 		fw_round_up(FW_MAX(info->external_lbasize, 512), dialect == BTT_PMDK ? 256 : 64);
-	info->nfree = BTT_LANES;
+	info->nfree = lanes;
 	info->internal_nlba =
 		(FW_MAX(size, overhead) - overhead) / (info->internal_lbasize + BTT_ENTRY_SIZE);
-	if (info->internal_nlba < 2 * BTT_LANES)
-		return fw_fail(ENOSPC,
-			       "a BTT with sectors of %u bytes needs at least %" PRIu64 " bytes",
-			       info->external_lbasize,
-			       fw_round_up(overhead + (info->internal_lbasize + UINT64_C(4)) * 2 *
-							      BTT_LANES,
-					   ALIGNMENT));
-	info->external_nlba = info->internal_nlba - BTT_LANES;
+	if (info->internal_nlba < 2 * lanes)
+		return fw_fail(
+			ENOSPC,
+			"a BTT with %u lanes and sectors of %u bytes needs at least %" PRIu64
+			" bytes",
+			lanes, info->external_lbasize,
+			fw_round_up(overhead + (info->internal_lbasize + UINT64_C(4)) * 2 * lanes,
+				    ALIGNMENT));
+	info->external_nlba = info->internal_nlba - lanes;
 	info->dataoff = BTT_INFO_SIZE;
 	info->infooff = size - BTT_INFO_SIZE;
 	info->flogoff = info->infooff - flog_size;
 	info->mapoff = info->flogoff -
 		       fw_round_up((uint64_t)info->external_nlba * BTT_ENTRY_SIZE, ALIGNMENT);
+	return 0;
+}
+
+int btt_check_lanes(uint64_t lanes)
+{
+	if (lanes < BTT_LANES || lanes > FW_MAX_LANES)
+		return fw_fail(EINVAL, "a BTT takes %d to %d lanes", BTT_LANES, FW_MAX_LANES);
 	return 0;
 }
 

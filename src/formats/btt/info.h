@@ -44,6 +44,7 @@ struct btt_plan {
 	uint32_t sector_size;
 	uint8_t parent_uuid[16];
 	uint64_t arena_size; /* 0 for the usual 512 GiB */
+	uint32_t lanes;	     /* 0 for BTT_LANES */
 };
 
 struct btt_info {
@@ -69,9 +70,12 @@ int btt_info_read(struct fw_store *store, uint64_t offset, struct btt_info *info
 /* -ENODATA if the arena needs more than `room` bytes, -EUCLEAN if it contradicts itself. */
 int btt_info_validate(const struct btt_info *info, uint64_t room);
 void btt_info_encode(const struct btt_info *info, uint8_t block[BTT_INFO_SIZE]);
-/* Fills in the geometry for `size` bytes from external_lbasize, as the dialect's owner would. */
+/* Fills in the geometry for `size` bytes from external_lbasize and nfree, as the dialect's owner
+ * would. */
 int btt_info_plan(struct btt_info *info, enum btt_dialect dialect, uint64_t size);
 
+/* Refuses a number of lanes that a new BTT cannot have. */
+int btt_check_lanes(uint64_t lanes);
 /* Whether Linux can use this sector size. Others crash it. */
 bool btt_linux_supports(uint64_t sector_size);
 #define BTT_LINUX_SECTOR_SIZES "512, 520, 528, 4096, 4104, 4160 or 4224"

@@ -13,7 +13,8 @@ int layout_plan(struct btt *btt, const struct btt_plan *plan)
 	uint64_t smallest = FW_MIN(largest, BTT_MIN_ARENA), offset = plan->offset;
 	struct btt_info info = { .major = plan->major,
 				 .minor = plan->minor,
-				 .external_lbasize = plan->sector_size };
+				 .external_lbasize = plan->sector_size,
+				 .nfree = plan->lanes ? plan->lanes : BTT_LANES };
 
 	if (!fw_fits(offset, smallest, btt->medium->size))
 		return fw_fail(ENOSPC, "a BTT needs at least %s bytes here",

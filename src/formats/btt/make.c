@@ -28,6 +28,9 @@ static int make_btt(struct fw_making *making)
 
 	if (!btt_linux_supports(plan.sector_size))
 		return fw_fail(EINVAL, "the sector size must be " BTT_LINUX_SECTOR_SIZES);
+	plan.lanes = (uint32_t)fw_setting_or(&making->settings, "lanes", BTT_LANES);
+	if (!rc)
+		rc = btt_check_lanes(plan.lanes);
 	if (!rc)
 		rc = add_disk(making, &store);
 	return rc < 0 ? rc : btt_format(store, &plan);
@@ -53,9 +56,10 @@ static int make_pool(struct fw_making *making)
 	return rc < 0 ? rc : pmemblk_create(store, sector_size_of(making));
 }
 
-/* A pool takes all but the first. */
+/* A pool takes all but the first two: libpmemblk loads 256 lanes, however many there are. */
 static const struct fw_parameter parameters[] = {
 	{ "parent-uuid", "UUID", "the GPT partition that it is for" },
+	{ "lanes", "N", "256 by default, up to 4096; more need fewer flushes", UINT32_MAX },
 	{ "size", "BYTES", "the file's size", FW_MAX_NEW_DISK },
 	{ "sector-size", "BYTES", "4096 by default", FW_MAX_SECTOR },
 	{ 0 },
@@ -63,6 +67,6 @@ static const struct fw_parameter parameters[] = {
 
 const struct fw_maker btt_makers[] = {
 	{ "btt", parameters, make_btt },
-	{ "pmemblk", parameters + 1, make_pool },
+	{ "pmemblk", parameters + 2, make_pool },
 	{ 0 },
 };

@@ -35,6 +35,9 @@ static void disk_close(struct fw_store *store)
 	free(btt->map_cache);
 	free(btt->map_data);
 	free(btt->fresh);
+	free(btt->batch.sectors);
+	free(btt->batch.sorted);
+	free(btt->batch.buckets);
 	free(btt->batch.data);
 	free(btt->held_data);
 	free(btt);
@@ -89,7 +92,9 @@ static int btt_get_ready(struct btt *btt)
 	btt->disk.atomic_unit = btt->sector_size;
 	btt->disk.size = sectors * btt->sector_size;
 
-	batch->capacity = FW_MIN(BTT_LANES, MAX_BATCH_BYTES / btt->block_size);
+	/* libpmemblk would miss a write that is pending in a further lane. */
+	batch->capacity = FW_MIN(btt->dialect == BTT_PMDK ? BTT_LANES : FW_MAX_LANES,
+				 MAX_BATCH_BYTES / btt->block_size);
 	for (size_t i = 0; i < btt->arena_count; i++)
 		batch->capacity = FW_MIN(batch->capacity, btt->arenas[i].info.nfree);
 	btt->map_cache_pages = FW_MIN(MAP_CACHE_PAGES, sectors / MAP_PAGE_ENTRIES + 1);
@@ -98,9 +103,13 @@ static int btt_get_ready(struct btt *btt)
 	btt->map_cache = calloc(btt->map_cache_pages, sizeof(*btt->map_cache));
 	btt->map_data = calloc(btt->map_cache_pages, MAP_PAGE_SIZE);
 	btt->fresh = calloc(btt->map_cache_pages, sizeof(*btt->fresh));
+	batch->sectors = calloc(batch->capacity, sizeof(*batch->sectors));
+	batch->sorted = calloc(batch->capacity, sizeof(*batch->sorted));
+	batch->buckets = calloc(bucket_count(batch), sizeof(*batch->buckets));
 	batch->data = calloc(batch->capacity, btt->block_size);
 	btt->held_data = calloc(HELD_SECTORS, btt->sector_size);
-	if (!btt->map_cache || !btt->map_data || !btt->fresh || !batch->data || !btt->held_data)
+	if (!btt->map_cache || !btt->map_data || !btt->fresh || !batch->sectors || !batch->sorted ||
+	    !batch->buckets || !batch->data || !btt->held_data)
 		return fw_no_memory();
 	for (size_t i = 0; i < btt->map_cache_pages; i++)
 		btt->map_cache[i].entries = btt->map_data + i * MAP_PAGE_SIZE;

@@ -31,10 +31,10 @@ struct arena *btt_arena_of(const struct btt *btt, uint64_t lba)
 
 size_t batch_bucket(const struct batch *batch, uint64_t lba)
 {
-	size_t bucket = (lba * UINT64_C(0x9e3779b97f4a7c15) >> 32) % BATCH_BUCKETS;
+	size_t bucket = (lba * UINT64_C(0x9e3779b97f4a7c15) >> 32) % bucket_count(batch);
 
 	while (batch->buckets[bucket] && batch->sectors[batch->buckets[bucket] - 1].lba != lba)
-		bucket = (bucket + 1) % BATCH_BUCKETS;
+		bucket = (bucket + 1) % bucket_count(batch);
 	return bucket;
 }
 

@@ -15,7 +15,7 @@
 #define MAP_PAGE_ENTRIES 1024
 #define MAP_PAGE_SIZE ((size_t)MAP_PAGE_ENTRIES * BTT_ENTRY_SIZE)
 #define MAP_CACHE_PAGES 256
-#define BATCH_BUCKETS 1024
+#define BUCKETS_PER_SECTOR 4
 #define HELD_SECTORS 16
 /* The first word of an info block is written last, which makes the block appear at once. */
 #define INFO_FIRST_WORD 8
@@ -84,9 +84,9 @@ struct batch {
 	size_t count, capacity;
 	bool has_begun; /* step 1 of commit.c is done, and no sector has changed since */
 	bool is_sealed; /* step 2 is done, so no sector may change until the commit is */
-	struct staged_sector sectors[BTT_LANES];
-	struct staged_sector sorted[BTT_LANES]; /* by LBA, with their lanes */
-	uint16_t buckets[BATCH_BUCKETS];	/* index in sectors + 1, or 0 */
+	struct staged_sector *sectors;
+	struct staged_sector *sorted; /* by LBA, with their lanes */
+	uint16_t *buckets;	      /* index in sectors + 1, or 0 */
 	uint8_t *data;
 };
 
@@ -125,6 +125,11 @@ struct btt {
 	size_t held_count;
 	uint8_t *held_data;
 };
+
+static inline size_t bucket_count(const struct batch *batch)
+{
+	return batch->capacity * BUCKETS_PER_SECTOR;
+}
 
 static inline uint32_t map_block(uint32_t entry, uint32_t lba)
 {

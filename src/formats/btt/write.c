@@ -126,7 +126,9 @@ int disk_write(struct fw_store *store, uint64_t offset, const void *data, size_t
 			rc = write_part(btt, offset, from, part, data && done);
 	}
 	/* Only a long write starts the batch, or rewriting one sector would write them all. */
-	return rc < 0 || len < btt->batch.capacity / 4 * btt->sector_size ? rc : batch_begin(btt);
+	size_t long_write = FW_MIN(btt->batch.capacity, BTT_LANES) / 4 * btt->sector_size;
+
+	return rc < 0 || len < long_write ? rc : batch_begin(btt);
 }
 
 static int overwrite_with_zeros(struct btt *btt, uint64_t lba, uint64_t count)
