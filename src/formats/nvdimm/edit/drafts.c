@@ -52,6 +52,22 @@ void draft_drop(struct namespace *ns)
 	free(draft);
 }
 
+/* The mode may be written last, so only now can a choice turn out to be in vain. */
+static int create(const struct namespace *ns, uint64_t size)
+{
+	const struct choices *choices = &ns->choices;
+	enum mode mode = ns->contents->mode;
+
+	if (mode != MODE_SECTOR && choices->lanes > BTT_LANES)
+		return fw_fail(EINVAL, "lanes is for sector mode, and the mode is %s",
+			       mode_name(mode));
+	if (mode < MODE_FSDAX &&
+	    (choices->has_map_in_ram || (choices->align && choices->align != PFN_ALIGNMENT)))
+		return fw_fail(EINVAL, "align and map are for fsdax and devdax, and the mode is %s",
+			       mode_name(mode));
+	return namespace_create(ns, size);
+}
+
 int draft_set_size(struct namespace *ns, uint64_t size)
 {
 	/* The rest of a batch may still choose the mode. */
@@ -60,7 +76,7 @@ int draft_set_size(struct namespace *ns, uint64_t size)
 		return 0;
 	}
 
-	int rc = namespace_create(ns, size);
+	int rc = create(ns, size);
 
 	if (!rc)
 		draft_drop(ns);
@@ -79,7 +95,7 @@ int drafts_create(struct nvdimm *nvdimm)
 	while (!rc && nvdimm->drafts && nvdimm->drafts->is_due) {
 		struct namespace *ns = &nvdimm->drafts->ns;
 
-		rc = fw_blame(namespace_create(ns, ns->size), ns->dir_name);
+		rc = fw_blame(create(ns, ns->size), ns->dir_name);
 		draft_drop(ns);
 	}
 	return rc;

@@ -77,6 +77,7 @@ static int plan_on(const struct namespace *draft, struct dimm *dimm, uint64_t *s
 	struct set set;
 	int rc = dimms_for(nvdimm, dimm, namespace_is_block(draft), &set);
 
+	set.choices = draft->choices;
 	set.spares_tail = *size == SIZE_MOST;
 	if (!rc && *size == SIZE_MOST)
 		rc = available_size(nvdimm, &set, mode, namespace_is_block(draft), size);
@@ -85,6 +86,8 @@ static int plan_on(const struct namespace *draft, struct dimm *dimm, uint64_t *s
 			   : fw_fail(ENOSPC, "no space is free");
 	if (!rc)
 		rc = place_namespace(nvdimm, &set, mode, *size, draft->labels, labels);
+	if (rc == -ENOSPC && draft->choices.has_dpa)
+		return fw_blame(rc, "at its dpa, which must be free and as aligned as a size");
 	return rc < 0 ? rc
 		      : labels_check(&(struct label_change){ (struct label *)(void *)labels->data,
 							     labels->len / sizeof(struct label) });
@@ -113,6 +116,7 @@ int namespace_create(const struct namespace *draft, uint64_t wanted)
 		if (!rc) {
 			struct namespace ns = planned_namespace(nvdimm, &labels, size);
 
+			ns.choices = draft->choices;
 			return namespace_establish(&ns, draft->contents->mode,
 						   draft->contents->sector_size);
 		}

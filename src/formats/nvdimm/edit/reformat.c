@@ -15,6 +15,7 @@
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/pfn.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "util/text.h"
 
 #define WORD 8
 
@@ -43,8 +44,9 @@ static void describe_contents(struct namespace *ns, enum mode mode, uint32_t sec
 static struct btt_plan plan_btt(const struct namespace *ns, uint32_t sector_size)
 {
 	bool is_2 = claim_for(ns, MODE_SECTOR) == CLAIM_BTT_2;
-	struct btt_plan plan = { BTT_LINUX, btt_offset(is_2 ? CLAIM_BTT_2 : CLAIM_BTT_1),
-				 is_2 ? 2 : 1, is_2 ? 0 : 1, sector_size };
+	struct btt_plan plan = { BTT_LINUX,    btt_offset(is_2 ? CLAIM_BTT_2 : CLAIM_BTT_1),
+				 is_2 ? 2 : 1, is_2 ? 0 : 1,
+				 sector_size,  .lanes = ns->choices.lanes };
 
 	memcpy(plan.parent_uuid, ns->labels->bytes + LABEL_UUID, 16);
 	return plan;
@@ -65,13 +67,25 @@ static int check_contents(const struct namespace *ns, struct fw_store *extent, e
 	if (namespace_is_block(ns))
 		return fw_fail(EINVAL,
 			       "a block namespace is not mapped, so its mode is raw or sector");
-	if (ns->size < 2 * PFN_ALIGNMENT || ns->size % PFN_ALIGNMENT ||
-	    (label_get(ns->labels, LABEL_DPA) - mapping_start(ns->dimm)) * ns->label_count %
-		    PFN_ALIGNMENT)
+
+	uint64_t unit = FW_MAX(ns->choices.align, PFN_ALIGNMENT);
+
+	if (ns->size < 2 * unit || ns->size % unit ||
+	    (label_get(ns->labels, LABEL_DPA) - mapping_start(ns->dimm)) * ns->label_count % unit)
 		return fw_fail(EINVAL,
-			       "%s needs at least 4M, starting and ending at multiples of 2M",
-			       mode_name(mode));
+			       "%s needs at least %s, starting and ending at multiples of %s",
+			       mode_name(mode), FW_SIZE(2 * unit), FW_SIZE(unit));
 	return 0;
+}
+
+static int write_pfn(const struct namespace *ns, struct fw_store *extent, enum mode mode)
+{
+	struct pfn_info info = { .devdax = mode == MODE_DEVDAX,
+				 .align = ns->choices.align ? ns->choices.align : PFN_ALIGNMENT,
+				 .has_map_in_ram = ns->choices.has_map_in_ram };
+
+	memcpy(info.parent_uuid, ns->labels->bytes + LABEL_UUID, 16);
+	return pfn_format(extent, &info);
 }
 
 /* Not flushed here: each DIMM is flushed before any new label counts. */
@@ -86,8 +100,7 @@ static int write_contents(const struct namespace *ns, struct fw_store *extent, e
 	if (rc < 0 || mode == MODE_RAW)
 		return rc;
 	rc = is_live ? fw_store_flush(extent) : 0;
-	return rc < 0 ? rc
-		      : pfn_format(extent, mode == MODE_DEVDAX, ns->labels->bytes + LABEL_UUID);
+	return rc < 0 ? rc : write_pfn(ns, extent, mode);
 }
 
 int namespace_establish(struct namespace *ns, enum mode mode, uint32_t sector_size)

@@ -30,6 +30,18 @@ static bool is_member(const struct set *set, const struct dimm *dimm)
 	return set->dimms[set->ways > 1 ? dimm->member.position % set->ways : 0] == dimm;
 }
 
+/* With a chosen dpa, only the space from there to the next namespace counts. */
+static void add_gap(struct fw_buf *gaps, const struct set *set, uint64_t unit, uint64_t start,
+		    uint64_t end)
+{
+	uint64_t chosen = set->choices.dpa - mapping_start(set->dimms[0]);
+
+	if (!set->choices.has_dpa)
+		add_range(gaps, start, end);
+	else if (chosen >= start && chosen % unit == 0)
+		add_range(gaps, chosen, end);
+}
+
 /* What is free on all DIMMs of the set, in whole units, in order. */
 static int find_gaps(const struct nvdimm *nvdimm, const struct set *set, uint64_t unit,
 		     struct fw_buf *gaps)
@@ -54,7 +66,8 @@ static int find_gaps(const struct nvdimm *nvdimm, const struct set *set, uint64_
 		return fw_no_memory();
 	qsort(used.data, used.len / sizeof(struct range), sizeof(struct range), by_start);
 	for_each_range(range, used) {
-		add_range(gaps, fw_round_up(from, unit), fw_round_down(range->start, unit));
+		add_gap(gaps, set, unit, fw_round_up(from, unit),
+			fw_round_down(range->start, unit));
 		from = FW_MAX(from, range->end);
 	}
 	return fw_buf_status(gaps);
@@ -69,7 +82,7 @@ static int unit_of(const struct nvdimm *nvdimm, const struct set *set, enum mode
 		return fw_fail(EINVAL, "the stripe of the set is not known; give -o nfit=FILE or "
 				       "interleave=BYTES");
 
-	uint64_t page = mode >= MODE_FSDAX ? PFN_ALIGNMENT : DIMM_PAGE;
+	uint64_t page = mode >= MODE_FSDAX ? FW_MAX(set->choices.align, PFN_ALIGNMENT) : DIMM_PAGE;
 
 	for (*unit = FW_MAX(page, stripe.line_size);
 	     *unit % ((uint64_t)stripe.line_size * stripe.lines);)

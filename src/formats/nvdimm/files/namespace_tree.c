@@ -3,6 +3,7 @@
 #include "formats/nvdimm/edit/drafts.h"
 #include "formats/nvdimm/edit/lifecycle.h"
 #include "formats/nvdimm/edit/update.h"
+#include "formats/nvdimm/files/layout_fields.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/names.h"
 
@@ -231,6 +232,7 @@ static void add_namespace_fields(struct fw_node *dir)
 
 	fw_add_rows(dir, is_draft(dir) ? draft_rows : created_rows);
 	fw_add_rows(dir, rows);
+	add_layout_fields(dir);
 }
 
 static int fill_labels(struct fw_node *dir)

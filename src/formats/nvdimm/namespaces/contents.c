@@ -77,6 +77,8 @@ static int open_sector(struct namespace *ns, struct fw_store *extent, enum claim
 	if (!rc && contents->btt) {
 		contents->mode = MODE_SECTOR;
 		contents->sector_size = btt_sector_size(contents->btt);
+		/* Another sector size keeps them. */
+		ns->choices.lanes = FW_MAX(btt_first_info(contents->btt)->nfree, BTT_LANES);
 	}
 	return rc;
 }
@@ -101,6 +103,7 @@ static int open_dax(struct namespace *ns, struct fw_store *extent, const struct 
 		ns->contents->note =
 			"the image is larger than its info block says, and all of it is taken for "
 			"the disk; if it ends in a label area, give -o label_size";
+	ns->contents->pfn = *pfn;
 	ns->contents->mode = pfn->devdax ? MODE_DEVDAX : MODE_FSDAX;
 	return fw_range_new(extent, pfn->start, size, &ns->contents->disk);
 }

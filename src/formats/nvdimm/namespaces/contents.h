@@ -6,6 +6,7 @@
 
 #include "formats/btt/btt.h"
 #include "formats/nvdimm/namespaces/namespace.h"
+#include "formats/nvdimm/namespaces/pfn.h"
 
 enum mode {
 	MODE_RAW,
@@ -37,6 +38,7 @@ struct contents {
 	struct fw_store *raw;
 	struct fw_store *disk; /* NULL if the mode is sector or unknown */
 	struct btt *btt;       /* in raw mode, one that Linux does not find */
+	struct pfn_info pfn;   /* in fsdax and devdax mode */
 	char fault[FW_ERROR_MAX];
 	const char *note; /* a warning about how its size was guessed */
 };

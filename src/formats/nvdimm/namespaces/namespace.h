@@ -25,6 +25,13 @@ enum recovery {
 	RECOVERY_BACK,
 };
 
+/* What a draft may choose besides its mode and sizes. Zeros stand for the usual. */
+struct choices {
+	uint32_t lanes, align;
+	bool has_map_in_ram, has_dpa;
+	uint64_t dpa;
+};
+
 struct namespace
 {
 	struct nvdimm *nvdimm;
@@ -37,6 +44,7 @@ struct namespace
 	struct contents *contents;
 	enum recovery recovery;
 	char dir_name[LABEL_NAME_SIZE + 1];
+	struct choices choices;
 };
 
 struct nvdimm {

@@ -8,6 +8,7 @@
 #define DEVDAX_SIGNATURE "NVDIMM_DAX_INFO"
 #define PAGE UINT64_C(4096)
 #define PAGE_STRUCT 64
+#define MAP_IN_RAM 1
 #define MAP_ON_DEVICE 2
 
 #define PFN_UUID 0x10
@@ -43,6 +44,9 @@ int pfn_read(struct fw_store *namespace, struct pfn_info *info)
 
 	uint64_t minor = fw_get(bytes, PFN_MINOR);
 
+	info->dataoff = fw_get(bytes, PFN_DATAOFF);
+	info->align = minor >= 2 ? fw_get(bytes, PFN_ALIGN) : 0;
+	info->has_map_in_ram = fw_get(bytes, PFN_MODE) == MAP_IN_RAM;
 	/* The limits keep sums from wrapping; no namespace reaches them. */
 	memcpy(info->parent_uuid, block + PFN_PARENT_UUID, sizeof(info->parent_uuid));
 	info->start = FW_MIN(fw_get(bytes, PFN_DATAOFF), UINT64_C(1) << 60) +
@@ -53,22 +57,23 @@ int pfn_read(struct fw_store *namespace, struct pfn_info *info)
 	return 1;
 }
 
-int pfn_format(struct fw_store *namespace, bool devdax, const uint8_t parent_uuid[16])
+int pfn_format(struct fw_store *namespace, const struct pfn_info *info)
 {
 	uint8_t block[PFN_SIZE] = { 0 };
 	uint64_t reserved = PFN_OFFSET + PFN_SIZE;
-	uint64_t start = fw_round_up(reserved + (namespace->size - reserved) / PAGE * PAGE_STRUCT,
-				     PFN_ALIGNMENT);
+	uint64_t map_size =
+		info->has_map_in_ram ? 0 : (namespace->size - reserved) / PAGE * PAGE_STRUCT;
+	uint64_t start = fw_round_up(reserved + map_size, FW_MAX(info->align, PFN_ALIGNMENT));
 
-	memcpy(block, devdax ? DEVDAX_SIGNATURE : FSDAX_SIGNATURE, sizeof(FSDAX_SIGNATURE));
+	memcpy(block, info->devdax ? DEVDAX_SIGNATURE : FSDAX_SIGNATURE, sizeof(FSDAX_SIGNATURE));
 	uuid_generate_random(block + PFN_UUID);
-	memcpy(block + PFN_PARENT_UUID, parent_uuid, 16);
+	memcpy(block + PFN_PARENT_UUID, info->parent_uuid, 16);
 	fw_put(block, PFN_MAJOR, 1);
 	fw_put(block, PFN_MINOR, 4);
 	fw_put(block, PFN_DATAOFF, start);
 	fw_put(block, PFN_PAGES, (namespace->size - start) / PAGE);
-	fw_put(block, PFN_MODE, MAP_ON_DEVICE);
-	fw_put(block, PFN_ALIGN, PFN_ALIGNMENT);
+	fw_put(block, PFN_MODE, info->has_map_in_ram ? MAP_IN_RAM : MAP_ON_DEVICE);
+	fw_put(block, PFN_ALIGN, info->align);
 	fw_put(block, PFN_PAGE_SIZE, PAGE);
 	fw_put(block, PFN_PAGE_STRUCT_SIZE, PAGE_STRUCT);
 	fw_seal_fletcher64(block, sizeof(block), FW_OFFSET(PFN_CHECKSUM));

@@ -12,9 +12,12 @@ struct pfn_info {
 	uint8_t parent_uuid[16];
 	uint64_t start, end_trunc; /* the bytes before and after the payload */
 	uint64_t payload_size;
+	uint64_t dataoff;
+	uint32_t align;
+	bool has_map_in_ram;
 };
 
 /* Returns 1 if the namespace has a block with a good signature and checksum. */
 int pfn_read(struct fw_store *namespace, struct pfn_info *info);
-/* Writes a block for a page map that lies in the namespace, as ndctl asks for by default. */
-int pfn_format(struct fw_store *namespace, bool devdax, const uint8_t parent_uuid[16]);
+/* Writes a block as Linux would, from devdax, parent_uuid, align and has_map_in_ram. */
+int pfn_format(struct fw_store *namespace, const struct pfn_info *info);

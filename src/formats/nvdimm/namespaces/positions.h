@@ -10,7 +10,8 @@
 struct set {
 	unsigned ways;
 	struct dimm *dimms[FW_MAX_DIMMS];
-	bool spares_tail; /* no space is free beyond visible_size() */
+	bool spares_tail;	/* no space is free beyond visible_size() */
+	struct choices choices; /* of a draft, whose dpa and align narrow the free space */
 };
 
 int nvdimm_read_nfit(struct nvdimm *nvdimm);
