@@ -132,7 +132,7 @@ def test_file_system_workload(mount, loop, kernel_mount, sector, make, check):
 
 @pytest.mark.parametrize("damage, words, status", [
     ("primary", "info block is damaged", 1), ("backup", "backup info block is damaged", 1), ("map undone", "not yet in the map", 1),
-    ("shared", "two owners", 4), ("home", "two owners", 4), ("beyond", "beyond the data area", 4), ("flog", "flog lane 0", 4)])
+    ("shared", "two owners", 4), ("home", "two owners", 4), ("beyond", "beyond the data area", 4), ("flog", "flog lane 0", 1)])
 def test_check_agrees_with_pmdk(damage, words, status):
     with pmemblk.create(path := Path("pool"), 512, 20 * M) as pool:
         pool.write(0, b"zero")

@@ -5,4 +5,5 @@
 #include "formats/btt/make.h"
 #include "formats/btt/open.h"
 #include "formats/btt/pool.h"
+#include "formats/btt/repair.h"
 #include "formats/btt/tree.h"

@@ -13,6 +13,8 @@
 #define FLOG_NEW_MAP FW_LE32(8)
 #define FLOG_SEQ FW_LE32(12)
 
+static const char mixed_padding[] = "mixes both padding schemes";
+
 static uint8_t *entry_at(const struct arena *arena, uint32_t lane, unsigned half)
 {
 	return arena->flog + (size_t)lane * BTT_LANE_SIZE + (half ? arena->second_entry : 0);
@@ -94,12 +96,20 @@ void flog_init(struct arena *arena, enum btt_dialect dialect)
 	}
 }
 
-static bool position_is_used(const struct arena *arena, size_t position)
+static bool uses_position(const struct arena *arena, uint32_t lane, size_t position)
 {
+	return !fw_is_zero(entry_at(arena, lane, 0) + position * ENTRY_SIZE, ENTRY_SIZE);
+}
+
+/* By a vote, so that junk in one lane does not have all the others misread. */
+static unsigned find_second_entry(const struct arena *arena)
+{
+	int lead = 0;
+
 	for (uint32_t lane = 0; lane < arena->info.nfree; lane++)
-		if (!fw_is_zero(entry_at(arena, lane, 0) + position * ENTRY_SIZE, ENTRY_SIZE))
-			return true;
-	return false;
+		if (!uses_position(arena, lane, 3))
+			lead += uses_position(arena, lane, 2) - uses_position(arena, lane, 1);
+	return lead > 0 ? 2 * ENTRY_SIZE : ENTRY_SIZE;
 }
 
 /* Gives the lane's newer entry, or what is wrong with it. */
@@ -109,6 +119,8 @@ static const char *read_lane(const struct arena *arena, uint32_t lane, struct fl
 
 	if (half < 0)
 		return "has no valid pair of sequence numbers";
+	if (uses_position(arena, lane, arena->second_entry == ENTRY_SIZE ? 2 : 1))
+		return mixed_padding;
 	*entry = flog_entry(arena, lane, (unsigned)half);
 	entry->old_map &= MAP_BLOCK;
 	entry->new_map &= MAP_BLOCK;
@@ -119,37 +131,60 @@ static const char *read_lane(const struct arena *arena, uint32_t lane, struct fl
 	return NULL;
 }
 
-static int compare_blocks(const void *a, const void *b)
+const char *flog_lane_fault(const struct arena *arena, uint32_t lane)
 {
-	return FW_ORDER(*(const uint32_t *)a, *(const uint32_t *)b);
+	struct flog_entry entry;
+	const char *why = read_lane(arena, lane, &entry);
+
+	if (!why && uses_position(arena, lane, 3))
+		return mixed_padding;
+	return !why && arena->repeats_block[lane] ? "owns the free block of an earlier lane" : why;
 }
 
-static void find_fault(struct arena *arena)
+static int compare_claims(const void *a, const void *b)
 {
-	uint32_t free_blocks[FW_MAX_LANES], lanes = arena->info.nfree;
-	char *fault = arena->flog_fault;
-	size_t room = sizeof(arena->flog_fault);
+	return FW_ORDER(*(const uint64_t *)a, *(const uint64_t *)b);
+}
 
-	if (position_is_used(arena, 3) ||
-	    (position_is_used(arena, 1) && position_is_used(arena, 2))) {
-		snprintf(fault, room, "the flog mixes both padding schemes");
-		return;
-	}
-	for (uint32_t lane = 0; lane < lanes; lane++) {
-		struct flog_entry entry;
-		const char *why = read_lane(arena, lane, &entry);
+static void find_faults(struct arena *arena)
+{
+	uint64_t claims[FW_MAX_LANES];
+	size_t count = 0;
 
-		if (why) {
-			snprintf(fault, room, "flog lane %u %s", lane, why);
-			return;
-		}
-		free_blocks[lane] = entry.old_map;
+	for (uint32_t lane = 0; lane < arena->info.nfree; lane++)
+		if (!flog_lane_fault(arena, lane))
+			claims[count++] = (uint64_t)flog_free_block(arena, lane) << 32 | lane;
+	qsort(claims, count, sizeof(*claims), compare_claims);
+	for (size_t i = 1; i < count; i++)
+		arena->repeats_block[(uint32_t)claims[i]] = claims[i] >> 32 == claims[i - 1] >> 32;
+	for (uint32_t lane = 0; !arena->flog_fault[0] && lane < arena->info.nfree; lane++) {
+		const char *why = flog_lane_fault(arena, lane);
+
+		if (why)
+			snprintf(arena->flog_fault, sizeof(arena->flog_fault), "flog lane %u %s",
+				 lane, why);
 	}
-	qsort(free_blocks, lanes, sizeof(*free_blocks), compare_blocks);
-	for (uint32_t i = 1; i < lanes; i++)
-		if (free_blocks[i] == free_blocks[i - 1])
-			snprintf(fault, room, "two flog lanes own the free block %u",
-				 free_blocks[i]);
+}
+
+void flog_begin_reset(struct arena *arena, uint32_t lane, uint32_t block)
+{
+	for (unsigned half = 0; half < 2; half++) {
+		fw_put(entry_at(arena, lane, half), FLOG_LBA, 0);
+		fw_put(entry_at(arena, lane, half), FLOG_OLD_MAP, block);
+	}
+}
+
+/* The padding goes only now: without it, a stale entry could look sound after a cut. */
+void flog_finish_reset(struct arena *arena, uint32_t lane)
+{
+	uint32_t block = flog_entry(arena, lane, 0).old_map;
+
+	memset(entry_at(arena, lane, 0), 0, BTT_LANE_SIZE);
+	for (unsigned half = 0; half < 2; half++) {
+		put_entry(entry_at(arena, lane, half), (struct flog_entry){ 0, block, block, 0 });
+		fw_put(entry_at(arena, lane, half), FLOG_SEQ, half + 1);
+	}
+	arena->repeats_block[lane] = false;
 }
 
 /*
@@ -190,8 +225,8 @@ int flog_load(struct btt *btt, struct arena *arena)
 
 	if (rc < 0)
 		return rc;
-	arena->second_entry = position_is_used(arena, 2) ? 2 * ENTRY_SIZE : ENTRY_SIZE;
-	find_fault(arena);
+	arena->second_entry = find_second_entry(arena);
+	find_faults(arena);
 	arena->pending = calloc(lanes, sizeof(*arena->pending));
 	if (!arena->pending)
 		return fw_no_memory();

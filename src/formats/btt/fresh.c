@@ -33,13 +33,6 @@ bool fresh_overlaps(const struct btt *btt, uint64_t lba, uint64_t count)
 	return false;
 }
 
-/* Linux reads the block of a sector that was never written, and PMDK does not. */
-static bool says_zeros(const struct btt *btt, uint32_t entry)
-{
-	return (entry & MAP_NORMAL) == MAP_ZERO ||
-	       (!(entry & MAP_NORMAL) && btt->dialect == BTT_PMDK);
-}
-
 /* How many sectors from lba on say zeros, lie side by side, and have no newer contents in memory.
  */
 static int count_free(struct btt *btt, const struct arena *arena, uint64_t lba, uint32_t most,

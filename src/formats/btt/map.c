@@ -114,6 +114,18 @@ int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t
 	return rc;
 }
 
+int map_put(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t entry)
+{
+	uint8_t *entries;
+	uint32_t available;
+	int rc = map_entries(btt, arena, lba, &entries, &available);
+
+	if (rc < 0)
+		return rc;
+	fw_put_le(entries, BTT_ENTRY_SIZE, entry);
+	return map_write(btt, arena, lba, 1);
+}
+
 int map_unwritten_run(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t *count)
 {
 	uint8_t *entries;

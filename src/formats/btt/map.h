@@ -13,6 +13,8 @@ int map_set_flags(struct btt *btt, const struct arena *arena, uint32_t lba, uint
 		  uint32_t flags);
 /* Writes out entries that were changed through map_entries(), and lie together in memory. */
 int map_write(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t count);
+/* Stores one entry. */
+int map_put(struct btt *btt, const struct arena *arena, uint32_t lba, uint32_t entry);
 /* Has the page of lba read again from the medium. */
 void map_forget(struct btt *btt, const struct arena *arena, uint32_t lba);
 /* How many entries from lba on are known never to have been written. */

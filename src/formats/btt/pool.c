@@ -5,6 +5,7 @@
 #include "formats/btt/make.h"
 #include "formats/btt/pool_header.h"
 #include "formats/btt/pool_set.h"
+#include "formats/btt/repair.h"
 #include "formats/btt/tree.h"
 #include "store/view.h"
 
@@ -258,7 +259,9 @@ static int repair_pool(struct fw_structure *structure)
 	struct pool *pool = (struct pool *)structure;
 	int rc = pool->is_mended ? mend_header(pool) : 0;
 
-	return rc < 0 || pool->fault ? rc : btt_repair(pool->btt, true);
+	return rc < 0 || pool->fault
+		       ? rc
+		       : btt_repair(pool->btt, structure->source->image->options->force);
 }
 
 static int map_pool(struct fw_structure *structure, struct fw_map *map)

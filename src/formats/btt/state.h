@@ -49,6 +49,7 @@ struct arena {
 	uint8_t *flog;
 	unsigned second_entry; /* its offset in a lane: 16, or 32 from Linux before 4.15 */
 	char flog_fault[96];
+	bool repeats_block[FW_MAX_LANES]; /* an earlier lane has the same free block */
 	bool flog_is_ahead; /* writing the flog failed, so the medium has an older one */
 	struct pending_entry *pending;
 	size_t pending_count;
@@ -134,6 +135,13 @@ static inline size_t bucket_count(const struct batch *batch)
 static inline uint32_t map_block(uint32_t entry, uint32_t lba)
 {
 	return entry & MAP_NORMAL ? entry & MAP_BLOCK : lba;
+}
+
+/* Linux reads the block of a sector that was never written, and PMDK does not. */
+static inline bool says_zeros(const struct btt *btt, uint32_t entry)
+{
+	return (entry & MAP_NORMAL) == MAP_ZERO ||
+	       (!(entry & MAP_NORMAL) && btt->dialect == BTT_PMDK);
 }
 
 static inline uint32_t map_entry_at(const uint8_t *entries, size_t index)

@@ -1,6 +1,7 @@
 /* Showing a BTT: the btt/ directory, and its parts in `fwfsctl map`. */
 #include "formats/btt/tree.h"
 
+#include "formats/btt/bad.h"
 #include "formats/btt/flog.h"
 #include "formats/btt/map.h"
 
@@ -37,20 +38,34 @@ static int read_map_text(struct fw_store *store, uint64_t offset, void *data, si
 	return 0;
 }
 
-static int show_flog(const struct fw_node *node, struct fw_buf *out)
+static void list_flog(const struct arena *arena, bool as_blocks, struct fw_buf *out)
 {
-	const struct arena *arena = node->owner;
-
 	for (uint32_t lane = 0; lane < arena->info.nfree; lane++) {
 		for (int half = 0; half < 2; half++) {
 			struct flog_entry entry = flog_entry(arena, lane, (unsigned)half);
 
-			fw_buf_printf(
-				out, "lane=%u half=%d lba=%u old=0x%08x new=0x%08x seq=%u%s\n",
-				lane, half, entry.lba, entry.old_map, entry.new_map, entry.seq,
-				half == flog_newer_half(arena, lane) ? " current" : "");
+			fw_buf_printf(out, "lane=%u half=%d lba=%u ", lane, half, entry.lba);
+			if (as_blocks)
+				fw_buf_printf(out, "old=%u new=%u", entry.old_map & MAP_BLOCK,
+					      entry.new_map & MAP_BLOCK);
+			else
+				fw_buf_printf(out, "old=0x%08x new=0x%08x", entry.old_map,
+					      entry.new_map);
+			fw_buf_printf(out, " seq=%u%s\n", entry.seq,
+				      half == flog_newer_half(arena, lane) ? " current" : "");
 		}
 	}
+}
+
+static int show_flog(const struct fw_node *node, struct fw_buf *out)
+{
+	list_flog(node->owner, false, out);
+	return 0;
+}
+
+static int show_flog_blocks(const struct fw_node *node, struct fw_buf *out)
+{
+	list_flog(node->owner, true, out);
 	return 0;
 }
 
@@ -86,6 +101,8 @@ static const struct fw_row arena_rows[] = {
 	{ "checksum", "Fletcher64 of the info block", FW_AT(fw_hex, INFO_CHECKSUM) },
 	{ "flog", "Both entries of each lane, a line each", .kind = FW_BLOB, .flags = FW_UNDUMPED,
 	  .show = show_flog },
+	{ "flog_blocks", "The same with decimal block numbers, as in map", .kind = FW_BLOB,
+	  .flags = FW_UNDUMPED, .show = show_flog_blocks },
 	{ 0 },
 };
 
@@ -115,6 +132,10 @@ static int fill_btt(struct fw_node *dir)
 	static const struct fw_row arena_row = { "arenaN", "Up to 512 GiB of the BTT",
 						 .kind = FW_DIR, .children = arena_rows,
 						 .fill = fill_arena };
+	static const struct fw_row bad_row = {
+		"bad", "The sectors that are marked bad, such as 5-7,30; writing replaces the list",
+		.flags = FW_UNDUMPED | FW_WRAPS, .show = bad_show, .store = bad_store
+	};
 	struct btt *btt = dir->owner;
 	struct fw_node *disk = fw_add(dir, &disk_row),
 		       *above = fw_listed_child(dir->parent, "disk");
@@ -122,6 +143,8 @@ static int fill_btt(struct fw_node *dir)
 	disk->store = &btt->disk;
 	if (above && above->store == disk->store)
 		disk->target = "../disk";
+	/* It goes with the disk, which can be writable where the labels are not. */
+	fw_add(dir, &bad_row)->frozen = fw_store_frozen(&btt->disk);
 	for (size_t i = 0; !btt->unwritten && i < btt->arena_count; i++) {
 		struct fw_node *node = fw_add_named(dir, &arena_row, "arena%zu", i);
 
