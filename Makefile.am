@@ -29,6 +29,7 @@ tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
 tests_unit_unit_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup
 tests_unit_unit_SOURCES = \
 	tests/unit/btt_cut_test.c \
+	tests/unit/btt_repair_test.c \
 	tests/unit/btt_test.c \
 	tests/unit/bytes_test.c \
 	tests/unit/cuts.c \

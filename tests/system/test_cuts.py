@@ -73,3 +73,28 @@ def test_fw_printenv_reads_a_cut_pair_as_old_or_new(samples):
             seen.add(states.index(found := theirs(path)))
             assert json.loads(ctl("dump", "--json", "-o", "env_config=fw_env.config", path))["uboot_env"]["vars"] == found
         assert seen == {0, 1}
+
+
+def mended_sectors(path):
+    """The first byte of 64 sectors, or None for a bad one."""
+    bad = [10, 11, 12, 13, 20, 60] if "repair" in path.name else [5, 6, 7, 30, 50]
+    return [None if lba in bad else lba + 1 if lba < 40 and lba != 7 else 0 for lba in range(64)]
+
+
+def test_libpmemblk_and_linux_use_what_was_mended_after_a_cut(samples):
+    assert len(pools := samples("mended-pool-*")) >= 5 and len(images := samples("mended-btt-*")) >= 5
+    for path in pools:
+        with pmemblk.opened(path, 4096) as pool:
+            for lba in range(1000, 1300):
+                pool.write(lba, b"reuses a free block")
+            assert [(pool.read(lba) or [None])[0] for lba in range(64)] == mended_sectors(path), path
+        assert pmemblk.is_consistent(path), path
+    theirs = guest("""for region in /sys/bus/nd/devices/region*; do
+        disk=/dev/$(ls $region/btt*/block | grep pmem)
+        dd if=/dev/urandom of=$disk bs=4096 seek=1000 count=4 oflag=direct 2>/dev/null
+        echo $(cat /sys/bus/nd/devices/$(cut -d, -f1 $region/mapping0)/nfit/handle) $(for n in 4 5 7 10 13 20 33 60; do
+            dd if=$disk of=one bs=4096 skip=$n count=1 iflag=direct 2>/dev/null && od -An -tu1 -N1 one || echo None; done)
+        done""", *(f"{path},label-size=0" for path in images))
+    lines = sorted((line.split() for line in theirs.splitlines()), key=lambda words: int(words[0], 0))
+    assert [words[1:] for words in lines] == [[str(mended_sectors(path)[n]) for n in (4, 5, 7, 10, 13, 20, 33, 60)] for path in images]
+    assert all(ctl("check", path).endswith("clean\n") for path in images)

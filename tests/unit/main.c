@@ -6,6 +6,7 @@
 START_TEST(save_samples)
 {
 	save_btt_samples(getenv("FWFS_SAMPLES"));
+	save_mended_samples(getenv("FWFS_SAMPLES"));
 	save_label_samples(getenv("FWFS_SAMPLES"));
 	save_store_samples(getenv("FWFS_SAMPLES"));
 	save_environment_samples(getenv("FWFS_SAMPLES"));
@@ -34,6 +35,7 @@ int main(void)
 		{ "update-cuts", add_update_cut_tests },
 		{ "update-faults", add_update_fault_tests },
 		{ "btt-cuts", add_btt_cut_tests },
+		{ "btt-repair", add_btt_repair_tests },
 		{ "btt-faults", add_btt_fault_tests },
 		{ "samples", add_sample_tests },
 	};

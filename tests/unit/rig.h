@@ -89,6 +89,7 @@ void report_cuts(const char *kind, size_t images, unsigned flushes);
 
 /* Cut images for other programs to judge. */
 void save_btt_samples(const char *directory);
+void save_mended_samples(const char *directory);
 void save_label_samples(const char *directory);
 void save_store_samples(const char *directory);
 void save_environment_samples(const char *directory);

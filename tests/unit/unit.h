@@ -54,5 +54,6 @@ void add_tl_tests(TCase *tests);
 void add_update_cut_tests(TCase *tests);
 void add_update_fault_tests(TCase *tests);
 void add_btt_cut_tests(TCase *tests);
+void add_btt_repair_tests(TCase *tests);
 void add_btt_fault_tests(TCase *tests);
 void add_bytes_tests(TCase *tests);
