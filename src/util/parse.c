@@ -62,6 +62,22 @@ int fw_parse_number(struct fw_span text, uint64_t max, uint64_t *out)
 	return 0;
 }
 
+int fw_parse_size(struct fw_span text, uint64_t present, uint64_t max, uint64_t *out)
+{
+	text = fw_trim(text);
+	*out = SIZE_MOST;
+	if (fw_is_word(text, "max"))
+		return 0;
+	if (!fw_starts_with(text, "+"))
+		return fw_parse_number(text, max, out);
+
+	int rc = fw_parse_number(fw_tail(text, 1), max - FW_MIN(max, present), out);
+
+	if (!rc)
+		*out += present;
+	return rc;
+}
+
 int fw_parse_bool(struct fw_span text, bool *out)
 {
 	static const char *const words[] = { "0",    "1",   "no", "yes", "false",

@@ -7,6 +7,10 @@
 
 /* Decimal or 0x hex. Decimal takes K, M, G or T, alone or with B or iB, as powers of 1024. */
 int fw_parse_number(struct fw_span text, uint64_t max, uint64_t *out);
+/* The size that asks for as much as fits. */
+#define SIZE_MOST UINT64_MAX
+/* A number; + and a number, which is added to the present size; or max, for SIZE_MOST. */
+int fw_parse_size(struct fw_span text, uint64_t present, uint64_t max, uint64_t *out);
 /* 0 and 1, no and yes, false and true, off and on. */
 int fw_parse_bool(struct fw_span text, bool *out);
 /* One of a NULL-terminated list of words; returns its index. */
