@@ -2,6 +2,7 @@
 #pragma once
 
 #include "formats/btt/check.h"
+#include "formats/btt/grow.h"
 #include "formats/btt/make.h"
 #include "formats/btt/open.h"
 #include "formats/btt/pool.h"

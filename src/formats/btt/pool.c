@@ -2,12 +2,14 @@
 #include "formats/btt/pool.h"
 
 #include "formats/btt/check.h"
+#include "formats/btt/grow.h"
 #include "formats/btt/make.h"
 #include "formats/btt/pool_header.h"
 #include "formats/btt/pool_set.h"
 #include "formats/btt/repair.h"
 #include "formats/btt/tree.h"
 #include "store/view.h"
+#include "util/parse.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -212,9 +214,94 @@ static struct btt *btt_of(struct fw_structure *structure)
 	return ((struct pool *)structure)->btt;
 }
 
+static int write_header(struct pool *pool, const struct pool_header *header)
+{
+	int rc = pool_header_write(pool->store, header);
+
+	return rc < 0 ? rc : fw_store_flush(pool->store);
+}
+
+static int lengthen_file(struct pool *pool, uint64_t size)
+{
+	struct fw_store *file = pool->base.source->store, *store;
+	int rc = fw_store_resize(file, size);
+
+	if (!rc)
+		rc = fw_store_flush(file);
+	if (!rc)
+		rc = fw_range_new(file, 0, size, &store);
+	if (rc < 0)
+		return rc;
+	fw_store_unref(pool->store);
+	pool->store = store;
+	return 0;
+}
+
+/* PMDK takes a torn info block for none, and would format the pool. So it is kept out meanwhile. */
+static int switch_layout(struct pool *pool, struct btt **grown)
+{
+	struct pool_header closed = pool->header;
+
+	pool_invert_checksum(&closed);
+
+	int rc = write_header(pool, &closed);
+
+	if (!rc)
+		rc = btt_growth_switch(pool->btt, pool->store);
+	if (!rc)
+		rc = write_header(pool, &pool->header);
+	return rc < 0 ? rc
+		      : btt_open(pool->store, pool_btt_offset(&pool->header), BTT_PMDK, NULL,
+				 grown);
+}
+
+static int grow_btt(struct pool *pool, struct btt **grown)
+{
+	struct btt_plan plan = pool_btt_plan(&pool->header);
+	bool is_unwritten = btt_is_unwritten(pool->btt);
+	int rc = is_unwritten ? 0 : btt_growth_prepare(pool->btt, pool->store);
+
+	if (rc < 0)
+		return rc;
+	rc = is_unwritten ? btt_open_unwritten(pool->store, &plan, grown)
+			  : switch_layout(pool, grown);
+	if (rc < 0)
+		btt_disk(pool->btt)->frozen = pool->fault =
+			"growing failed halfway; unmount, and run fwfsctl check --repair";
+	return rc < 0 || is_unwritten ? rc : btt_growth_finish(pool->btt, pool->store);
+}
+
+static int resize_pool(struct fw_node *dir, uint64_t size)
+{
+	struct pool *pool = dir->structure;
+	struct btt *grown = NULL;
+
+	if (size == SIZE_MOST && !btt_can_grow(pool->btt, pool->store->size))
+		return 0;
+	if (pool->header.is_joined)
+		return fw_fail(ENOTSUP, "a pool set cannot grow, as its set file fixes the sizes");
+	if (pool->base.offset)
+		return fw_fail(ENOSPC, "the pool lies inside its source, and what follows is not "
+				       "its own; copy it to a file of its own");
+	size = size == SIZE_MOST ? pool->store->size : size;
+
+	int rc = btt_growth_begin(pool->btt, size);
+
+	if (!rc)
+		rc = lengthen_file(pool, size);
+	if (!rc)
+		rc = grow_btt(pool, &grown);
+	if (grown) {
+		btt_close(pool->btt);
+		pool->btt = grown;
+	}
+	return rc;
+}
+
 static void attach_pool(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
 	btt_set_place(btt_of(structure), "%s", structure->path);
+	btt_set_resizer(btt_of(structure), resize_pool);
 	btt_attach(btt_of(structure), root, name);
 }
 
@@ -231,6 +318,9 @@ static int check_pool(struct fw_structure *structure, struct fw_check *check)
 			   "the pool was left open; if its memory lost power since, writes may be "
 			   "missing, and libpmemblk refuses it");
 
+	if (!pool->header.is_joined && !structure->offset)
+		btt_note_room(pool->btt, structure->path, check);
+
 	unsigned repairable = check->repairable;
 	int rc = btt_check(pool->btt, structure->path, check);
 
@@ -241,10 +331,13 @@ static int check_pool(struct fw_structure *structure, struct fw_check *check)
 
 static int mend_header(struct pool *pool)
 {
-	int rc = pool_header_write(pool->store, &pool->header);
+	/* The info block goes first: under a sound header, PMDK would format over a torn one. */
+	bool is_ours = !pool_header_fault(&pool->header) &&
+		       !disagreement(&pool->header, btt_first_info(pool->btt));
+	int rc = is_ours ? btt_repair(pool->btt, true) : 0;
 
 	if (!rc)
-		rc = fw_store_flush(pool->store);
+		rc = write_header(pool, &pool->header);
 	if (rc < 0)
 		return rc;
 	pool->is_mended = false;

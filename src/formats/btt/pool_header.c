@@ -57,6 +57,11 @@ bool pool_checksum_holds(const struct pool_header *header)
 	return checksum_of(header) == fw_get(fields_of(header), POOL_CHECKSUM);
 }
 
+void pool_invert_checksum(struct pool_header *header)
+{
+	fw_put(header->fields, POOL_CHECKSUM, ~fw_get(fields_of(header), POOL_CHECKSUM));
+}
+
 int pool_header_read(struct fw_store *store, struct pool_header *header)
 {
 	uint8_t second[8] = { 0 };
@@ -233,8 +238,10 @@ static void apply_guess(uint8_t *fields, unsigned guess, const struct btt_info *
 
 bool pool_header_mend(struct pool_header *header, const struct btt_info *btt)
 {
-	bool is_mended = false;
+	bool is_mended = checksum_of(header) == ~fw_get(fields_of(header), POOL_CHECKSUM);
 
+	if (is_mended)
+		pool_invert_checksum(header);
 	for (unsigned guess = 0; guess < GUESS_COUNT && !pool_checksum_holds(header); guess++) {
 		struct pool_header tried = *header;
 

@@ -29,6 +29,8 @@ const uint8_t *pool_set_uuid(const struct pool_header *header);
 struct btt_plan pool_btt_plan(const struct pool_header *header);
 bool pool_has_signature(const struct pool_header *header);
 bool pool_checksum_holds(const struct pool_header *header);
+/* Makes PMDK refuse the pool, or accept it again. A repair knows such a header. */
+void pool_invert_checksum(struct pool_header *header);
 /* Why the pool must not be written, or NULL. */
 const char *pool_header_fault(const struct pool_header *header);
 bool pool_has_other_parts(const struct pool_header *header);

@@ -100,11 +100,14 @@ struct held_sector {
 	bool is_idle; /* no write has touched it since the latest disk_flush_idle() */
 };
 
+struct fw_node;
+
 struct btt {
 	struct fw_store disk;
 	struct fw_store *medium;
 	enum btt_dialect dialect;
 	char place[160];
+	int (*resize)(struct fw_node *dir, uint64_t size); /* see btt_set_resizer() */
 	uint32_t sector_size, block_size;
 	bool unwritten;
 	bool seems_readable;  /* disk_has_bad_sector() found none, and none can appear */

@@ -3,6 +3,7 @@
 
 #include "formats/btt/bad.h"
 #include "formats/btt/flog.h"
+#include "formats/btt/grow.h"
 #include "formats/btt/map.h"
 
 #include <inttypes.h>
@@ -195,6 +196,9 @@ static const struct fw_row btt_rows[] = {
 	{ "metadata_size", "Further bytes in each sector, which Linux hides",
 	  FW_COMPUTED(fw_decimal, metadata_size) },
 	{ "sector_count", "Sectors in disk", FW_COMPUTED(fw_decimal, sector_count) },
+	{ "size",
+	  "How far it reaches in its namespace or file. To grow it, write a size, +SIZE or max",
+	  FW_COMPUTED(fw_decimal, btt_size_of), .flags = FW_DERIVED, .store = btt_store_size },
 	{ 0 },
 };
 

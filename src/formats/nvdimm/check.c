@@ -161,6 +161,8 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 	if (!contents || !contents->btt)
 		return 0;
 	snprintf(place + len, sizeof(place) - len, "/btt");
+	if (!ns->fault && !contents->fault[0])
+		btt_note_room(contents->btt, place, check);
 	return btt_check(contents->btt, place, check);
 }
 

@@ -3,13 +3,12 @@
 #include "formats/nvdimm/edit/reformat.h"
 #include "formats/nvdimm/edit/space.h"
 #include "formats/nvdimm/edit/update.h"
-#include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/positions.h"
 #include "util/text.h"
 
 #include <stdlib.h>
 
-static int check_may_change(const struct namespace *ns)
+int check_may_change(const struct namespace *ns)
 {
 	int rc = check_not_rolabel(ns);
 
@@ -23,8 +22,7 @@ static int check_may_change(const struct namespace *ns)
 	return rc < 0 ? rc : check_not_busy(ns);
 }
 
-static struct namespace planned_namespace(struct nvdimm *nvdimm, struct fw_buf *labels,
-					  uint64_t size)
+struct namespace planned_namespace(struct nvdimm *nvdimm, struct fw_buf *labels, uint64_t size)
 {
 	struct label *first = (struct label *)(void *)labels->data;
 
@@ -60,7 +58,7 @@ static int check_dimms(const struct set *set)
 	return 0;
 }
 
-static int dimms_for(struct nvdimm *nvdimm, struct dimm *dimm, bool is_block, struct set *set)
+int dimms_for(struct nvdimm *nvdimm, struct dimm *dimm, bool is_block, struct set *set)
 {
 	*set = (struct set){ 1, { dimm } };
 
@@ -127,63 +125,6 @@ int namespace_create(const struct namespace *draft, uint64_t wanted)
 		first_failure = first_failure ? first_failure : rc;
 	}
 	return fw_fail(-first_failure, "%s", cause);
-}
-
-static int zero_from(const struct namespace *ns, uint64_t offset)
-{
-	struct fw_store *extent;
-	int rc = namespace_extent(ns, &extent);
-
-	if (rc < 0)
-		return rc;
-	rc = fw_store_zero(extent, offset, extent->size - FW_MIN(offset, extent->size));
-
-	fw_store_unref(extent);
-	return rc;
-}
-
-static int plan_resize(struct namespace *ns, struct fw_tree *tree, uint64_t *size,
-		       struct fw_buf *labels)
-{
-	struct set set;
-	int rc = check_may_change(ns);
-
-	if (!rc && (ns->contents->mode != MODE_RAW || ns->contents->fault[0]))
-		return fw_fail(EINVAL,
-			       "only a raw namespace can be resized: %s is laid out for one size",
-			       ns->contents->mode >= MODE_FSDAX ? "its page map" : "a BTT");
-	if (!rc && !*size)
-		return fw_fail(EINVAL, "a namespace cannot be empty; rmdir deletes it");
-	if (!rc)
-		rc = dimms_for(ns->nvdimm, ns->dimm, !namespace_is_interleaved(ns), &set);
-	set.spares_tail = *size == SIZE_MOST;
-	if (!rc && *size != SIZE_MOST)
-		rc = check_size_unit(ns->nvdimm, &set, MODE_RAW, *size);
-	if (!rc && *size < ns->size)
-		rc = fw_check_may_destroy(tree, "shrinking it");
-	return rc < 0 ? rc : resize_labels(ns, &set, size, labels);
-}
-
-int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size)
-{
-	FW_AUTO_BUF(labels);
-	int rc = size == ns->size ? 0 : plan_resize(ns, tree, &size, &labels);
-
-	if (rc < 0 || size == ns->size)
-		return rc;
-
-	struct namespace resized = planned_namespace(ns->nvdimm, &labels, size);
-	struct label_change change = { resized.labels, resized.label_count, ns->labels,
-				       ns->label_count };
-
-	/* Some writers count the extents in the first label. */
-	if (namespace_is_block(ns) && label_get(ns->labels, LABEL_NLABEL))
-		for (size_t i = 0; i < resized.label_count; i++)
-			label_count_extents(&resized.labels[i], i, resized.label_count);
-	rc = labels_check(&change);
-	if (!rc && size > ns->size)
-		rc = zero_from(&resized, ns->size);
-	return rc < 0 ? rc : nvdimm_reassemble(ns->nvdimm, labels_commit(ns->nvdimm, &change));
 }
 
 int namespace_reformat(struct namespace *ns, struct fw_tree *tree, enum mode mode,

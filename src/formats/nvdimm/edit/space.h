@@ -6,9 +6,7 @@
 
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
-
-/* The size that asks for as much as fits. */
-#define SIZE_MOST UINT64_MAX
+#include "util/parse.h"
 
 int check_size_unit(const struct nvdimm *nvdimm, const struct set *set, enum mode mode,
 		    uint64_t size);

@@ -1,5 +1,6 @@
 #include "formats/nvdimm/files/dimm_tree.h"
 
+#include "formats/nvdimm/edit/capacity.h"
 #include "formats/nvdimm/edit/space.h"
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/contents.h"
@@ -174,8 +175,17 @@ static uint64_t start(const struct fw_node *node)
 	return mapping_start(node->owner);
 }
 
+static int store_capacity(struct fw_node *node, struct fw_span text)
+{
+	uint64_t size;
+	int rc = fw_parse_size(text, capacity(node), MAX_DPA, &size);
+
+	return rc < 0 ? rc : dimm_grow(node->owner, size);
+}
+
 static const struct fw_row dimm_rows[] = {
-	{ "capacity", "Bytes of data before the label area", FW_COMPUTED(fw_decimal, capacity) },
+	{ "capacity", "Bytes of data before the label area; writing it grows the image",
+	  FW_COMPUTED(fw_decimal, capacity), .store = store_capacity },
 	{ "available_size", "Bytes of it that no label claims", FW_COMPUTED(fw_decimal, free_size),
 	  .present = has_labels },
 	{ "label_version", "1.1, 1.2, or none; writing it sets up a blank label area",

@@ -2,6 +2,7 @@
 
 #include "formats/nvdimm/edit/drafts.h"
 #include "formats/nvdimm/edit/lifecycle.h"
+#include "formats/nvdimm/edit/resize.h"
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/files/layout_fields.h"
 #include "formats/nvdimm/namespaces/contents.h"
@@ -145,8 +146,8 @@ static uint64_t size_of(const struct fw_node *node)
 
 static int store_size(struct fw_node *node, struct fw_span text)
 {
-	uint64_t size = SIZE_MOST;
-	int rc = fw_is_word(fw_trim(text), "max") ? 0 : fw_parse_number(text, MAX_DPA, &size);
+	uint64_t size;
+	int rc = fw_parse_size(text, size_of(node), MAX_DPA, &size);
 
 	if (rc < 0)
 		return rc;
@@ -220,7 +221,7 @@ static void add_namespace_fields(struct fw_node *dir)
 		  .show = show_mode, .store = store_mode, .present = has_contents },
 		{ "state", "active, draft, damaged, incomplete, no-stripe or no-data",
 		  .show = show_state },
-		{ "size", "The room that it takes on the DIMM. Write a size, or max",
+		{ "size", "The room that it takes on the DIMM. Write a size, +SIZE or max",
 		  FW_COMPUTED(fw_decimal, size_of), .store = store_size },
 		{ "sector_size", "Bytes in a sector of disk; changing a BTT's reformats",
 		  FW_COMPUTED(fw_decimal, sector_size), .store = store_sector_size,
@@ -254,6 +255,11 @@ static int fill_labels(struct fw_node *dir)
 	return 0;
 }
 
+static int resize_btt(struct fw_node *dir, uint64_t size)
+{
+	return namespace_grow_btt(dir->parent->owner, dir->tree, size);
+}
+
 static int fill_namespace(struct fw_node *dir)
 {
 	static const struct fw_row labels_row = { "labels", "Links to its slots", .kind = FW_DIR,
@@ -281,8 +287,12 @@ static int fill_namespace(struct fw_node *dir)
 	if (contents->mode == MODE_UNKNOWN)
 		return 0;
 	fw_add(dir, &disk_row)->store = contents->disk ? contents->disk : btt_disk(contents->btt);
-	if (contents->btt)
-		btt_attach(contents->btt, dir, "btt");
+	if (contents->btt) {
+		btt_set_resizer(contents->btt, resize_btt);
+		/* A BTT can be changed without a label, as a label-less one must be. */
+		btt_attach(contents->btt, dir, "btt")->frozen =
+			fw_store_frozen(btt_disk(contents->btt));
+	}
 	return 0;
 }
 

@@ -6,6 +6,7 @@
 #include "formats/nvdimm/search/dump.h"
 #include "formats/nvdimm/search/probe.h"
 #include "image/image.h"
+#include "store/view.h"
 #include "util/text.h"
 
 #include <inttypes.h>
@@ -158,6 +159,30 @@ static int find_before_padding(struct fw_store *store, const struct fw_options *
 	return rc < 0 || padding == store->size ? rc : find_any(store, from, padding, out);
 }
 
+/* An interrupted edit/capacity.c leaves an unsigned copy of the labels at the end of the file. */
+static int find_before_copy(struct fw_store *store, const struct fw_options *options,
+			    const struct first_namespace *ns, struct dimm_extent *out)
+{
+	char unsigned_index[] = INDEX_SIGNATURE, found[sizeof(INDEX_SIGNATURE)];
+	int rc = 0;
+
+	memset(unsigned_index, 0, sizeof(uint64_t));
+	for (uint64_t size = MIN_LABEL_AREA;
+	     !rc && size <= FW_MIN(store->size / 2, FW_MAX_LABEL_AREA); size *= 2) {
+		struct fw_store *before;
+
+		rc = fw_store_read(store, store->size - size, found, sizeof(found));
+		if (rc < 0 || memcmp(found, unsigned_index, sizeof(found)) != 0)
+			continue;
+		rc = fw_range_new(store, 0, store->size - size, &before);
+		if (rc < 0)
+			break;
+		rc = find_before_padding(before, options, ns, out);
+		fw_store_unref(before);
+	}
+	return rc;
+}
+
 /* Zeros after the namespace may be a blank label area. fsdax takes all whole 2M that there are. */
 static int find_labelless(struct fw_store *store, const struct first_namespace *ns,
 			  struct dimm_extent *out)
@@ -219,6 +244,8 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 		rc = find_first_namespace(store, &ns);
 	if (!rc)
 		rc = find_before_padding(store, options, &ns, out);
+	if (!rc)
+		rc = find_before_copy(store, options, &ns, out);
 	if (rc)
 		return rc < 0 ? rc : dump_find_with_blanks(store, out);
 	if (!ns.end && !is_said_to_be_dimm)
