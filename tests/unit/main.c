@@ -8,6 +8,7 @@ START_TEST(save_samples)
 	save_btt_samples(getenv("FWFS_SAMPLES"));
 	save_mended_samples(getenv("FWFS_SAMPLES"));
 	save_label_samples(getenv("FWFS_SAMPLES"));
+	save_growth_samples(getenv("FWFS_SAMPLES"));
 	save_store_samples(getenv("FWFS_SAMPLES"));
 	save_environment_samples(getenv("FWFS_SAMPLES"));
 }

@@ -91,5 +91,6 @@ void report_cuts(const char *kind, size_t images, unsigned flushes);
 void save_btt_samples(const char *directory);
 void save_mended_samples(const char *directory);
 void save_label_samples(const char *directory);
+void save_growth_samples(const char *directory);
 void save_store_samples(const char *directory);
 void save_environment_samples(const char *directory);

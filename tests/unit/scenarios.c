@@ -26,6 +26,7 @@
 #define RAW MAKE("a", "1", "~a/mode=raw;~a/size=64K"), "~a/disk=*9000"
 #define JUNK RAW, "-~a"
 #define BTT MAKE("a", "1", "~a/size=17M"), "~a/disk=*9000"
+#define SMALL_BTT MAKE("a", "1", "~a/size=16M"), "~a/disk=*9000"
 #define FSDAX MAKE("a", "1", "~a/mode=fsdax;~a/size=4M"), "~a/disk=*9000"
 #define SECOND MAKE("b", "2", "~b/mode=raw;~b/size=64K")
 #define NODES "fdt/tree/model=*21;+fdt/tree/chosen;fdt/tree/chosen/bootargs=*50"
@@ -39,6 +40,7 @@
  * the saved membership is flushed too, which matters only on an empty DIMM.
  * A reformat flushes each step, though a label update that follows may do so again.
  * A replaced variable is retired after its commit, and a reclaim has two flags that say the same.
+ * Growth flushes each step, as other readers need; fwfs can do without any one of most.
  * Which of the two flushes of an environment's pair matters depends on the copy that wins a tie.
  */
 const struct scenario scenarios[] = {
@@ -146,6 +148,27 @@ const struct scenario scenarios[] = {
 	{ "labels: ROLABEL", DIMM_1_2, { RAW }, "~a/rolabel=1" },
 	{ "labels: delete", DIMM_1_2, { RAW, SECOND }, "-~a" },
 	{ "labels: grow", DIMM_1_2, { RAW, "~a/size=4K" }, "~a/size=1M" },
+	{ "grow: BTT 2.0",
+	  DIMM_1_2,
+	  { SMALL_BTT },
+	  "~a/size=max",
+	  .spare_flushes = 3,
+	  .tears_info = true },
+	{ "grow: BTT 1.1, by less than its lanes",
+	  DIMM_1_1,
+	  { BTT },
+	  "~a/size=+64K",
+	  .spare_flushes = 3,
+	  .tears_info = true },
+	{ "grow: bare BTT",
+	  BARE_BTT,
+	  { "btt/disk=*9000" },
+	  "btt/size=+2M",
+	  .spare_flushes = 3,
+	  .tears_info = true },
+	{ "grow: pool", POOL, { "btt/disk=*9000" }, "btt/size=+2M", .spare_flushes = 7 },
+	{ "grow: fsdax", DIMM_1_2, { FSDAX }, "~a/size=+2M" },
+	{ "grow: DIMM", DIMM_1_2, { RAW }, "nvdimm/dimm0/capacity=+20M", .spare_flushes = 5 },
 	{ "labels: shrink", DIMM_1_1, { RAW }, "~a/size=4K" },
 	{ "labels: BTT to raw",
 	  DIMM_1_2,
@@ -295,6 +318,16 @@ static void describe_block(struct fw_store *store, struct fw_buf *out)
 	fw_buf_add_le(out, 8, store->size);
 }
 
+/* A growing disk claims its room first, and then is old or new by its sectors alone. */
+static bool is_room(const struct fw_node *node)
+{
+	const char *name = node->name;
+
+	return ((!strcmp(name, "size") || !strcmp(name, "sources")) &&
+		fw_listed_child(node->parent, "btt")) ||
+	       (!strcmp(name, "sources") && fw_listed_child(node->parent, "nvdimm"));
+}
+
 /* What users would see, without the slots and random numbers that it rests on. */
 static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 {
@@ -302,7 +335,13 @@ static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 	bool is_table = !strcmp(name, "tl") || !strcmp(name, "ibft") || !strcmp(name, "fdt") ||
 			!strcmp(name, "acpi") || !strcmp(name, "nbft");
 
-	if (!strcmp(name, "problems") || !strcmp(name, "btt") || node->row->kind == FW_LINK ||
+	/* A pool has no other disk than its BTT's. */
+	if (!strcmp(name, "btt") && node->row->kind == FW_DIR && !node->parent->parent)
+		describe_block(btt_disk(node->owner), out);
+	if (!strcmp(name, "capacity") && fw_listed_child(node->parent, "cookie"))
+		DO(fw_node_read(node, out));
+	if (is_room(node) || !strcmp(name, "problems") || !strcmp(name, "btt") ||
+	    node->row->kind == FW_LINK ||
 	    (node->row->kind == FW_BLOCK && (!with_disks || !strcmp(name, "raw"))) ||
 	    (fw_starts_with(fw_span_of(dir), "dimm") && strcmp(name, "label_version") != 0 &&
 	     (strcmp(name, "cookie") != 0 || strcmp(dir, "dimm0") != 0)))
@@ -352,6 +391,19 @@ static bool is_halfway(const struct trial *trial, struct rig *cut)
 	       fw_equal(fw_buf_span(&state), fw_buf_span(&trial->states[2]));
 }
 
+static bool is_new_once_repaired(const struct trial *trial, struct rig *cut)
+{
+	FW_AUTO_BUF(state);
+	struct rig *repaired = rig_copy(cut);
+	struct fw_check check = { .deep = true };
+	bool is_new = !run_script(repaired, trial->options, "repair") &&
+		      !look_at(repaired, trial->options, true, &state, &check) && !check.errors &&
+		      fw_equal(fw_buf_span(&state), fw_buf_span(&trial->states[1]));
+
+	rig_free(repaired);
+	return is_new;
+}
+
 static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 {
 	FW_AUTO_BUF(state);
@@ -364,6 +416,9 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 	for (size_t i = 0; i < MAX_STATES; i++)
 		if (which != 1 && fw_equal(fw_buf_span(&state), fw_buf_span(&trial->states[i])))
 			which = i;
+	if (which == MAX_STATES && trial->scenario->tears_info && check.repairable &&
+	    events < trial->finished)
+		return is_new_once_repaired(trial, cut) ? NULL : "a repair does not make it new";
 	if (which == MAX_STATES && !is_halfway(trial, cut))
 		return "it is neither old nor new";
 	if (check.errors > check.repairable)
@@ -547,12 +602,14 @@ static struct rig *make_table(enum subject subject)
 	return rig;
 }
 
-static struct rig *make_pool(void)
+static struct rig *make_btt(enum subject subject)
 {
 	struct rig *rig = rig_new(1, CAPACITY);
 	struct fw_store *store = rig_source(rig);
 
-	DO(pmemblk_create(store, 4096));
+	DO(subject == POOL
+		   ? pmemblk_create(store, 4096)
+		   : btt_format(store, &(struct btt_plan){ BTT_LINUX, BTT_INFO_SIZE, 1, 1, 4096 }));
 	fw_store_unref(store);
 	return rig;
 }
@@ -604,15 +661,16 @@ void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t 
 					    scenario->halfway ? scenario->halfway : "" };
 	enum subject subject = scenario->subject;
 
-	*trial = (struct trial){
-		{ judge, 14, NO_EVENT },
-		scenario,
-		subject == BLANK_DIMM ? "label_size=2K" : "allow_delete,interleave=256",
-		subject < POOL ? make_table(subject)
-		: subject == POOL
-			? make_pool()
-			: make_dimms(subject, area_size ? area_size : SMALL_AREA, qemu_slot)
-	};
+	*trial = (struct trial){ { judge, 14, NO_EVENT },
+				 scenario,
+				 subject == BLANK_DIMM ? "label_size=2K"
+				 : subject == BARE_BTT ? "label_size=0"
+						       : "allow_delete,interleave=256",
+				 subject < POOL ? make_table(subject)
+				 : subject == POOL || subject == BARE_BTT
+					 ? make_btt(subject)
+					 : make_dimms(subject, area_size ? area_size : SMALL_AREA,
+						      qemu_slot) };
 	for (const char *const *script = scenario->preparation; *script; script++)
 		DO(run_script(trial->start, trial->options, *script));
 	if (subject == CUT_STORE)

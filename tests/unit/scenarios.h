@@ -28,6 +28,7 @@ enum subject {
 	DIMM_1_1,
 	DIMM_1_2,
 	BLANK_DIMM,
+	BARE_BTT,
 	LABELS_APART, /* in a file of their own */
 	SET_OF_2,
 	SET_OF_4,
@@ -46,6 +47,7 @@ struct scenario {
 	const char *halfway; /* makes a third state that is allowed, whatever its disks hold */
 	long damage;	     /* a byte to change at the start; from the end if negative */
 	size_t spare_flushes;
+	bool tears_info; /* a cut may tear an info block, which a repair must make new */
 };
 
 extern const struct scenario scenarios[];

@@ -80,7 +80,7 @@ START_TEST(a_fault_is_an_error_and_leaves_old_or_new)
 struct sampler {
 	struct cutter cutter;
 	char path[256];
-	size_t wanted;
+	size_t wanted, step;
 };
 
 static const char *save_one(struct cutter *cutter, struct rig *cut, size_t events)
@@ -101,7 +101,7 @@ void save_label_samples(const char *directory)
 	     scenario++) {
 		if ((scenario->subject != DIMM_1_1 && scenario->subject != DIMM_1_2) ||
 		    scenario->damage || strstr(scenario->name, "slot") ||
-		    strstr(scenario->name, "extents"))
+		    strstr(scenario->name, "grow:") || strstr(scenario->name, "extents"))
 			continue;
 		for (int round = 0; round < 2; round++, slot++) {
 			struct sampler sampler = { { save_one, 9, NO_EVENT } };
@@ -154,6 +154,46 @@ static const char *save_each(struct cutter *cutter, struct rig *cut, size_t even
 {
 	rig_save(cut, 0, path_of("%s-%02zu", ((struct sampler *)cutter)->path, cutter->images));
 	return NULL;
+}
+
+/* Keeps one image of each step, which has half of that step's words. */
+static const char *save_step(struct cutter *cutter, struct rig *cut, size_t events)
+{
+	struct sampler *sampler = (struct sampler *)cutter;
+
+	if (events != sampler->step)
+		sampler->wanted = cutter->images + cutter->tries - 1;
+	sampler->step = events;
+	if (cutter->images == sampler->wanted)
+		save_each(cutter, cut, events);
+	return NULL;
+}
+
+void save_growth_samples(const char *directory)
+{
+	static const char *const names[][2] = {
+		{ "grow: BTT 2.0", "sector" },
+		{ "grow: pool", "pool" },
+	};
+
+	seed_random(37);
+	for (size_t i = 0; i < FW_COUNT(names); i++) {
+		struct sampler sampler = { { save_step, 9, NO_EVENT } };
+		const struct scenario *scenario = scenarios;
+		struct trial trial;
+
+		while (strcmp(scenario->name, names[i][0]) != 0)
+			scenario++;
+		trial_begin(&trial, scenario, QEMU_LABEL_AREA, 0);
+
+		struct rig *done = rig_copy(trial.start);
+
+		DO(run_script(done, trial.options, scenario->update));
+		snprintf(sampler.path, sizeof(sampler.path), "%s/grow-%s", directory, names[i][1]);
+		cut_everywhere(&sampler.cutter, trial.start, done);
+		rig_free(done);
+		trial_end(&trial);
+	}
 }
 
 /* Each update of a pair: before it, after it, and every cut. The journal is left behind. */
