@@ -334,7 +334,7 @@ static int mend_header(struct pool *pool)
 	/* The info block goes first: under a sound header, PMDK would format over a torn one. */
 	bool is_ours = !pool_header_fault(&pool->header) &&
 		       !disagreement(&pool->header, btt_first_info(pool->btt));
-	int rc = is_ours ? btt_repair(pool->btt, true) : 0;
+	int rc = is_ours ? btt_repair(pool->btt, false) : 0;
 
 	if (!rc)
 		rc = write_header(pool, &pool->header);
