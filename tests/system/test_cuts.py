@@ -98,3 +98,35 @@ def test_libpmemblk_and_linux_use_what_was_mended_after_a_cut(samples):
     lines = sorted((line.split() for line in theirs.splitlines()), key=lambda words: int(words[0], 0))
     assert [words[1:] for words in lines] == [[str(mended_sectors(path)[n]) for n in (4, 5, 7, 10, 13, 20, 33, 60)] for path in images]
     assert all(ctl("check", path).endswith("clean\n") for path in images)
+
+
+LETTERS = bytes(97 + i % 23 for i in range(9000))
+
+
+def test_libpmemblk_reads_a_growing_pool_as_old_or_new(samples):
+    counts, refused = set(), 0
+    for path in samples("grow-pool-*"):
+        if not pmemblk.is_consistent(path):
+            refused += 1
+            ctl("check", "--repair", path)
+        with pmemblk.opened(path, 4096) as pool:
+            counts.add(pool.count)
+            pool.write(pool.count - 1, b"reuses a free block")
+            assert b"".join(pool.read(lba) for lba in range(pool.count - 1)).rstrip(b"\0") == LETTERS, path
+        assert pmemblk.is_consistent(path), path
+    assert len(counts) == 2 and 1 <= refused <= 3
+
+
+def test_linux_reads_a_growing_disk_as_old_or_new(samples):
+    images, ours, torn = samples("grow-sector-*"), [], 0
+    for slot, path in enumerate(images):
+        if "the info block is damaged" in ctl("check", path, status=None):
+            torn += 1
+            ctl("check", "--repair", path)
+        ours.append(sha(disk := get(path, "nvdimm/namespaces/a/disk")))
+        assert disk.rstrip(b"\0") == LETTERS
+        ctl("set", path, f"nvdimm/dimm0/qemu_slot={slot}")
+    assert torn == 1 and len(set(ours)) == 2
+    theirs = guest("""for disk in /dev/pmem*s; do sha256sum <$disk; done
+        ndctl check-namespace -f all >/dev/null""", *images)
+    assert sorted(line.split()[0] for line in theirs.splitlines()) == sorted(ours)
