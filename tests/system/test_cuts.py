@@ -108,7 +108,7 @@ def test_libpmemblk_reads_a_growing_pool_as_old_or_new(samples):
     for path in samples("grow-pool-*"):
         if not pmemblk.is_consistent(path):
             refused += 1
-            ctl("check", "--repair", path)
+            ctl("check", "--repair", path, status=1)
         with pmemblk.opened(path, 4096) as pool:
             counts.add(pool.count)
             pool.write(pool.count - 1, b"reuses a free block")
@@ -122,7 +122,7 @@ def test_linux_reads_a_growing_disk_as_old_or_new(samples):
     for slot, path in enumerate(images):
         if "the info block is damaged" in ctl("check", path, status=None):
             torn += 1
-            ctl("check", "--repair", path)
+            ctl("check", "--repair", path, status=1)
         ours.append(sha(disk := get(path, "nvdimm/namespaces/a/disk")))
         assert disk.rstrip(b"\0") == LETTERS
         ctl("set", path, f"nvdimm/dimm0/qemu_slot={slot}")
