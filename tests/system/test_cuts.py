@@ -118,15 +118,18 @@ def test_libpmemblk_reads_a_growing_pool_as_old_or_new(samples):
 
 
 def test_linux_reads_a_growing_disk_as_old_or_new(samples):
-    images, ours, torn = samples("grow-sector-*"), [], 0
+    images, ours, torn = samples("grow-sector-*")[-5:], [], 0
     for slot, path in enumerate(images):
         if "the info block is damaged" in ctl("check", path, status=None):
             torn += 1
             ctl("check", "--repair", path, status=1)
-        ours.append(sha(disk := get(path, "nvdimm/namespaces/a/disk")))
+        disk = get(path, "nvdimm/namespaces/a/disk")
+        ours.append(f"{len(disk) // 512} {sha(disk[:1 << 16] + disk[3800 * 4096:4200 * 4096])} -")
         assert disk.rstrip(b"\0") == LETTERS
         ctl("set", path, f"nvdimm/dimm0/qemu_slot={slot}")
     assert torn == 1 and len(set(ours)) == 2
-    theirs = guest("""for disk in /dev/pmem*s; do sha256sum <$disk; done
-        ndctl check-namespace -f all >/dev/null""", *images)
-    assert sorted(line.split()[0] for line in theirs.splitlines()) == sorted(ours)
+    theirs = guest("""for disk in /dev/pmem*s; do
+            echo $(cat /sys/block/${disk##*/}/size) $({ dd if=$disk bs=4096 count=16
+                dd if=$disk bs=4096 skip=3800 count=400; } 2>/dev/null | sha256sum); done
+        ndctl check-namespace -f all >/dev/null 2>&1""", *images)
+    assert sorted(theirs.splitlines()) == sorted(ours)

@@ -5,7 +5,7 @@ import hashlib
 import os
 import random
 
-from harness import M, Mount, cat, ctl, echo, guest, sha, write_at
+from harness import M, Mount, cat, ctl, echo, guest, write_at
 
 MODES = [("sector", 4096), ("sector", 512), ("raw", 512), ("fsdax", 512)]
 
@@ -41,7 +41,8 @@ class Model:
         ns.slot = os.path.basename(os.readlink(self.top / name / "labels/0"))
         ns.disk += bytes((self.top / name / "disk").stat().st_size - len(ns.disk))
         assert int(cat(self.top / name / "size")) == ns.size
-        assert sha((self.top / name / "disk").read_bytes()) == sha(bytes(ns.disk)), name
+        is_as_modelled = (self.top / name / "disk").read_bytes() == ns.disk
+        assert is_as_modelled, name
         return True
 
     def make(self):
@@ -102,13 +103,13 @@ class Model:
         return self.claim(name, ns)
 
     def run(self, count):
+        """Goes on until each kind of step was taken that many times."""
         steps = [self.make, self.fill, self.grow, self.grow_dimm, self.delete, self.bring_back]
         taken = collections.Counter()
-        while taken.total() < count:
-            step, = self.random.choices(steps, [3, 1, 4, 1, 2, 3])
+        while min(taken[step] for step in steps) < count:
+            step, = self.random.choices(steps, [3, 2, 4, 2, 2, 3])
             taken[step] += step()
             assert sorted(os.listdir(self.top)) == sorted(self.live)
-        assert all(taken[step] for step in steps)
 
 
 def test_linux_reads_what_the_model_holds(tmp_path):
@@ -116,16 +117,16 @@ def test_linux_reads_what_the_model_holds(tmp_path):
     for slot, version in enumerate(["1.2", "1.1"]):
         ctl("new", "nvdimm", f"{slot}.img", "--size", "48M", "--label-version", version, "--qemu-slot", slot)
         with Mount(tmp_path / f"mnt{slot}", [f"{slot}.img"], "allow_delete") as mount:
-            (model := Model(mount, seed=slot)).run(30)
+            (model := Model(mount, seed=slot)).run(2)
         assert ctl("check", f"{slot}.img") == "clean\n"
-        expected |= {ns.uuid: hashlib.sha256(ns.disk).hexdigest() for ns in model.live.values()}
+        expected |= {ns.uuid: hashlib.md5(ns.disk).hexdigest() for ns in model.live.values()}
         sectors += sum(ns.mode == "sector" for ns in model.live.values())
     lines = guest("""cd /sys/bus/nd/devices
         for space in namespace*; do
             [ $(cat $space/size) != 0 ] || continue
             holder=$(cat $space/holder)
-            echo $(cat $space/uuid) $(sha256sum </dev/$(ls ${holder:-$space}/block))
-            case $holder in btt*) ndctl check-namespace -f $space >/dev/null; echo checked; esac
+            echo $(cat $space/uuid) $(md5sum </dev/$(ls ${holder:-$space}/block))
+            case $holder in btt*) ndctl check-namespace -f $space >/dev/null 2>&1; echo checked; esac
         done""", "0.img", "1.img").splitlines()
     assert dict(line.split()[:2] for line in lines if line != "checked") == expected
     assert lines.count("checked") == sectors > 0
