@@ -103,7 +103,7 @@ def test_refusals(dimm, mount):
     os.mkdir(mnt / NS / "new")
     for path, value, code, words in [
             ("new/size", "17M", "ENOSPC", "fits is 16M"), ("new/size", "1000000", "EINVAL", "multiple of 4K"), ("new/size", "8M", "EINVAL", "at least 16M"),
-            ("new/sector_size", 1024, "EINVAL", "512, 520"), ("db/size", "48M", "EINVAL", "BTT"), ("db/mode", "raw", "EPERM", "allow_delete"),
+            ("new/sector_size", 1024, "EINVAL", "512, 520"), ("db/size", "48M", "ENOSPC", "allows 32M"), ("db/mode", "raw", "EPERM", "allow_delete"),
             ("db/sector_size", "512", "EPERM", "allow_delete"), ("scratch/size", "8M", "EPERM", "allow_delete"), ("scratch/size", "40M", "ENOSPC", "allows 32M")]:
         with mnt.refusal(code, words):
             echo(mnt / NS / path, value)
