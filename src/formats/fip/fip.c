@@ -281,12 +281,15 @@ static int try_fip(struct fw_source *source, uint64_t offset, bool expected)
 	return rc;
 }
 
+static int explain(struct fw_source *source, uint64_t offset, bool expected)
+{
+	return fw_fail(EMEDIUMTYPE,
+		       "it is a FIP without a whole entry, or an encrypted payload of one");
+}
+
 static const struct fw_magic magics[] = {
+	{ FW_MAGIC(MAGIC), explain, .turn = FW_TO_EXPLAIN },
 	{ FW_MAGIC(MAGIC), try_fip, 512, .is_on_cards = true },
-	{ 0 },
-};
-static const struct fw_lookalike lookalikes[] = {
-	{ MAGIC, 0, "it is a FIP without a whole entry, or an encrypted payload of one" },
 	{ 0 },
 };
 static const struct fw_row row = { "fip", "A Firmware Image Package of Trusted Firmware", FW_DIR,
@@ -298,7 +301,6 @@ const struct fw_format fip_format = {
 	.description = "a FIP",
 	.seals_contents = true,
 	.is_searched = true,
-	.lookalikes = lookalikes,
 	.codec = &codec,
 	.magics = magics,
 };
