@@ -22,7 +22,8 @@ enum fw_turn {
 	FW_TO_EXPLAIN, /* only if nothing was found: `try` fails if it can say what the source is */
 };
 
-/* A signature of 2 bytes or more, of which the first is not zero. An array ends with { 0 }. */
+/* A signature of 2 bytes or more, which start with neither a zero nor two 0xff. An array ends with
+ * { 0 }. */
 struct fw_magic {
 	const char *bytes;
 	size_t len;

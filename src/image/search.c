@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #define CHUNK (64 * FW_KIB)
+#define BLOCK 1024
 /* No signature ends further than this from the start of its structure. */
 #define REACH 512
 #define MAX_MAGICS 64
@@ -97,6 +98,19 @@ static void test_places(struct search *search, struct hit wanted, uint64_t offse
 			note_hit(search, wanted, place);
 }
 
+static void search_block(struct search *search, uint64_t offset, struct fw_span bytes, size_t len)
+{
+	/* Much of an image is blank, and no signature starts with two zeros or two 0xff. */
+	if (fw_is_filled(fw_slice(bytes, 0, len + 1)))
+		return;
+	for (size_t at = 0; at < len; at++) {
+		unsigned pair = pair_at(bytes.data + at);
+
+		if (search->first_pairs[pair / 8] >> pair % 8 & 1)
+			match_signatures(search, offset + at, fw_tail(bytes, at));
+	}
+}
+
 static int search_chunk(struct search *search, uint64_t offset, size_t len)
 {
 	struct fw_store *store = search->source->store;
@@ -104,12 +118,8 @@ static int search_chunk(struct search *search, uint64_t offset, size_t len)
 	int rc = fw_store_read(store, offset, search->bytes, chunk.len);
 
 	len = rc < 0 ? 0 : FW_MIN(len, chunk.len - 1);
-	for (size_t at = 0; at < len; at++) {
-		unsigned pair = pair_at(chunk.data + at);
-
-		if (search->first_pairs[pair / 8] >> pair % 8 & 1)
-			match_signatures(search, offset + at, fw_tail(chunk, at));
-	}
+	for (size_t at = 0; at < len; at += BLOCK)
+		search_block(search, offset + at, fw_tail(chunk, at), FW_MIN(len - at, BLOCK));
 	for (size_t i = 0; i < search->wanted_count; i++)
 		if (search->wanted[i].magic->may_start)
 			test_places(search, search->wanted[i], offset, chunk, len);
