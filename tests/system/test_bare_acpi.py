@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import complaint, ctl, each_in_corpus, echo, field, get, need_tools, run, sh, unchanged
+from harness import cat, complaint, ctl, each_in_corpus, echo, field, get, need_tools, run, sh, unchanged
 from tables import FACS, acpi, acpidump, rsdp
 
 TABLES = {"SSDT": acpi(b"SSDT", b"odd"), "FACS": FACS, "SSDT.1": acpi(b"SSDT", b"x" * 70000), "RSDP": rsdp(), "ASF!": acpi(b"ASF!", b"1")}
@@ -33,23 +33,24 @@ EACH_FORM = pytest.mark.parametrize("form", ["packed", "padded", "text", "direct
 
 
 @each_in_corpus("tables/*.acpidump.zst")
-def test_real_dumps_agree_with_acpica(case):
+def test_real_dumps_agree_with_acpica(case, mount):
     need_tools("acpixtract", "iasl", "zstd")
     sh(f"zstd -qd <{case} >dump; mkdir files; cd files; acpixtract -a ../dump; cat $(ls -v) >../joined")
     wanted = {}
     for file in Path("files").iterdir():
         number = int(file.stem[4:] or 1) - 1
         wanted[file.stem[:4].upper() + (f".{number}" if number else "")] = file
-    wrong = set()
+    wrong, shown = set(), mount("dump", o="ro")
     for name, file in wanted.items():
         # iasl fails on a maker's own table, but only after it has read the header.
         listing = sh(f"rm -f listing.dsl; iasl -p listing -d {file} 2>&1 || :; cat listing.dsl || :")
         wrong |= {name} if "Incorrect checksum" in listing else set()
         for ours, theirs in [("oem_id", "OEM ID"), ("oem_table_id", "OEM Table ID")] * (name not in ("FACS", "RSDP")):
             found = re.search(rf'{theirs} +:? ?"(.*)"', listing, re.I)
-            assert field("dump", f"acpi/{name}/{ours}") == found[1] if found else name == "OEMB"
+            assert cat(shown / f"acpi/{name}/{ours}") == found[1] if found else name == "OEMB"
     for source in "dump", "files", "joined":
-        assert tables_in(source) == {name: file.read_bytes() for name, file in wanted.items()}
+        tables = (mount(source, o="ro") / "acpi").iterdir()
+        assert {it.name: (it / "data").read_bytes() for it in tables if it.name != "ibft"} == {name: file.read_bytes() for name, file in wanted.items()}
         assert {line.split()[4] for line in get(source, "problems").decode().splitlines()} == wrong
     assert bool(wrong) == ("hp-" in case.name)
 

@@ -1,6 +1,7 @@
 """FITs. mkimage makes them, and U-Boot and dumpimage judge them."""
 import binascii
 import hashlib
+import os
 import random
 import zlib
 from pathlib import Path
@@ -57,9 +58,12 @@ def payloads(name):
 def test_the_corpus(case, tmp_path, mount):
     image = assert_reads_right(case, tmp_path)
     with unchanged(image), mount(image) as mounted:
-        for path in (mounted / "fit").glob("**/*"):
-            if path.is_file() and path.stat().st_mode & 0o200 and len(path.relative_to(mounted.point).parts) < 7:
-                path.write_bytes(path.read_bytes())
+        for folder, below, files in os.walk(mounted / "fit"):
+            # A real board's tree has hundreds of nodes, which all take the same way.
+            del below[8:]
+            for path in (Path(folder, name) for name in files):
+                if path.stat().st_mode & 0o200:
+                    path.write_bytes(path.read_bytes())
 
 
 @pytest.mark.parametrize("kind", ["embedded", "external", "padded"])
