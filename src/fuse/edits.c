@@ -92,11 +92,12 @@ int edit_mkdir(struct daemon *daemon, struct fw_node *dir, const char *name)
 	return end_edit(daemon, dir->structure, fw_node_mkdir(dir, name));
 }
 
-int edit_rename(struct daemon *daemon, struct fw_node *node, const char *name)
+int edit_rename(struct daemon *daemon, struct fw_node *node, struct fw_node *dir, const char *name)
 {
 	forget_former_names(daemon);
 	begin_edit(daemon, node, NULL);
-	return end_edit(daemon, node->structure, fw_node_rename(node, name));
+	return end_edit(daemon, node->structure,
+			dir ? fw_node_move(node, dir, name) : fw_node_rename(node, name));
 }
 
 /* A blob has a place among its siblings to keep. A variable that was deleted stays deleted. */

@@ -7,7 +7,8 @@
 int edit_write(struct daemon *daemon, struct inode *inode, const struct pending *pending,
 	       enum fw_intent intent, struct fw_undo *undo);
 int edit_mkdir(struct daemon *daemon, struct fw_node *dir, const char *name);
-int edit_rename(struct daemon *daemon, struct fw_node *node, const char *name);
+/* `dir` is NULL if the node stays in its own. */
+int edit_rename(struct daemon *daemon, struct fw_node *node, struct fw_node *dir, const char *name);
 int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *node, pid_t caller);
 
 /* Undoes what `undo` covers. */

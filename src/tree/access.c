@@ -297,6 +297,18 @@ int fw_node_rename(struct fw_node *node, const char *name)
 	return edited(rc < 0 ? rc : node->row->rename(node, name), node);
 }
 
+int fw_node_move(struct fw_node *node, struct fw_node *dir, const char *name)
+{
+	struct fw_node *existing;
+	/* Not EXDEV, which would make mv copy and delete. */
+	int rc = node->row->move ? check_thawed(dir)
+				 : fw_fail(EPERM, "nothing can move to another directory; use cp");
+
+	if (!rc && !fw_node_lookup(dir, name, &existing))
+		rc = fw_fail(EEXIST, "%s exists already", name);
+	return edited(rc < 0 ? rc : node->row->move(node, dir, name), node);
+}
+
 int fw_show_sha256(const struct fw_node *node, struct fw_buf *out)
 {
 	uint8_t digest[FW_SHA256_SIZE];

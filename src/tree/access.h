@@ -34,6 +34,7 @@ int fw_node_restore(struct fw_node *node, struct fw_span contents, enum fw_inten
 int fw_node_mkdir(struct fw_node *dir, const char *name);
 int fw_node_remove(struct fw_node *node);
 int fw_node_rename(struct fw_node *node, const char *name);
+int fw_node_move(struct fw_node *node, struct fw_node *dir, const char *name);
 
 /* A row's `show`, for the digest of the node's bytes. */
 int fw_show_sha256(const struct fw_node *node, struct fw_buf *out);

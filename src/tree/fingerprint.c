@@ -31,7 +31,7 @@ uint64_t fw_fingerprint(struct fw_node *node)
 
 	switch (node->row->kind) {
 	case FW_DIR:
-		if (!fw_node_fill(node))
+		if (!(node->row->flags & FW_COSTLY) && !fw_node_fill(node))
 			fw_for_each_child(child, node)
 				value = hash_name(value, child->name);
 		return value;

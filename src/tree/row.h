@@ -39,6 +39,7 @@ enum fw_row_flag {
 	FW_HAS_WORDS = 1 << 15, /* a blob with text in it, which `diff` quotes */
 	FW_RESEALS = 1 << 16,	/* a blob whose own bytes, written back, mend its checksum */
 	FW_HOLDS = 1 << 17,	/* a directory with other formats' instances below it */
+	FW_COSTLY = 1 << 18,	/* a directory that is filled only when a user looks into it */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */
@@ -79,6 +80,8 @@ struct fw_row {
 	bool (*present)(const struct fw_node *node);
 	int (*remove)(struct fw_node *node);
 	int (*rename)(struct fw_node *node, const char *name);
+	/* To another directory, which has no child of that name. */
+	int (*move)(struct fw_node *node, struct fw_node *dir, const char *name);
 
 	/* A directory holds `children`, then what `fill` adds. */
 	const struct fw_row *children;

@@ -110,7 +110,7 @@ static void survey(struct daemon *daemon, struct fw_node *node,
 {
 	if (!find_stamp(daemon, node))
 		add_stamp(daemon, node, fw_image_mtime(daemon->image, node->structure));
-	if (node->row->kind != FW_DIR || fw_node_fill(node) < 0)
+	if (node->row->kind != FW_DIR || node->row->flags & FW_COSTLY || fw_node_fill(node) < 0)
 		return;
 	fw_for_each_child(child, node)
 		if ((child->structure ? child->structure == structure

@@ -201,7 +201,7 @@ static int rename_in(struct daemon *daemon, struct inode *dir, const char *name,
 		     struct inode *new_dir, const char *new_name)
 {
 	struct scratch *scratch = scratch_find(daemon, dir, name);
-	struct fw_node *node;
+	struct fw_node *node, *target = NULL;
 
 	if (scratch_find(daemon, new_dir, new_name))
 		return fw_fail(EPERM, "%s is a scratch file, which nothing can be renamed over",
@@ -211,11 +211,9 @@ static int rename_in(struct daemon *daemon, struct inode *dir, const char *name,
 
 	int rc = child_of(daemon, dir, name, &node);
 
-	/* Not EXDEV, which would make mv copy and delete. */
 	if (!rc && dir != new_dir)
-		rc = fw_node_blame(fw_fail(EPERM, "nothing can move to another directory; use cp"),
-				   node);
-	return rc < 0 ? rc : edit_rename(daemon, node, new_name);
+		rc = node_of(daemon, new_dir, &target);
+	return rc < 0 ? rc : edit_rename(daemon, node, target, new_name);
 }
 
 void do_rename(fuse_req_t request, fuse_ino_t parent, const char *name, fuse_ino_t new_parent,
