@@ -39,6 +39,7 @@
 #define FW_MAX_GRUB_BLOCK (64 * FW_KIB)
 #define FW_MAX_LABEL_AREA (16 * FW_MIB)
 #define FW_MAX_DIMMS 64
+#define FW_MAX_LOST 256 /* namespaces that one search lists */
 #define FW_MAX_ARENAS 256
 #define FW_MAX_LANES 4096
 #define FW_MAX_SECTOR (16 * FW_MIB)

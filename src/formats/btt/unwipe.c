@@ -2,6 +2,23 @@
 
 #include "formats/btt/map.h"
 
+int btt_has_flog_at(struct fw_store *medium, uint64_t offset, const struct btt_info *info)
+{
+	uint8_t entry[sizeof(struct flog_entry)];
+
+	if (btt_info_validate(info, medium->size - offset))
+		return 0;
+
+	int rc = fw_store_read(medium, offset + info->flogoff, entry, sizeof(entry));
+
+	if (rc < 0)
+		return rc;
+
+	uint32_t lba = map_entry_at(entry, 0), seq = map_entry_at(entry, 3);
+
+	return lba < info->external_nlba && seq >= 1 && seq <= 3;
+}
+
 int btt_is_wiped(struct btt *btt)
 {
 	const struct arena *arena = btt->arenas;

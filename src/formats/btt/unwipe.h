@@ -5,6 +5,8 @@
 
 #define BTT_WIPED_SIZE (8 * FW_KIB)
 
+/* 1 if an arena with this info block could start at offset, going by the first lane of its flog. */
+int btt_has_flog_at(struct fw_store *medium, uint64_t offset, const struct btt_info *info);
 /* 1 if the first info block is zeros, or a copy of its backup that was cut short. */
 int btt_is_wiped(struct btt *btt);
 /*

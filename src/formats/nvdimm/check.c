@@ -4,7 +4,9 @@
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/rescue/lost.h"
 #include "util/checksum.h"
+#include "util/text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -67,6 +69,56 @@ static void check_membership(const struct nvdimm *nvdimm, const struct dimm *dim
 			   "nothing says which of the NFIT's DIMMs it is");
 }
 
+static void name_stale_labels(struct dimm *dimm, const char *place, struct fw_check *check)
+{
+	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
+		char remedy[PLACE_SIZE], uuid[UUID_STR_LEN];
+		struct label label;
+
+		if (!dimm_read_stale(dimm, slot, &label))
+			continue;
+		uuid_unparse_lower(label.bytes + LABEL_UUID, uuid);
+		snprintf(remedy, sizeof(remedy),
+			 "if it was in use, write live to slots/%u/state, with -o label_size=%s",
+			 slot, FW_SIZE(dimm->bytes.len));
+		fw_problem(check, place, remedy,
+			   "no index lists the label in slot %u, of %.*s (%s, %s at %#" PRIx64 ")",
+			   slot, FW_QUOTE(label_name(&label)), uuid,
+			   FW_SIZE(label_get(&label, LABEL_RAWSIZE)), label_get(&label, LABEL_DPA));
+	}
+}
+
+/* Under an index, what the search finds was deleted, which is no fault. */
+static int name_lost_namespaces(struct nvdimm *nvdimm, struct fw_check *check)
+{
+	bool lacks_index = false;
+
+	for_each_dimm(dimm, nvdimm)
+		lacks_index |= dimm->current < 0;
+	if (!lacks_index || !check->deep || lost_check_searchable(nvdimm) < 0)
+		return 0;
+
+	int rc = lost_search(nvdimm);
+
+	for (const struct lost *lost = nvdimm->lost; !rc && lost; lost = lost->next) {
+		const struct dimm *dimm = lost->ns.dimm;
+		char place[PLACE_SIZE + UUID_STR_LEN];
+
+		/* A file that is all one namespace is a copy of that, and never had labels. */
+		if (dimm->current >= 0 || fw_is_zero(lost->labels->bytes + LABEL_UUID, 16) ||
+		    (!dimm->area && lost->ns.size == dimm->data->size))
+			continue;
+		snprintf(place, sizeof(place), "%s/lost/%s", nvdimm->base.path, lost->uuid);
+		fw_problem(
+			check, place,
+			"with -o label_size=, write live to its state, or mv it to namespaces/NAME",
+			"no live label leads to this %s namespace of %s at %#" PRIx64,
+			mode_name(mode_claimed(label_claim(lost->labels))), FW_SIZE(lost->ns.size),
+			label_get(lost->labels, LABEL_DPA));
+	}
+	return rc;
+}
+
 static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw_check *check)
 {
 	char place[PLACE_SIZE];
@@ -103,6 +155,8 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 		check_slots(dimm, place, check);
 		check_membership(nvdimm, dimm, place, check);
 	}
+	if (dimm->current < 0)
+		name_stale_labels(dimm, place, check);
 }
 
 static int check_namespace(const struct namespace *ns, struct fw_check *check)
@@ -177,7 +231,7 @@ int nvdimm_check(struct fw_structure *structure, struct fw_check *check)
 		check_dimm(nvdimm, &nvdimm->dimms[i], check);
 	for (size_t i = 0; !rc && i < nvdimm->namespace_count; i++)
 		rc = check_namespace(&nvdimm->namespaces[i], check);
-	return rc;
+	return rc < 0 ? rc : name_lost_namespaces(nvdimm, check);
 }
 
 int nvdimm_repair(struct fw_structure *structure)

@@ -7,12 +7,14 @@
 #include "formats/nvdimm/edit/recover.h"
 #include "formats/nvdimm/edit/space.h"
 #include "formats/nvdimm/files/dimm_tree.h"
+#include "formats/nvdimm/files/lost_tree.h"
 #include "formats/nvdimm/files/namespace_tree.h"
 #include "formats/nvdimm/map.h"
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
 #include "formats/nvdimm/open/opener.h"
+#include "formats/nvdimm/rescue/lost.h"
 #include "formats/nvdimm/search/dump.h"
 #include "formats/nvdimm/search/find.h"
 #include "formats/nvdimm/search/window.h"
@@ -145,13 +147,14 @@ static int fill_nvdimm(struct fw_node *dir)
 	for (size_t i = 0; i < nvdimm->dimm_count; i++)
 		dimm_attach(&nvdimm->dimms[i], dir);
 	namespaces_attach(nvdimm, dir);
+	lost_attach(nvdimm, dir);
 	return 0;
 }
 
 static void attach(struct fw_structure *structure, struct fw_node *root, const char *name)
 {
 	static const struct fw_row row = { "nvdimm", "NVDIMM labels and namespaces", .kind = FW_DIR,
-					   .fill = fill_nvdimm };
+					   .fill = fill_nvdimm, .invent = lost_explain };
 	static const struct fw_row link_row = { "btt", "The BTT of a label-less namespace",
 						.kind = FW_LINK };
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
@@ -176,8 +179,10 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 static int sync_nvdimm(struct fw_structure *structure)
 {
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
-	int result = drafts_create(nvdimm);
+	int result = lost_check_none_due(nvdimm);
 
+	if (!result)
+		result = drafts_create(nvdimm);
 	for (size_t i = 0; i < nvdimm->namespace_count; i++) {
 		const struct contents *contents = nvdimm->namespaces[i].contents;
 		int rc = 0;
@@ -197,6 +202,7 @@ static void close_nvdimm(struct fw_structure *structure)
 	struct nvdimm *nvdimm = (struct nvdimm *)structure;
 
 	nvdimm_free_namespaces(nvdimm);
+	lost_free(nvdimm->lost);
 	while (nvdimm->drafts)
 		draft_drop(&nvdimm->drafts->ns);
 	nfit_free(&nvdimm->nfit);

@@ -5,6 +5,7 @@
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/rescue/saved_area.h"
 #include "formats/nvdimm/rescue/undelete.h"
 #include "util/parse.h"
 
@@ -207,8 +208,6 @@ static const struct fw_row dimm_rows[] = {
 	  .present = is_in_nfit },
 	{ "mapping_start", "Where the NFIT says that its mapped part starts",
 	  FW_COMPUTED(fw_hex, start), .present = is_in_nfit },
-	{ "raw", "The label area, as ndctl read-labels writes it", .kind = FW_BLOB,
-	  .flags = FW_UNDUMPED },
 	{ 0 },
 };
 
@@ -380,8 +379,17 @@ static const char *rescue_frozen(const struct dimm *dimm)
 	return dimm->nvdimm->fault ? dimm->nvdimm->fault : dimm_rescue_frozen(dimm);
 }
 
+static int store_area(struct fw_node *node, struct fw_span bytes)
+{
+	return dimm_restore_area(node->owner, node->tree, bytes);
+}
+
 static int fill_dimm(struct fw_node *dir)
 {
+	static const struct fw_row raw_row = {
+		"raw", "The label area, as ndctl read-labels writes it; it takes a saved one",
+		.kind = FW_BLOB, .flags = FW_UNDUMPED, .store = store_area
+	};
 	static const struct fw_row index_row = { "indexN", "An index block", .kind = FW_DIR,
 						 .children = index_rows };
 	static const struct fw_row current_row = { "current", "The index block in force",
@@ -391,6 +399,7 @@ static int fill_dimm(struct fw_node *dir)
 	struct dimm *dimm = dir->owner;
 	bool has_index = has_index_blocks(dimm);
 
+	fw_add(dir, &raw_row)->frozen = rescue_frozen(dimm);
 	for (unsigned which = 0; has_index && which < 2; which++) {
 		struct fw_node *node = fw_add_named(dir, &index_row, "index%u", which);
 

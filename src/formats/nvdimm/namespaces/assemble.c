@@ -331,6 +331,7 @@ int nvdimm_assemble(struct nvdimm *nvdimm)
 {
 	int rc = regroup(nvdimm);
 
+	nvdimm->is_searched = false;
 	if (!rc)
 		rc = nvdimm_name_directories(nvdimm);
 	for (size_t i = 0; !rc && i < nvdimm->namespace_count; i++) {

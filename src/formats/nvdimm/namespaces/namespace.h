@@ -56,6 +56,8 @@ struct nvdimm {
 	struct namespace *namespaces;
 	size_t namespace_count;
 	struct draft *drafts;
+	struct lost *lost;
+	bool is_searched; /* so `lost` is up to date */
 	struct nfit nfit;
 	bool is_open;	   /* so a read that fails is an edit's, which must fail too */
 	const char *fault; /* why no label can be changed */

@@ -27,7 +27,7 @@ int check_forced(const struct nvdimm *nvdimm)
 					 : fw_fail(EPERM, "%s; -o force goes ahead", fw_error());
 }
 
-int check_can_take_labels(const struct dimm *dimm)
+int check_can_take_labels(struct dimm *dimm)
 {
 	const char *why = dimm->nvdimm->fault ? dimm->nvdimm->fault : dimm_rescue_frozen(dimm);
 	int rc = 0;
@@ -42,6 +42,13 @@ int check_can_take_labels(const struct dimm *dimm)
 			       "nothing records the size of dimm%u's label area; give it with -o "
 			       "label_size=, which is 128K for most",
 			       dimm->number);
+	if (!dimm->fault && !dimm_stale_labels(dimm) &&
+	    !fw_is_zero(dimm->bytes.data, dimm->bytes.len)) {
+		fw_set_error("dimm%u's label area holds neither labels nor zeros, so -o label_size "
+			     "may be wrong, and those bytes may be data",
+			     dimm->number);
+		rc = check_forced(dimm->nvdimm);
+	}
 	for_each_namespace(ns, dimm->nvdimm)
 		if (!rc && ns->dimm == dimm)
 			rc = fw_blame(check_not_busy(ns), ns->dir_name);
@@ -140,6 +147,37 @@ static int find_remains(const struct namespace *ns, struct fw_store *extent,
 	for (enum claim version = CLAIM_BTT_2; rc >= 0 && !remains->claim && version; version--)
 		rc = find_btt(ns, extent, version, remains);
 	return FW_MIN(rc, 0);
+}
+
+int check_describes_its_data(struct label *label)
+{
+	struct namespace ns = { label->dimm->nvdimm, label->dimm, label, 1,
+				label_get(label, LABEL_RAWSIZE) };
+	enum claim claim = label_claim(label);
+	struct remains remains = { 0 };
+	struct fw_store *extent;
+
+	/* One label of several does not lead to the data. */
+	if (!label->dimm->data || label_is_block(label) || label_spans_dimms(label))
+		return 0;
+
+	int rc = namespace_extent(&ns, &extent);
+
+	if (rc < 0)
+		return rc;
+	rc = find_remains(&ns, extent, &remains);
+	btt_close(remains.btt);
+	fw_store_unref(extent);
+	if (rc < 0 || claim == CLAIM_UNKNOWN)
+		return rc;
+	if (remains.claim ? !remains.is_wiped && (claim == remains.claim ||
+						  (!claim && remains.claim != CLAIM_BTT_2))
+			  : !claim && !remains.is_foreign)
+		return 0;
+	fw_set_error("the label in its slot %u does not suit the info blocks on the DIMM, so the "
+		     "copy may be outdated, or of another DIMM",
+		     label->slot);
+	return check_forced(ns.nvdimm);
 }
 
 /* If the older index block has it, the latest update deleted it, and nothing has come since. */

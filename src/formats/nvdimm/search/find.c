@@ -7,6 +7,7 @@
 #include "formats/nvdimm/search/probe.h"
 #include "image/image.h"
 #include "store/view.h"
+#include "util/checksum.h"
 #include "util/text.h"
 
 #include <inttypes.h>
@@ -14,6 +15,7 @@
 #define SCAN_CHUNK (64 * FW_KIB)
 /* How many zeros are read, apart from holes, to find labels before them. -o scan lifts it. */
 #define MAX_PADDING (256 * FW_MIB)
+#define MAX_UNINDEXED_AREA (2 * FW_MIB)
 
 /* An area ends the image, unless QEMU was given only the first part of the file. */
 static int accept(struct fw_store *store, const struct probed_area *seen, struct dimm_extent *out)
@@ -43,6 +45,44 @@ static int find_usual(struct fw_store *store, struct dimm_extent *out)
 			rc = accept(store, &seen, out);
 	}
 	return rc;
+}
+
+/* Whether zeroed index blocks, and then a whole first label, would start an area of this size. */
+static int is_unindexed_area(struct fw_store *store, uint64_t size, uint32_t label_size)
+{
+	uint64_t start = store->size - size;
+	uint64_t indexes = 2 * (uint64_t)geometry_of(size, label_size).index_size;
+	struct label label = { 0 };
+	int rc = fw_store_read(store, start + indexes, label.bytes, label_size);
+	uint64_t dpa = label_get(&label, LABEL_DPA), rawsize = label_get(&label, LABEL_RAWSIZE);
+
+	if (rc < 0 || label_get(&label, LABEL_SLOT) || !label_get(&label, LABEL_COOKIE) || !rawsize)
+		return rc;
+	/* Version 1.1 has no checksum, so all of its fields must make sense. */
+	if (label_size == LABEL_V12_SIZE
+		    ? !fw_fletcher64_holds(fw_span(label.bytes, label_size),
+					   FW_OFFSET(LABEL_CHECKSUM))
+		    : fw_is_zero(label.bytes + LABEL_UUID, 16) || (dpa | rawsize) % DIMM_PAGE ||
+			      !fw_fits(dpa, rawsize, start) ||
+			      label_get(&label, LABEL_FLAGS) > 0xf ||
+			      label_get(&label, LABEL_NLABEL) > FW_MAX_DIMMS ||
+			      label_get(&label, LABEL_POSITION) >= label_get(&label, LABEL_NLABEL))
+		return 0;
+	return fw_store_is_blank(store, start, indexes);
+}
+
+static int find_unindexed(struct fw_store *store, struct dimm_extent *out)
+{
+	for (uint64_t size = QEMU_LABEL_AREA; size < store->size && size <= MAX_UNINDEXED_AREA;
+	     size *= 2) {
+		int rc = is_unindexed_area(store, size, LABEL_V12_SIZE);
+
+		if (!rc)
+			rc = is_unindexed_area(store, size, LABEL_V11_SIZE);
+		if (rc)
+			return rc < 0 ? rc : dimm_take_label_size(store, size, out);
+	}
+	return 0;
 }
 
 /* Searches backwards, because data may hold anything and the labels come last. */
@@ -248,8 +288,9 @@ int dimm_find(struct fw_store *store, const struct fw_options *options, bool is_
 		rc = find_before_copy(store, options, &ns, out);
 	if (rc)
 		return rc < 0 ? rc : dump_find_with_blanks(store, out);
-	if (!ns.end && !is_said_to_be_dimm)
-		return 0;
+	rc = ns.is_labelless ? 0 : find_unindexed(store, out);
+	if (rc || (!ns.end && !is_said_to_be_dimm))
+		return rc;
 	rc = find_labelless(store, &ns, out);
 	return rc < 0 ? rc : out->data_size > 0;
 }
@@ -264,6 +305,8 @@ int dimm_is_obvious(struct fw_store *store)
 		rc = find_usual(store, &extent);
 	if (!rc)
 		rc = find_first_namespace(store, &ns);
+	if (!rc && !ns.end)
+		rc = find_unindexed(store, &extent);
 	return rc ? rc : ns.end > 0;
 }
 
