@@ -8,3 +8,4 @@
 #include "formats/btt/pool.h"
 #include "formats/btt/repair.h"
 #include "formats/btt/tree.h"
+#include "formats/btt/unwipe.h"

@@ -61,8 +61,9 @@ static int open_btt(struct namespace *ns, struct fw_store *extent, enum claim ve
 {
 	int rc = btt_open(extent, btt_offset(version), BTT_LINUX, frozen, &ns->contents->btt);
 
-	/* With no label, the BTT is all there is to show. */
-	if ((rc != -EUCLEAN && rc != -ENODATA) || (!ns->label_count && !ns->fault))
+	/* With no label, the BTT is all there is to show, unless it may span a set. */
+	if ((rc != -EUCLEAN && rc != -ENODATA) ||
+	    (!ns->label_count && !ns->fault && !ns->nvdimm->nfit.count))
 		return rc;
 	fw_set_error("its BTT cannot be used: %s", fw_error());
 	note_fault(ns->contents, fw_error());

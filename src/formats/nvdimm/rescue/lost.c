@@ -1,7 +1,6 @@
 /* Offsets count in the region, which is the mapped bytes of a set as its stripe joins them. */
 #include "formats/nvdimm/rescue/lost.h"
 
-#include "formats/btt/unwipe.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/pfn.h"

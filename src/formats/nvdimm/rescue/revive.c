@@ -1,6 +1,5 @@
 #include "formats/nvdimm/rescue/revive.h"
 
-#include "formats/btt/unwipe.h"
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/contents.h"
