@@ -45,7 +45,7 @@ def test_linux_reads_labels_as_fwfs_does(samples):
     ours = [re.findall(r"^nvdimm/namespaces/(\w+)/mode=(\w+)", ctl("dump", path), re.M) for path in images]
     dimms, regions = map(json.loads, guest("ndctl list -D; echo ===; ndctl list -R -N -D", *images).split("==="))
     slots = {dimm["dev"]: dimm["handle"] - 1 for dimm in dimms}
-    theirs = {slots[region["mappings"][0]["dimm"]]: sorted((ns["name"], ns["mode"]) for ns in region.get("namespaces", []))
+    theirs = {slots[region["mappings"][0]["dimm"]]: sorted((ns.get("name", "labelless"), ns["mode"]) for ns in region.get("namespaces", []))
               for region in regions["regions"]}
     assert theirs == {slot: sorted(found) for slot, found in enumerate(ours)}
     assert any("not valid" in ctl("check", path, status=None) for path in images)

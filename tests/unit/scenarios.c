@@ -29,6 +29,8 @@
 #define SMALL_BTT MAKE("a", "1", "~a/size=16M"), "~a/disk=*9000"
 #define FSDAX MAKE("a", "1", "~a/mode=fsdax;~a/size=4M"), "~a/disk=*9000"
 #define SECOND MAKE("b", "2", "~b/mode=raw;~b/size=64K")
+#define UNDELETE "nvdimm/dimm0/slots/0/state=live"
+#define AREA "nvdimm/dimm0/raw="
 #define NODES "fdt/tree/model=*21;+fdt/tree/chosen;fdt/tree/chosen/bootargs=*50"
 #define VARIABLE(name) "uefi/efivars/" name "-12345678-1234-4234-8234-123456789abc"
 #define VARIABLES VARIABLE("A") "=%300;" VARIABLE("B") "=%901", VARIABLE("A") "=%1000"
@@ -206,6 +208,36 @@ const struct scenario scenarios[] = {
 	  "repair",
 	  .damage = -(long)SMALL_AREA + 100 },
 	{ "BTT: repair the info block", DIMM_1_2, { BTT }, "repair", .damage = 100 },
+	{ "labels: undelete", DIMM_1_2, { BTT, "-~a" }, UNDELETE },
+	{ "labels: undelete a wiped BTT",
+	  DIMM_1_2,
+	  { BTT, "-~a" },
+	  UNDELETE,
+	  .wipe = { 0, 4096 },
+	  .spare_flushes = 1 },
+	{ "labels: undelete without an index",
+	  DIMM_1_1,
+	  { RAW },
+	  UNDELETE,
+	  .wipe = { -1, 512 },
+	  .spare_flushes = 1 },
+	{ "labels: bring back a lost BTT",
+	  DIMM_1_2,
+	  { BTT },
+	  "nvdimm/lost/00000000-0000-0000-0000-000000000001/state=live",
+	  .wipe = { -1, SMALL_AREA },
+	  .spare_flushes = 1 },
+	{ "labels: a saved area over zeros",
+	  DIMM_1_2,
+	  { RAW, SECOND, AREA ">" },
+	  AREA "<",
+	  .wipe = { -1, SMALL_AREA },
+	  .spare_flushes = 1 },
+	{ "labels: a saved area over another",
+	  DIMM_1_2,
+	  { RAW, AREA ">", SECOND ";~a/name=c" },
+	  AREA "<" },
+	{ "set of 2: undelete", SET_OF_2, { RAW, "-~a" }, UNDELETE },
 	{ "label file: create a BTT", LABELS_APART, { JUNK }, MAKE("b", "2", "~b/size=16M") },
 	{ "label file: grow", LABELS_APART, { RAW, "~a/size=4K" }, "~a/size=1M" },
 	{ "label file: rename", LABELS_APART, { RAW }, "~a/name=*60" },
@@ -226,7 +258,7 @@ const size_t scenario_count = FW_COUNT(scenarios);
 
 static int assign(struct fw_image *image, const char *path, const char *value)
 {
-	static uint8_t letters[9000];
+	static uint8_t letters[9000], saved[QEMU_LABEL_AREA];
 	FW_AUTO_BUF(table);
 	struct fw_span bytes = fw_span_of(value);
 	struct fw_node *node;
@@ -246,6 +278,12 @@ static int assign(struct fw_image *image, const char *path, const char *value)
 		rc = fw_tree_resolve(&image->tree, path, FW_MAY_BE_ABSENT, &node);
 	if (rc < 0)
 		return rc;
+	if (value[0] == '>') {
+		memcpy(saved, node->bytes.data, FW_MIN(node->bytes.len, sizeof(saved)));
+		return 0;
+	}
+	if (value[0] == '<')
+		bytes = fw_span(saved, FW_MIN(node->bytes.len, sizeof(saved)));
 	return node->row->kind == FW_BLOCK ? fw_store_write(node->store, 0, bytes.data, bytes.len)
 					   : fw_node_write(node, bytes);
 }
@@ -340,8 +378,8 @@ static void describe(struct fw_node *node, bool with_disks, struct fw_buf *out)
 		describe_block(btt_disk(node->owner), out);
 	if (!strcmp(name, "capacity") && fw_listed_child(node->parent, "cookie"))
 		DO(fw_node_read(node, out));
-	if (is_room(node) || !strcmp(name, "problems") || !strcmp(name, "btt") ||
-	    node->row->kind == FW_LINK ||
+	if (is_room(node) || !strcmp(name, "problems") || !strcmp(name, "lost") ||
+	    !strcmp(name, "btt") || node->row->kind == FW_LINK ||
 	    (node->row->kind == FW_BLOCK && (!with_disks || !strcmp(name, "raw"))) ||
 	    (fw_starts_with(fw_span_of(dir), "dimm") && strcmp(name, "label_version") != 0 &&
 	     (strcmp(name, "cookie") != 0 || strcmp(dir, "dimm0") != 0)))
@@ -421,6 +459,9 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 		return is_new_once_repaired(trial, cut) ? NULL : "a repair does not make it new";
 	if (which == MAX_STATES && !is_halfway(trial, cut))
 		return "it is neither old nor new";
+	/* A missing index is no matter for a repair. */
+	if (which != 1 && trial->scenario->wipe.start < 0 && events < trial->finished)
+		return NULL;
 	if (check.errors > check.repairable)
 		return "it has a problem that cannot be repaired";
 	if (events >= trial->finished && (which != 1 || check.errors))
@@ -654,6 +695,17 @@ static void damage(struct rig *rig, long where)
 	fw_store_unref(store);
 }
 
+static void wipe(struct trial *trial, uint64_t area_size)
+{
+	struct fw_store *store = rig_store(trial->start, 0);
+	long start = trial->scenario->wipe.start;
+
+	DO(fw_store_zero(store, start < 0 ? store->size - area_size : (uint64_t)start,
+			 trial->scenario->wipe.len));
+	fw_store_unref(store);
+	trial->options = area_size == SMALL_AREA ? "label_size=2K" : "label_size=128K";
+}
+
 void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t area_size,
 		 unsigned qemu_slot)
 {
@@ -675,6 +727,8 @@ void trial_begin(struct trial *trial, const struct scenario *scenario, uint64_t 
 		DO(run_script(trial->start, trial->options, *script));
 	if (subject == CUT_STORE)
 		cut_reclaim(trial->start);
+	if (scenario->wipe.len)
+		wipe(trial, area_size ? area_size : SMALL_AREA);
 	if (scenario->damage)
 		damage(trial->start, scenario->damage);
 	for (size_t i = 0; i < MAX_STATES; i++) {

@@ -38,6 +38,7 @@ enum subject {
  * A script is commands between semicolons, run as one batch: PATH=VALUE,
  * +PATH to make, -PATH to remove, or `repair`. ~ is the namespaces' directory.
  * A value of *N is N letters, and %N those after a variable's attributes; @ is an iBFT.
+ * A value of > saves the file, and < writes that back.
  */
 struct scenario {
 	const char *name;
@@ -47,6 +48,10 @@ struct scenario {
 	const char *halfway; /* makes a third state that is allowed, whatever its disks hold */
 	long damage;	     /* a byte to change at the start; from the end if negative */
 	size_t spare_flushes;
+	struct {
+		long start; /* -1 for the label area */
+		size_t len;
+	} wipe;		 /* bytes to zero at the start */
 	bool tears_info; /* a cut may tear an info block, which a repair must make new */
 };
 
