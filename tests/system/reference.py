@@ -57,6 +57,8 @@ def samples():
     sh(f"cp -r --no-preserve=mode {TOP}/images/* .; fwfsctl new nvdimm set --size 16M --ways 2")
     dimms = ["-o", "nfit=set.nfit", "set.0", "set.1"]
     ctl("set", *dimms, "nvdimm/namespaces/db/size=16M")
+    ctl("set", *dimms, "nvdimm/namespaces/gone/size=16M")
+    ctl("rm", "-o", "allow_delete", *dimms, "nvdimm/namespaces/gone")
     ctl("set", "ibft.bin", *(f"ibft/{it}=192.0.2.1" for it in [
         *(f"initiator/{it}-server" for it in ("isns", "slp", "pri-radius", "sec-radius")), "ethernet0/primary-dns", "ethernet0/secondary-dns",
         "ethernet0/dhcp", "ethernet0/hostname", "target0/chap-name", "target0/chap-secret", "target0/rev-chap-name", "target0/rev-chap-name-secret"]))
