@@ -2,6 +2,8 @@
 
 #include "util/limits.h"
 
+#include <stdlib.h>
+
 const char fw_run_repair[] = "run fwfsctl check --repair";
 const char fw_run_reseal[] = "run fwfsctl check --repair";
 const char fw_restore[] = "copy out what is readable, or restore a backup";
@@ -44,6 +46,38 @@ void fw_problem(struct fw_check *check, const char *place, const char *remedy, c
 	check->errors += remedy != FW_WARNING;
 	check->repairable += remedy == fw_run_repair || remedy == fw_run_reseal;
 	check->only_checksums += remedy == fw_run_reseal;
+}
+
+void fw_note(struct fw_check *check, const char *place, const char *id, const char *format, ...)
+{
+	FW_AUTO_BUF(line);
+	FW_AUTO_BUF(text);
+	struct fw_note **end = &check->notes;
+	va_list args;
+
+	if (!check->takes_notes)
+		return;
+	fw_buf_printf(&line, "%s: ", place);
+	va_start(args, format);
+	fw_buf_vprintf(&line, format, args);
+	va_end(args);
+	fw_buf_add_escaped(&text, fw_buf_span(&line));
+	while (*end)
+		end = &(*end)->next;
+	*end = line.failed || text.failed ? NULL : calloc(1, sizeof(**end) + text.len + 1);
+	if (!*end) {
+		check->lines.failed = true;
+		return;
+	}
+	(*end)->id = id;
+	memcpy((*end)->text, text.data, text.len);
+}
+
+void fw_check_free(struct fw_check *check)
+{
+	fw_buf_free(&check->lines);
+	for (struct fw_note *note; (note = check->notes); free(note))
+		check->notes = note->next;
 }
 
 bool fw_records_are_whole(const struct fw_record_walk *end, bool needs_last)

@@ -3,14 +3,23 @@
 
 #include "tree/records.h"
 
+/* Advice about an image that is sound but unwise. It is no finding. */
+struct fw_note {
+	struct fw_note *next;
+	const char *id; /* the kind, for scripts */
+	char text[];	/* one line: "place: advice" */
+};
+
 struct fw_check {
-	bool deep;	/* also read what opening leaves alone, such as whole maps */
-	bool is_glance; /* nobody asked for it, so it hashes no payload */
-	bool force;	/* a repair may overwrite what could be data */
-	bool verbose;	/* say what was looked at, among the findings */
+	bool deep;	  /* also read what opening leaves alone, such as whole maps */
+	bool is_glance;	  /* nobody asked for it, so it hashes no payload */
+	bool force;	  /* a repair may overwrite what could be data */
+	bool verbose;	  /* say what was looked at, among the findings */
+	bool takes_notes; /* which fw_check_free() must then free */
 	void (*progress)(const char *place, uint64_t done, uint64_t total);
 
 	struct fw_buf lines;
+	struct fw_note *notes;
 	unsigned errors;
 	unsigned repairable;	 /* among the errors */
 	unsigned only_checksums; /* among those: a repair cannot tell which bytes are wrong */
@@ -19,6 +28,12 @@ struct fw_check {
 /* Each line is "place: finding; remedy". */
 void fw_problem(struct fw_check *check, const char *place, const char *remedy, const char *format,
 		...) FW_PRINTF(4, 5);
+
+/* With `takes_notes`, adds a note. `id` must be a literal. */
+void fw_note(struct fw_check *check, const char *place, const char *id, const char *format, ...)
+	FW_PRINTF(4, 5);
+/* Frees the lines and the notes. The counts stay. */
+void fw_check_free(struct fw_check *check);
 
 /* With `verbose`, adds "place: checked what". */
 void fw_looked_at(struct fw_check *check, const char *place, const char *format, ...)
