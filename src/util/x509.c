@@ -159,6 +159,74 @@ int fw_read_certificates(struct fw_span file, struct fw_buf *out)
 	return fw_each_der(file, add_certificate, out);
 }
 
+static int show_name(const X509_NAME *name, struct fw_buf *out)
+{
+	BIO *text = libcrypto.BIO_new(libcrypto.BIO_s_mem());
+	char *data = NULL;
+
+	if (!text)
+		return fw_no_memory();
+	if (libcrypto.X509_NAME_print_ex(text, name, 0, XN_FLAG_RFC2253 & ~ASN1_STRFLGS_ESC_MSB) >
+	    0) {
+		long len = libcrypto.BIO_ctrl(text, BIO_CTRL_INFO, 0, &data);
+
+		fw_buf_add(out, fw_span(data, (size_t)len));
+	}
+	libcrypto.BIO_free(text);
+	return 0;
+}
+
+static int show_common_name(const X509_NAME *name, struct fw_buf *out)
+{
+	FW_AUTO_BUF(whole);
+	int rc = show_name(name, &whole);
+	struct fw_span text = fw_buf_span(&whole), found = text;
+
+	for (size_t start = 0, at = 0; at <= text.len; at++) {
+		if (at < text.len && text.data[at] != ',' && text.data[at] != '+') {
+			at += text.data[at] == '\\';
+			continue;
+		}
+		if (fw_starts_with(fw_tail(text, start), "CN=")) {
+			found = fw_tail(fw_slice(text, start, at - start), strlen("CN="));
+			break;
+		}
+		start = at + 1;
+	}
+	fw_buf_add(out, found);
+	return rc < 0 ? rc : fw_buf_status(&whole);
+}
+
+static void show_time(const ASN1_TIME *time, struct fw_buf *out)
+{
+	struct tm utc;
+
+	if (time && libcrypto.ASN1_TIME_to_tm(time, &utc))
+		fw_buf_printf(out, "%04d-%02d-%02d %02d:%02d:%02d", utc.tm_year + 1900,
+			      utc.tm_mon + 1, utc.tm_mday, utc.tm_hour, utc.tm_min, utc.tm_sec);
+}
+
+int fw_show_certificate(struct fw_span der, enum fw_certificate_field field, struct fw_buf *out)
+{
+	int rc = fw_load_libcrypto();
+	X509 *certificate = rc < 0 ? NULL : libcrypto.d2i_X509(NULL, &der.data, (long)der.len);
+
+	if (!certificate)
+		return rc;
+	if (field == FW_SUBJECT)
+		rc = show_name(libcrypto.X509_get_subject_name(certificate), out);
+	else if (field == FW_ISSUER)
+		rc = show_name(libcrypto.X509_get_issuer_name(certificate), out);
+	else if (field == FW_COMMON_NAME)
+		rc = show_common_name(libcrypto.X509_get_subject_name(certificate), out);
+	else if (field == FW_NOT_BEFORE)
+		show_time(libcrypto.X509_get0_notBefore(certificate), out);
+	else
+		show_time(libcrypto.X509_get0_notAfter(certificate), out);
+	libcrypto.X509_free(certificate);
+	return rc < 0 ? rc : fw_buf_status(out);
+}
+
 /* Loading libcrypto for this would double the time of a dump. */
 void fw_add_pem(struct fw_buf *out, const char *label, struct fw_span der)
 {
