@@ -71,7 +71,7 @@ soak: $(bin_PROGRAMS) $(check_PROGRAMS)
 dist_man_MANS = doc/fwfs.1 doc/fwfsctl.1 doc/fwfs.5
 dist_doc_DATA = README.md
 pagesdir = $(docdir)/doc
-dist_pages_DATA = doc/architecture.md doc/boards.md doc/drive.md doc/errors.md doc/files.md doc/guarantees.md doc/ibft.md doc/nbft.md doc/uefi.md \
+dist_pages_DATA = doc/architecture.md doc/boards.md doc/drive.md doc/errors.md doc/files.md doc/guarantees.md doc/ibft.md doc/nbft.md doc/rollover.md doc/uefi.md \
 	doc/json.md doc/nvdimm.md doc/performance.md doc/recipes.md doc/rescue.md doc/sources.md doc/tables.md \
 	doc/environments.md doc/tl.md
 completiondir = $(datadir)/bash-completion/completions
