@@ -1,5 +1,6 @@
 #include "ctl/compare.h"
 #include "image/probe.h"
+#include "tree/json.h"
 
 #include <stdio.h>
 
@@ -7,9 +8,10 @@
 #define MAX_QUOTE 1024
 
 struct comparison {
-	bool show_secrets;
+	bool show_secrets, as_json;
 	size_t differences;
 	struct fw_buf path;
+	struct fw_buf old_path; /* empty unless the old side has another path */
 };
 
 static int value_of(const struct fw_node *node, struct fw_buf *out)
@@ -55,6 +57,61 @@ static int print_words(struct fw_span bytes)
 	return fw_buf_status(&words);
 }
 
+static int print_as_lines(const struct comparison *comparison, struct fw_node *const sides[2])
+{
+	int rc = 0;
+
+	for (int i = 0; !rc && i < 2; i++) {
+		if (!sides[i])
+			continue;
+		printf("%c%s", "-+"[i],
+		       fw_buf_text(!i && comparison->old_path.len ? &comparison->old_path
+								  : &comparison->path));
+		if (sides[i]->row->kind == FW_DIR)
+			putchar('\n');
+		else if (sides[i]->row->flags & FW_HAS_WORDS)
+			rc = print_words(sides[i]->bytes);
+		else
+			rc = print_value(sides[i], comparison->show_secrets);
+	}
+	return rc;
+}
+
+static void print_json_path(const char *key, const struct fw_buf *path)
+{
+	bool has_slash = path->len && path->data[path->len - 1] == '/';
+
+	printf("\n      \"%s\": ", key);
+	fw_json_put_string(fw_span(path->data, path->len - has_slash), stdout);
+	putchar(',');
+}
+
+static int print_as_json(const struct comparison *comparison, struct fw_node *const sides[2])
+{
+	int rc = 0;
+
+	printf("%s\n    {", comparison->differences > 1 ? "," : "");
+	print_json_path("path", &comparison->path);
+	if (comparison->old_path.len)
+		print_json_path("old_path", &comparison->old_path);
+	for (int i = 0; !rc && i < 2; i++) {
+		printf(i ? ",\n      \"new\": " : "\n      \"old\": ");
+		if (sides[i])
+			rc = fw_dump_json_value(sides[i], comparison->show_secrets, 3, stdout);
+		else
+			printf("null");
+	}
+	printf("\n    }");
+	return rc;
+}
+
+/* Each side is a file, an empty directory, or NULL. */
+static int report_change(struct comparison *comparison, struct fw_node *const sides[2])
+{
+	comparison->differences++;
+	return (comparison->as_json ? print_as_json : print_as_lines)(comparison, sides);
+}
+
 static int compare_files(struct comparison *comparison, struct fw_node *const sides[2])
 {
 	FW_AUTO_BUF(a);
@@ -65,16 +122,7 @@ static int compare_files(struct comparison *comparison, struct fw_node *const si
 		rc = value_of(sides[1], &b);
 	if (rc < 0 || (sides[0] && sides[1] && fw_equal(fw_buf_span(&a), fw_buf_span(&b))))
 		return rc;
-	comparison->differences++;
-	for (int i = 0; !rc && i < 2; i++) {
-		if (!sides[i])
-			continue;
-		printf("%c%s", "-+"[i], fw_buf_text(&comparison->path));
-		rc = sides[i]->row->flags & FW_HAS_WORDS
-			     ? print_words(sides[i]->bytes)
-			     : print_value(sides[i], comparison->show_secrets);
-	}
-	return rc;
+	return report_change(comparison, sides);
 }
 
 static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2]);
@@ -132,10 +180,8 @@ static int compare_children(struct comparison *comparison, struct fw_node *const
 	for (int i = 0; !rc && i < 2; i++) {
 		if (!dirs[i])
 			continue;
-		if (!dirs[!i] && dirs[i]->parent && !fw_next_listed(dirs[i]->first_child)) {
-			printf("%c%s\n", "-+"[i], fw_buf_text(&comparison->path));
-			comparison->differences++;
-		}
+		if (!dirs[!i] && dirs[i]->parent && !fw_next_listed(dirs[i]->first_child))
+			rc = report_change(comparison, dirs);
 		fw_for_each_child(child, dirs[i]) {
 			struct fw_node *sides[2];
 
@@ -164,16 +210,21 @@ static int compare_directories(struct comparison *comparison, struct fw_node *co
 	return rc;
 }
 
-int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets)
+int compare_images(struct fw_image *old, struct fw_image *new, bool show_secrets, bool as_json)
 {
-	struct comparison comparison = { show_secrets };
+	struct comparison comparison = { show_secrets, as_json };
 	struct fw_node *roots[2] = { 0 };
 	int rc = old ? fw_tree_root(&old->tree, &roots[0]) : 0;
 
 	if (!rc && new)
 		rc = fw_tree_root(&new->tree, &roots[1]);
+	if (!rc && as_json)
+		printf("{\n  \"changes\": [");
 	if (!rc)
 		rc = compare_directories(&comparison, roots);
+	if (!rc && as_json)
+		printf("\n  ]\n}\n");
+	fw_buf_free(&comparison.old_path);
 	fw_buf_free(&comparison.path);
 	return rc < 0 ? rc : comparison.differences > 0;
 }
@@ -196,7 +247,7 @@ int print_changes(struct fw_image *image)
 	if (!rc)
 		rc = look_again(image, FW_ON_TRIAL, &new);
 	if (!rc)
-		rc = compare_images(old, new, false);
+		rc = compare_images(old, new, false, false);
 	fw_image_close(old);
 	fw_image_close(new);
 	return FW_MIN(rc, 0);

@@ -11,7 +11,8 @@ static int run_diff(struct call *call)
 	if (!rc)
 		rc = fw_image_open(&call->options, call->operands + 1, 1, &other);
 	if (!rc)
-		rc = compare_images(call->image, other, option_of(call, "show-secrets"));
+		rc = compare_images(call->image, other, option_of(call, "show-secrets"),
+				    option_of(call, "json"));
 	if (rc >= 0) {
 		warn_of_damage(call->image);
 		warn_of_damage(other);
@@ -27,6 +28,7 @@ const struct command diff_command = {
 	2,
 	2,
 	run_diff,
-	.options = { { "show-secrets", 0, NULL, "do not mask secrets" } },
+	.options = { { "json", 0, NULL, "print JSON" },
+		     { "show-secrets", 0, NULL, "do not mask secrets" } },
 	.trouble = 2,
 };

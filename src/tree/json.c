@@ -22,10 +22,15 @@ struct printer {
 	bool show_secrets;
 	int depth;
 	bool is_first; /* the object that is open has no member yet */
+	bool is_bare;  /* the next value goes without its name */
 };
 
 static void begin_member(struct printer *printer, const char *name)
 {
+	if (printer->is_bare) {
+		printer->is_bare = false;
+		return;
+	}
 	fprintf(printer->out, "%s\n%*s", printer->is_first ? "" : ",", 2 * printer->depth, "");
 	fw_json_put_string(fw_span_of(name), printer->out);
 	fputs(": ", printer->out);
@@ -130,6 +135,11 @@ static void begin_path(struct printer *printer, const struct fw_node *dir)
 		return;
 	begin_path(printer, dir->parent);
 	begin_object(printer, dir->name);
+}
+
+int fw_dump_json_value(struct fw_node *node, bool show_secrets, int depth, FILE *out)
+{
+	return print_node(&(struct printer){ out, show_secrets, depth, .is_bare = true }, node);
 }
 
 int fw_dump_json(struct fw_node *node, bool show_secrets, FILE *out)

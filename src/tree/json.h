@@ -13,6 +13,8 @@
  * the caller opens and closes. json-c would need several times the output's size in memory.
  */
 int fw_dump_json(struct fw_node *node, bool show_secrets, FILE *out);
+/* Prints the node's value alone, indented for a member of `depth` objects. */
+int fw_dump_json_value(struct fw_node *node, bool show_secrets, int depth, FILE *out);
 /* restore.c: writes and makes what the object lists in the directory at `path`. */
 int fw_restore_json(struct fw_tree *tree, const char *path, struct json_object *object);
 /* Appends the value of a file. */
