@@ -1,6 +1,7 @@
 #include "formats/uefi/secure_boot.h"
 
 #include "formats/uefi/keys.h"
+#include "formats/uefi/sbat.h"
 #include "util/checksum.h"
 #include "util/parse.h"
 #include "util/x509.h"
@@ -86,8 +87,8 @@ static int store_hashes(struct fw_node *node, struct fw_span text)
 	if (added.len && node->index == PLATFORM_KEY)
 		return fw_fail(EINVAL, "PK takes a certificate, and no hash");
 	filter_signatures(node->bytes, is_kept, &wanted, &lists);
-	add_signature_list(sha256_type, fw_buf_span(&added), FW_SHA256_SIZE, &lists);
-	if (lists.failed || wanted.failed || added.failed)
+	if (add_new_keys(node->index, sha256_type, fw_buf_span(&added), &lists) < 0 ||
+	    wanted.failed || added.failed)
 		return fw_no_memory();
 
 	int rc = check_none_dropped(node, node->bytes, fw_buf_span(&lists),
@@ -176,9 +177,11 @@ static int plan_lists(const struct fw_node *node, struct fw_span file, struct fw
 
 	size_t kept = lists->len;
 
-	for (struct fw_span rest = fw_buf_span(ders), der; fw_next_der(&rest, &der);)
+	for (struct fw_span rest = fw_buf_span(ders), der; !rc && fw_next_der(&rest, &der);)
 		if (!has_signature(fw_buf_span(lists), x509_type, der))
-			add_signature_list(x509_type, der, der.len, lists);
+			rc = add_new_keys(node->index, x509_type, der, lists);
+	if (rc < 0)
+		return rc;
 	if (leaving && lists->len == kept)
 		return fw_fail(EEXIST, "that certificate is enrolled under another number");
 	if (leaving && !node->tree->allow_delete)
@@ -335,18 +338,12 @@ static int fill_key_sets(struct fw_node *dir)
 		{ "KEK", "The keys that may sign changes to db and dbx", SET },
 		{ "db", "What may start", SET },
 		{ "dbx", "What may not start, whatever db says", SET },
+		{ "MokList", "What shim may start besides: the machine owner's keys", SET },
+		{ "MokListX", "What shim may not start", SET },
 	};
 
-	for (size_t set = 0; set < KEY_SETS; set++) {
-		struct fw_node *node = fw_add(dir, &sets[set]);
-
-		node->index = set;
-		node->bytes = keys_of(variables_of(dir), set);
-		if (!node->frozen && !variables_of(dir)->has_stamps)
-			node->frozen = "this kind of store holds no authenticated variables";
-		if (!node->frozen && !are_signature_lists(node->bytes))
-			node->frozen = "its variable is malformed; replace that in efivars/";
-	}
+	add_key_sets(dir, sets);
+	fw_add(dir, &sbat_level_row);
 	return 0;
 }
 

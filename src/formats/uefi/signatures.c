@@ -7,8 +7,6 @@
 
 const uint8_t x509_type[] = GUID(0xa5c059a1, 0x94e4, 0x4aa7, 0x87b5, 0xab155c2bf072),
 	      sha256_type[] = GUID(0xc1c41626, 0x504c, 0x4092, 0xaca9, 0x41f936934328);
-/* The owner of what fwfs enrols. Firmware gives an owner no meaning. */
-static const uint8_t own_guid[] = GUID(0x66776673, 0x9d1c, 0x4e7b, 0xb2a4, 0x5c08e3f1d6a9);
 
 static uint64_t header_size(struct fw_span list)
 {
@@ -78,7 +76,8 @@ void filter_signatures(struct fw_span value,
 	}
 }
 
-void add_signature_list(const uint8_t *type, struct fw_span data, size_t size, struct fw_buf *out)
+void add_signature_list(const uint8_t *type, const uint8_t *owner, struct fw_span data, size_t size,
+			struct fw_buf *out)
 {
 	if (!data.len)
 		return;
@@ -87,7 +86,7 @@ void add_signature_list(const uint8_t *type, struct fw_span data, size_t size, s
 	fw_buf_add_le(out, 4, 0);
 	fw_buf_add_le(out, 4, GUID_SIZE + size);
 	for (size_t at = 0; at < data.len; at += size) {
-		fw_buf_add(out, fw_span(own_guid, GUID_SIZE));
+		fw_buf_add(out, fw_span(owner, GUID_SIZE));
 		fw_buf_add(out, fw_slice(data, at, size));
 	}
 }

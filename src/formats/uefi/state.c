@@ -1,6 +1,7 @@
 #include "formats/uefi/state.h"
 
-const uint8_t global_guid[] = GUID(0x8be4df61, 0x93ca, 0x11d2, 0xaa0d, 0x00e098032b8c);
+const uint8_t global_guid[] = GUID(0x8be4df61, 0x93ca, 0x11d2, 0xaa0d, 0x00e098032b8c),
+	      shim_guid[] = GUID(0x605dab50, 0xe046, 0x4300, 0xabb6, 0x3dd810dd8b23);
 
 int variable_set(struct fw_node *node, const struct variable *variable)
 {
@@ -52,7 +53,8 @@ int set_known(struct fw_node *node, const char *name, const uint8_t *guid, uint3
 	struct variable variable = { known_id(name, guid, &room), attributes, data };
 	const struct variable *old = variables_find(variables_of(node), variable.id);
 
-	if (old)
+	/* Shim deletes a variable of its own that has other attributes. */
+	if (old && (guid != shim_guid || fw_equal(old->data, data)))
 		variable.attributes = old->attributes;
 	if (data.len)
 		return variable_set(node, &variable);

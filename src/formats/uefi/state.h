@@ -4,7 +4,7 @@
 #include "formats/uefi/variables.h"
 #include "image/table.h"
 
-#define KEY_SETS 4
+#define KEY_SETS 6
 
 struct uefi;
 
@@ -30,7 +30,7 @@ struct uefi {
 	} enrolled;
 };
 
-extern const uint8_t global_guid[GUID_SIZE];
+extern const uint8_t global_guid[GUID_SIZE], shim_guid[GUID_SIZE];
 
 static inline const struct variables *variables_of(const struct fw_node *node)
 {

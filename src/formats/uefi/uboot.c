@@ -18,8 +18,6 @@
 #define VOLATILE_ROOM 1280
 #define CHUNK (64 * FW_KIB)
 
-static const uint8_t shim_guid[] = GUID(0x605dab50, 0xe046, 0x4300, 0xabb6, 0x3dd810dd8b23);
-
 struct uboot {
 	struct uefi uefi;
 	struct var_file file;

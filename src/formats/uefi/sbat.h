@@ -1,0 +1,6 @@
+/* sbat-level: the oldest generation of each boot loader that shim still starts. */
+#pragma once
+
+#include "tree/row.h"
+
+extern const struct fw_row sbat_level_row;
