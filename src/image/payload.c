@@ -33,6 +33,28 @@ static int store_data(struct fw_node *node, struct fw_span bytes)
 	return rc < 0 ? rc : replace(node->table, bytes);
 }
 
+int fw_check_room(struct fw_span start, uint64_t room)
+{
+	if (start.len <= room)
+		return 0;
+	return fw_fail(ENOSPC,
+		       "there is room for at most %ju bytes: what follows it cannot move, or its "
+		       "holder cannot grow here",
+		       (uintmax_t)room);
+}
+
+bool fw_starts_as_tree(struct fw_span bytes)
+{
+	return fw_starts_with(bytes, "\xd0\x0d\xfe\xed");
+}
+
+static int admit_data(const struct fw_node *node, struct fw_span start)
+{
+	uint64_t room = ((struct payload *)node->table)->files.room;
+
+	return room ? fw_check_room(start, room) : 0;
+}
+
 static uint64_t offset_of(const struct fw_node *node)
 {
 	return (uint64_t)(node->bytes.data -
@@ -62,7 +84,7 @@ int fw_add_payload_files(struct fw_node *dir, struct fw_span bytes,
 			   FW_COMPUTED(fw_hex, offset_of) },
 		size = { "size", "The payload's size", FW_COMPUTED(fw_decimal, size_of) },
 		data = { "data", "The payload; writing it replaces it", .kind = FW_BLOB,
-			 .store = store_data },
+			 .store = store_data, .admit = admit_data },
 		fixed_data = { "data", "The payload", .kind = FW_BLOB },
 		digest = { "sha256", "The payload's digest", .show = fw_show_sha256 };
 	struct payload *payload = fw_node_alloc(dir, sizeof(*payload));

@@ -11,7 +11,13 @@ struct fw_payload_files {
 	const char *holds; /* a format whose files are added if the payload has its signature */
 	bool has_offset;
 	bool is_read_only;
+	uint64_t room; /* a size that it certainly cannot pass; 0 for the holder's limit */
 };
+
+/* For an `admit`, since many writers do not see a refusal that comes at close. */
+int fw_check_room(struct fw_span start, uint64_t room);
+/* Whether the bytes have a device tree's signature. */
+bool fw_starts_as_tree(struct fw_span bytes);
 
 /*
  * For the `fill` of a row with FW_HOLDS: adds offset, size, data and sha256. The directory's table

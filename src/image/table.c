@@ -126,6 +126,13 @@ int fw_table_sync(struct fw_structure *structure)
 			structure->size = table->size_after
 						  ? table->stored.len
 						  : FW_MAX(structure->size, table->stored.len);
+		if (!table->may_spread && table->stored.len < table->edited.len &&
+		    structure->format->is_searched && structure->format->seals_contents)
+			fw_notify(structure->source->image,
+				  "%s: %s has shrunk by %zu bytes; once the source is closed, it "
+				  "cannot grow back here",
+				  structure->source->name, structure->path,
+				  table->edited.len - table->stored.len);
 		note_edit(table);
 	}
 	fw_buf_free(&table->edited);

@@ -172,3 +172,24 @@ def test_a_fit_in_a_transfer_list_keeps_its_hashes(dtb):
     ctl("set", "list", f"tl/by-tag/fdt=@{make()}")
     with unchanged("list"):
         assert "hashes" in complaint("fwfsctl", "set", "list", "tl/entries/fdt/tree/images/last/data=[00]")
+
+
+@pytest.mark.parametrize("command, cause", [
+    ("mkdir fdt/tree/configurations/conf@2", "an @"), ("rm fdt/tree/timestamp", "no timestamp"),
+    ("cp ../kernel fit/images/fdt-1/data", "no device tree"), ("truncate -s0 fit/images/last/data", "is empty"),
+    ("echo nope > fdt/tree/configurations/two/kernel", "'nope', which is no image")])
+def test_an_edit_that_would_not_boot_is_refused(dtb, mount, command, cause):
+    with unchanged(make()), mount("fit", o="allow_delete") as mounted:
+        sh(f"cd {mounted.point} && ! {command}")
+        assert cause in (mounted / "last-error").read_text()
+
+
+def test_a_flaw_that_was_there_is_a_warning(dtb):
+    run("fdtput", "-d", make(), "/", "timestamp")
+    ctl("set", "fit", "fit/default=two")
+    assert "no timestamp" in ctl("check", "fit")
+
+
+def test_a_payload_without_room_is_refused_in_write(dtb, mount):
+    with unchanged(make(options=KINDS["position"])), mount("fit") as mounted:
+        sh(f"! echo a longer kernel >> {mounted}/fit/images/first/data")

@@ -82,7 +82,7 @@ def test_rockchips_table_keeps_its_end():
 
 
 @pytest.mark.parametrize("text, cause", [
-    (b"", "empty"), (b"boot\r\n", "CRLF"), (b"\xef\xbb\xbfboot\n", "byte order mark"),
+    (b"", "empty"), (b"boot\0more", "NUL"), (b"boot\r\n", "CRLF"), (b"\xef\xbb\xbfboot\n", "byte order mark"),
     ("boot\n".encode("utf-16"), "UTF-16"), (b"\x27\x05\x19\x56", "uImage itself")])
 def test_a_script_that_would_not_run_is_refused(text, cause):
     Path("text").write_bytes(text)
@@ -151,3 +151,20 @@ def test_corpus(case, tmp_path, mount):
         for path in (mnt / "uimage").rglob("*"):
             if path.is_file() and path.stat().st_mode & 0o200:
                 path.write_bytes(path.read_bytes())
+
+
+def test_a_shell_sees_that_a_script_is_refused(mount):
+    Path("flash").write_bytes(bytes(512) + mkimage("boot.scr", "script", b"echo quiet\n").read_bytes() + bytes(512))
+    with unchanged("flash"), mount("flash") as mnt:
+        sh(f"! echo boot >> {mnt}/uimage/script")
+        sh(f"! printf 'boot\\r\\n' > {mnt}/uimage/script")
+    Path("text").write_text("boot\n")
+    assert b"cannot grow back" in run("fwfsctl", "set", "flash", "uimage/script=@text").stderr
+
+
+def test_an_address_needs_0x_and_a_flat_dt_needs_a_tree(dtb):
+    image = mkimage("image", "kernel", dtb.read_bytes()).read_bytes()
+    Path("image").write_bytes(sealed(image[:30] + b"\x08" + image[31:]))  # mkimage takes flat_dt for a FIT
+    with unchanged("image"):
+        assert "with 0x" in complaint("fwfsctl", "set", "image", "uimage/load=40400000")
+        assert "no device tree" in complaint("fwfsctl", "set", "image", "uimage/data=text")

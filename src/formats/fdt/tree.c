@@ -68,10 +68,14 @@ static int finish_edit(struct fw_node *node, struct fw_buf *copy, int result)
 	size_t size = keeps_room ? FW_MAX(used, blob->place.len) : used;
 
 	if (is_fixed && size > blob->place.len)
-		return fw_fail(ENOSPC,
-			       "%zu bytes are missing: the tree is not alone in a file, so it "
-			       "cannot grow past its totalsize of %zu",
-			       size - blob->place.len, blob->place.len);
+		return fw_fail(
+			ENOSPC,
+			"%zu bytes are missing: %s, so it cannot grow past its totalsize of %zu",
+			size - blob->place.len,
+			fw_instance_of(node)->is_its_holder
+				? "the FIT's tree has payloads after it or is not alone in a file"
+				: "the tree is not alone in a file",
+			blob->place.len);
 	memset(copy->data + used, 0, copy->len - used);
 	fdt_set_totalsize(copy->data, (uint32_t)size);
 

@@ -1,5 +1,6 @@
 #include "formats/fit/edit.h"
 
+#include "formats/fit/flaws.h"
 #include "formats/fit/hashes.h"
 #include "image/payload.h"
 #include "image/table.h"
@@ -79,6 +80,8 @@ static int commit(struct fw_instance *instance, const struct fit *old, struct fw
 		else if (!(rc = check_replaceable(old, &old->images[i])))
 			rc = fit_mend_hashes(&new, &new.images[i], edited->data);
 	}
+	if (!rc)
+		rc = fit_refuse_new_flaws(old, &new);
 	return rc < 0 ? rc : instance->table.replace(&instance->table, fw_buf_span(edited));
 }
 
@@ -92,6 +95,25 @@ static int begin(struct fw_instance *instance, struct fit *old)
 static size_t used_size(const void *fdt)
 {
 	return (size_t)fdt_off_dt_strings(fdt) + fdt_size_dt_strings(fdt);
+}
+
+uint64_t fit_room_for(const struct fw_instance *instance, const struct fit *fit,
+		      const struct fit_image *image)
+{
+	uint64_t end = instance->table.limit, later = 0;
+
+	/* The no-ops that keep alignments may go. */
+	if (image->kind == EMBEDDED)
+		return (fit_tree_is_fixed(instance, fit) ? fit->tree.len : end) -
+		       used_size(fit->tree.data) + fw_round_up(image->size, FDT_TAGSIZE) +
+		       fit->count * FDT_TAGSIZE;
+	for_each_image(it, fit)
+		if (it->kind == AT_POSITION && it->offset > image->offset)
+			end = FW_MIN(end, it->offset);
+	for_each_image(it, fit)
+		if (it->offset > image->offset && it->offset < end && !it->is_shared)
+			later += it->size;
+	return end - FW_MIN(end, image->offset + later);
 }
 
 /* Moves the property at `at`, and all after it, by one tag. A no-op before it goes, or one comes.

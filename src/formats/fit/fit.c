@@ -1,6 +1,7 @@
 #include "formats/fit/fit.h"
 
 #include "formats/fit/edit.h"
+#include "formats/fit/flaws.h"
 #include "formats/fit/hashes.h"
 #include "formats/fit/tree.h"
 #include "image/payload.h"
@@ -140,6 +141,7 @@ static int check_image(const struct fit *fit, const struct fit_image *image, uin
 static int check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
 {
 	AUTO_FIT(fit);
+	FW_AUTO_BUF(flaws);
 	uint64_t budget = MAX_PASSES * (uint64_t)instance->table.bytes.len;
 	uint64_t size = FW_MAX(instance->table.bytes.len, instance->structure->size);
 	/* No edit makes a hash wrong, so hashes that were right once need no second look. */
@@ -168,6 +170,11 @@ static int check(const struct fw_instance *instance, const char *place, struct f
 					  findings);
 	}
 	*is_verified |= hashes && !rc && findings->lines.len == said;
+	if (!rc)
+		rc = fit_list_flaws(&fit, &flaws);
+	for (size_t at = 0; !rc && at < flaws.len; at += strlen(fw_buf_text(&flaws) + at) + 1)
+		fw_problem(findings, place, FW_WARNING, "U-Boot may not boot it, because %s",
+			   fw_buf_text(&flaws) + at);
 	return rc;
 }
 

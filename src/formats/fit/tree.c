@@ -30,11 +30,13 @@ static int fill_image(struct fw_node *dir)
 		  .show = show_property },
 		{ 0 },
 	};
-	static const struct fw_payload_files files = { fit_replace_payload, "fdt",
-						       .has_offset = true };
+	const struct fit_image *image = &fit_of(dir)->images[dir->index];
+	struct fw_payload_files files = { fit_replace_payload, "fdt", .has_offset = true,
+					  .room = fit_room_for(fw_instance_of(dir), fit_of(dir),
+							       image) };
 
 	fw_add_rows(dir, rows);
-	return fw_add_payload_files(dir, fit_of(dir)->images[dir->index].data, &files);
+	return fw_add_payload_files(dir, image->data, &files);
 }
 
 static int fill_images(struct fw_node *dir)

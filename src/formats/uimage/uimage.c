@@ -3,6 +3,7 @@
 #include "image/payload.h"
 #include "image/table.h"
 #include "util/checksum.h"
+#include "util/text.h"
 
 #define MAGIC "\x27\x05\x19\x56"
 #define HEADER_CRC FW_BE32(4)
@@ -20,6 +21,7 @@
 
 #define TYPE_MULTI 4
 #define TYPE_SCRIPT 6
+#define TYPE_FLAT_DT 8
 
 /* The data of those two types starts with a table of their parts' lengths. */
 #define WORD 4
@@ -115,9 +117,35 @@ static int seal(const struct fw_instance *instance, struct fw_buf *image)
 	return 0;
 }
 
+/* Why U-Boot could not use the image with this data, or NULL. */
+static const char *data_flaw(struct fw_span image, struct fw_span data)
+{
+	if (!data.len)
+		return "is empty";
+	if (fw_get(image, HEADER_TYPE) == TYPE_FLAT_DT && !fw_get(image, HEADER_COMPRESSION) &&
+	    !fw_starts_as_tree(data))
+		return "is no device tree, though the type is flat_dt";
+	return NULL;
+}
+
+/* The most that a part could become, were it to need no padding. */
+static uint64_t room_for(const struct fw_node *node, struct fw_span part)
+{
+	const struct fw_table *image = &fw_instance_of(node)->table;
+	bool is_padded = part.data + part.len < image->bytes.data + image->bytes.len;
+
+	return image->limit - image->bytes.len +
+	       (is_padded ? fw_round_up(part.len, WORD) : part.len);
+}
+
 static int replace_data(struct fw_instance *holder, size_t index, struct fw_span bytes)
 {
-	return fw_table_splice(&holder->table, fw_tail(holder->table.bytes, HEADER_SIZE), bytes);
+	struct fw_span image = holder->table.bytes, old = fw_tail(image, HEADER_SIZE);
+	const char *flaw = data_flaw(image, bytes);
+
+	if (flaw && flaw != data_flaw(image, old))
+		return fw_fail(EINVAL, "U-Boot cannot use data that %s", flaw);
+	return fw_table_splice(&holder->table, old, bytes);
 }
 
 static int replace_part(struct fw_instance *holder, size_t index, struct fw_span bytes)
@@ -156,22 +184,40 @@ static const char *script_flaw(struct fw_span text)
 	if (fw_starts_with(text, "\xff\xfe") || fw_starts_with(text, "\xfe\xff") ||
 	    (text.len > 2 && !(text.data[0] && text.data[1])))
 		return "is in UTF-16";
+	if (fw_until_nul(text).len < text.len)
+		return "has a NUL byte, at which it would end";
 	return memmem(text.data, text.len, "\r\n", 2) ? "has CRLF line endings" : NULL;
 }
 
-static int store_script(struct fw_node *node, struct fw_span text)
+static int check_script(const struct fw_node *node, struct fw_span text)
 {
 	const char *flaw = script_flaw(text);
 
 	if (flaw && flaw != script_flaw(node->bytes) && !node->is_restored)
 		return fw_fail(EINVAL,
 			       "the script %s; U-Boot needs plain text with LF line endings", flaw);
-	return replace_part(fw_instance_of(node), 0, text);
+	return 0;
+}
+
+static int admit_script(const struct fw_node *node, struct fw_span start)
+{
+	/* The start of a script that has a flaw already may show another one than the whole. */
+	int rc = script_flaw(node->bytes) ? 0 : check_script(node, start);
+
+	return rc < 0 ? rc : fw_check_room(start, room_for(node, node->bytes));
+}
+
+static int store_script(struct fw_node *node, struct fw_span text)
+{
+	int rc = check_script(node, text);
+
+	return rc < 0 ? rc : replace_part(fw_instance_of(node), 0, text);
 }
 
 static int fill_part(struct fw_node *dir)
 {
-	static const struct fw_payload_files files = { replace_part, "fdt", .has_offset = true };
+	struct fw_payload_files files = { replace_part, "fdt", .has_offset = true,
+					  .room = room_for(dir, dir->bytes) };
 
 	return fw_add_payload_files(dir, dir->bytes, &files);
 }
@@ -194,6 +240,26 @@ static uint64_t offset_of(const struct fw_node *node)
 	return fw_instance_of(node)->offset;
 }
 
+static void show_address(const struct fw_row *row, struct fw_span bytes, struct fw_buf *out)
+{
+	fw_hex.show(row, bytes, out);
+}
+
+/* Bare digits are hex to mkimage, and decimal in every other field. */
+static int parse_address(const struct fw_row *row, struct fw_span text, uint8_t *to)
+{
+	int rc = fw_hex.parse(row, text, to);
+
+	text = fw_trim(text);
+	if (!rc && fw_get(fw_span(to, WORD), FW_BE32(0)) > 9 && !fw_starts_with(text, "0x") &&
+	    !fw_starts_with(text, "0X"))
+		return fw_fail(EINVAL,
+			       "'%.*s' could be decimal or hex; write an address in hex, with 0x",
+			       FW_QUOTE(text));
+	return rc;
+}
+
+static const struct fw_type address = { show_address, parse_address };
 static const char *const types[] = { "0",	 "standalone", "kernel",     "ramdisk", "multi",
 				     "firmware", "script",     "filesystem", "flat_dt", NULL };
 static const char *const compressions[] = { "none", "gzip", "bzip2", "lzma",
@@ -206,8 +272,8 @@ static const struct fw_row header_rows[] = {
 	  FW_AT(fw_choice, HEADER_TYPE), .words = types },
 	{ "compression", "How the header says that the data is compressed",
 	  FW_AT(fw_choice, HEADER_COMPRESSION), .words = compressions },
-	{ "load", "The address that the data is loaded to", FW_EDIT(fw_hex, HEADER_LOAD) },
-	{ "entry", "The address at which it is started", FW_EDIT(fw_hex, HEADER_ENTRY) },
+	{ "load", "The address that the data is loaded to", FW_EDIT(address, HEADER_LOAD) },
+	{ "entry", "The address at which it is started", FW_EDIT(address, HEADER_ENTRY) },
 	{ "os", "U-Boot's number for the operating system", FW_AT(fw_decimal, HEADER_OS) },
 	{ "arch", "U-Boot's number for the architecture", FW_AT(fw_decimal, HEADER_ARCH) },
 	{ "time", "When it was made, in seconds since 1970", FW_AT(fw_decimal, HEADER_TIME) },
@@ -218,11 +284,16 @@ static int fill(struct fw_node *dir)
 {
 	static const struct fw_row parts_row = { "parts", "The parts of a multi image, from 0",
 						 FW_DIR, FW_HOLDS, .fill = fill_parts },
-				   script_row = { "script", "The text of a boot script", FW_BLOB,
-						  FW_HAS_WORDS, .store = store_script };
+				   script_row = { "script",
+						  "The text of a boot script",
+						  FW_BLOB,
+						  FW_HAS_WORDS,
+						  .store = store_script,
+						  .admit = admit_script };
 	struct fw_span image = dir->bytes;
 	struct parts parts = parts_of(image);
-	struct fw_payload_files files = { replace_data, "fdt", .is_read_only = has_parts(image) };
+	struct fw_payload_files files = { replace_data, "fdt", .is_read_only = has_parts(image),
+					  .room = room_for(dir, fw_tail(image, HEADER_SIZE)) };
 
 	if (!dir->frozen && verify(image) < 0)
 		dir->frozen = fw_node_printf(dir, "the uImage is damaged: %s", fw_error());
@@ -240,9 +311,14 @@ static int fill(struct fw_node *dir)
 
 static int check(const struct fw_instance *instance, const char *place, struct fw_check *findings)
 {
+	struct fw_span image = instance->table.bytes;
+	const char *flaw = data_flaw(image, fw_tail(image, HEADER_SIZE));
+
 	fw_looked_at(findings, place, "both CRCs, and the lengths");
-	if (verify(instance->table.bytes) < 0)
+	if (verify(image) < 0)
 		fw_problem(findings, place, fw_restore, "%s", fw_error());
+	else if (flaw)
+		fw_problem(findings, place, FW_WARNING, "its data %s", flaw);
 	return 0;
 }
 
