@@ -226,8 +226,11 @@ static int mind_surroundings(struct fw_image *image)
 
 int fw_image_probe(struct fw_image *image)
 {
+	fw_guard_flash(image, true);
+
 	int rc = find_structures(image);
 
+	fw_guard_flash(image, false);
 	return rc < 0 ? rc : mind_surroundings(image);
 }
 int fw_image_twin(const struct fw_image *image, enum fw_twin kind, struct fw_image **out)

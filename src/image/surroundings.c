@@ -120,6 +120,16 @@ static int mind_structure(struct fw_structure *structure, const struct fw_image 
 	return FW_MIN(rc, 0);
 }
 
+void fw_guard_flash(struct fw_image *image, bool is_guarded)
+{
+	for (struct fw_source *source = image->sources; source; source = source->next) {
+		struct fw_flash *flash = image->options->snapshot ? NULL : source->medium.flash;
+
+		if (flash && flash->store.frozen == (is_guarded ? NULL : in_flash))
+			flash->store.frozen = is_guarded ? in_flash : NULL;
+	}
+}
+
 int fw_mind_surroundings(struct fw_image *image, const struct fw_image *whole)
 {
 	int rc = 0;

@@ -10,3 +10,5 @@
 int fw_mind_surroundings(struct fw_image *image, const struct fw_image *whole);
 /* After an edit: tells the user, once, if bytes of no known format lie close by. */
 void fw_note_surroundings(struct fw_structure *structure);
+/* Keeps raw flash read-only while formats probe it, since a BTT recovers as it is opened. */
+void fw_guard_flash(struct fw_image *image, bool is_guarded);

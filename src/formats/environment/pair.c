@@ -194,8 +194,7 @@ int env_pair_up(struct env_copy *env, const struct env_dialect *dialect)
 		return rc;
 	}
 	join(env, rivals.nearest);
-	rc = env_frozen(env) ? 0
-			     : env_share_erase_block(&env->table.base, &rivals.nearest->table.base);
+	rc = env_share_erase_block(&env->table.base, &rivals.nearest->table.base);
 	if (rc > 0)
 		env->doubt =
 			"its two copies share an erase block, so a write to one would erase both";
