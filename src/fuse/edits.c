@@ -100,10 +100,18 @@ int edit_rename(struct daemon *daemon, struct fw_node *node, struct fw_node *dir
 			dir ? fw_node_move(node, dir, name) : fw_node_rename(node, name));
 }
 
-/* A blob has a place among its siblings to keep. A variable that was deleted stays deleted. */
-static bool is_replaced_by_removal(const struct fw_row *row)
+/*
+ * A blob has a place among its siblings to keep, and an environment's variable must outlast a
+ * refused replacement. A UEFI variable stays deleted, since its attributes or an append would tell
+ * the difference.
+ */
+static bool is_replaced_by_removal(const struct fw_node *node)
 {
-	return row->kind == FW_BLOB && !(row->flags & FW_SET_BY_WRITE);
+	const struct fw_row *row = node->row;
+
+	if (row->kind == FW_BLOB)
+		return !(row->flags & FW_SET_BY_WRITE);
+	return row->flags & (FW_LINES | FW_WRAPS) && node->parent->row->flags & FW_ANY_NAME;
 }
 
 int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *node, pid_t caller)
@@ -121,8 +129,7 @@ int edit_remove(struct daemon *daemon, const struct inode *dir, struct fw_node *
 	int rc = keep_former_names(daemon, dir, node);
 
 	if (!rc)
-		rc = begin_edit(daemon, node,
-				is_replaced_by_removal(node->row) ? &removal->undo : NULL);
+		rc = begin_edit(daemon, node, is_replaced_by_removal(node) ? &removal->undo : NULL);
 	if (!rc)
 		rc = fw_node_remove(node);
 	if (rc < 0)

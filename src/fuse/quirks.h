@@ -9,7 +9,7 @@ bool quirk_is_vims_probe(const char *name, int flags);
 bool quirk_is_plainly_temporary(const char *name);
 /* Returns 1 if a create with these arguments is for a scratch file, 0 if not, or a refusal. */
 int quirk_is_scratch(struct fw_node *dir, const char *name, int flags, mode_t mode);
-/* Brings a removed blob back, if this create is the second half of replacing it. */
+/* Brings a removed file back, if this create is the second half of replacing it. */
 int quirk_restore_removed(struct daemon *daemon, const struct inode *dir, const char *name,
 			  int flags, pid_t caller);
 bool quirk_hides_new_field(const struct inode *dir, const struct fw_node *node, pid_t caller);

@@ -58,3 +58,19 @@ def test_a_block_that_is_cut_short_is_read_only():
 def test_what_grub_would_not_read():
     for data in grub_block("", 64 * K + 1), grub_block("").replace(b"\n", b"\r\n"), b"\xef\xbb\xbf" + grub_block(""):
         assert "up to 64K bytes, whose lines end in LF" in complaint("fwfsctl", "ls", save(data))
+
+
+def test_crlf_stays_in_a_value_that_had_it(mount):
+    with mount(save(grub_block("a=p\r\\\nq\n", 1024))) as mnt:
+        run("sed", "-i", "s/p/P/", mnt / VARS / "a")
+        assert (mnt / VARS / "a").read_bytes() == b"P\r\nq\n"
+
+
+def test_a_refused_install_keeps_the_variable(mount, tmp_path):
+    (tmp_path / "big").write_text("x" * 2000)
+    (tmp_path / "small").write_text("new\n")
+    with mount(save(grub_block("a=old\nb=1\n", 1024)), o="allow_delete") as mnt:
+        run("install", tmp_path / "big", mnt / VARS / "a", status=1)
+        assert (mnt / VARS / "a").read_text() == "old\n"
+        run("install", tmp_path / "small", mnt / VARS / "a")
+        assert (mnt / VARS / "a").read_text() == "new\n"

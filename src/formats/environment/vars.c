@@ -201,10 +201,13 @@ int env_store(struct fw_node *node, struct fw_span value)
 		return -EINVAL;
 
 	size_t name_len = entry.len;
+	/* CRLF is an editor's doing, unless the value had a CR before. */
+	bool keeps_crlf = node->is_restored ||
+			  (!node->absent && memchr(node->bytes.data, '\r', node->bytes.len));
 
 	fw_buf_puts(&entry, "=");
 	for (size_t i = 0; i < value.len; i++) {
-		if (!node->is_restored && fw_starts_with(fw_tail(value, i), "\r\n"))
+		if (!keeps_crlf && fw_starts_with(fw_tail(value, i), "\r\n"))
 			continue;
 		if (value.data[i] == '\\' || value.data[i] == (uint8_t)dialect->terminator)
 			fw_buf_puts(&entry, "\\");
