@@ -74,3 +74,10 @@ def test_a_refused_install_keeps_the_variable(mount, tmp_path):
         assert (mnt / VARS / "a").read_text() == "old\n"
         run("install", tmp_path / "small", mnt / VARS / "a")
         assert (mnt / VARS / "a").read_text() == "new\n"
+
+
+def test_touch_makes_an_empty_variable(mount):
+    block = save(grub_block("", 1024))
+    with mount(block) as mnt:
+        run("touch", mnt / VARS / "w")
+    assert block.read_bytes() == grub_block("w=\n", 1024)

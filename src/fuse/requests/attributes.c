@@ -283,7 +283,9 @@ static int set_time(struct daemon *daemon, struct inode *inode, struct timespec 
 	/* touch has opened what is not there. */
 	if (node->row->kind == FW_LINK || has_committed(daemon, inode))
 		return 0;
-	if (fw_is_text_field(node->row))
+	/* An environment decides for itself whether a variable may be empty. */
+	if (fw_is_text_field(node->row) &&
+	    !(node->row->remove && node->parent->row->flags & FW_ANY_NAME))
 		return fw_node_blame(fw_fail(EINVAL, "it exists only with a value; write one"),
 				     node);
 	return edit_write(daemon, inode, &touched, FW_EXACT, NULL);
