@@ -220,12 +220,12 @@ const struct scenario scenarios[] = {
 	  DIMM_1_2,
 	  { BTT },
 	  "nvdimm/lost/00000000-0000-0000-0000-000000000001/state=live",
-	  .wipe = { -1, SMALL_AREA } },
+	  .wipe = { -1, QEMU_LABEL_AREA } },
 	{ "labels: a saved area over zeros",
 	  DIMM_1_2,
 	  { RAW, SECOND, AREA ">" },
 	  AREA "<",
-	  .wipe = { -1, SMALL_AREA } },
+	  .wipe = { -1, QEMU_LABEL_AREA } },
 	{ "labels: a saved area over another",
 	  DIMM_1_2,
 	  { RAW, AREA ">", SECOND ";~a/name=c" },
@@ -692,9 +692,9 @@ static void wipe(struct trial *trial, uint64_t area_size)
 {
 	struct fw_store *store = rig_store(trial->start, 0);
 	long start = trial->scenario->wipe.start;
+	uint64_t offset = start < 0 ? store->size - area_size : (uint64_t)start;
 
-	DO(fw_store_zero(store, start < 0 ? store->size - area_size : (uint64_t)start,
-			 trial->scenario->wipe.len));
+	DO(fw_store_zero(store, offset, FW_MIN(trial->scenario->wipe.len, store->size - offset)));
 	fw_store_unref(store);
 	trial->options = area_size == SMALL_AREA ? "label_size=2K" : "label_size=128K";
 }

@@ -100,8 +100,9 @@ void save_label_samples(const char *directory)
 	for (const struct scenario *scenario = scenarios; scenario < scenarios + scenario_count;
 	     scenario++) {
 		if ((scenario->subject != DIMM_1_1 && scenario->subject != DIMM_1_2) ||
-		    scenario->damage || strstr(scenario->name, "slot") ||
-		    strstr(scenario->name, "grow:") || strstr(scenario->name, "extents"))
+		    scenario->damage || strstr(scenario->name, "move") ||
+		    strstr(scenario->name, "lost") || strstr(scenario->name, "grow:") ||
+		    strstr(scenario->name, "extents"))
 			continue;
 		for (int round = 0; round < 2; round++, slot++) {
 			struct sampler sampler = { { save_one, 9, NO_EVENT } };
