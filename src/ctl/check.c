@@ -23,13 +23,17 @@ static void show_progress(const char *place, uint64_t done, uint64_t total)
 static int examine(struct call *call, struct fw_check *check)
 {
 	*check = (struct fw_check){ .deep = true,
+				    .takes_notes = true,
 				    .verbose = option_of(call, "verbose"),
 				    .progress = isatty(STDERR_FILENO) ? show_progress : NULL };
 
 	int rc = fw_image_check(call->image, check);
 
 	print_bytes(fw_buf_span(&check->lines));
-	fw_buf_free(&check->lines);
+	fflush(stdout);
+	for (const struct fw_note *note = check->notes; note; note = note->next)
+		fprintf(stderr, "fwfsctl: note: %s\n", note->text);
+	fw_check_free(check);
 	return rc;
 }
 

@@ -94,7 +94,8 @@ static int restore_member(struct fw_tree *tree, const char *dir, struct member *
 	struct fw_node *node;
 	int rc = find(tree, dir, member->name, &node);
 
-	if (is_directory && (rc == -ENOENT || (!rc && node->absent))) {
+	if (is_directory &&
+	    (rc == -ENOENT || (!rc && node->absent && !(node->row->flags & FW_DERIVED)))) {
 		rc = fw_tree_resolve(tree, dir, 0, &node);
 		if (!rc)
 			rc = node->row->mkdir ? fw_node_mkdir(node, member->name)
@@ -198,7 +199,8 @@ static int check_none_left_out(struct fw_node *dir, struct json_object *object)
 	fw_for_each_child(child, dir) {
 		const struct fw_row *row = child->row;
 
-		if (row->remove && (row->kind != FW_FIELD || dir->row->flags & FW_ANY_NAME) &&
+		if (row->remove && !(row->kind == FW_DIR && row->flags & FW_ALIAS) &&
+		    (row->kind != FW_FIELD || dir->row->flags & FW_ANY_NAME) &&
 		    !json_object_object_get_ex(object, child->name, NULL))
 			return fw_node_blame(
 				fw_fail(EINVAL,

@@ -12,6 +12,7 @@
 #define LIBCRYPTO_FUNCTIONS(f) \
 	f(ASN1_ANY_it) f(ASN1_INTEGER_to_BN) f(ASN1_OBJECT_free) f(ASN1_STRING_free) \
 	f(ASN1_TIME_to_tm) f(X509_get0_notAfter) f(X509_get0_notBefore) f(X509_get_issuer_name) \
+	f(SHA1_Final) f(SHA1_Init) f(SHA1_Update) \
 	f(ASN1_TYPE_free) f(ASN1_get_object) f(ASN1_item_verify) f(ASN1_put_object) f(BIO_ctrl) \
 	f(BIO_free) f(BIO_new) f(BIO_new_mem_buf) f(BIO_s_mem) f(BN_bn2hex) f(BN_free) \
 	f(CRYPTO_free) f(EVP_Digest) f(EVP_PKEY_free) f(EVP_get_digestbyname) f(OBJ_obj2txt) \

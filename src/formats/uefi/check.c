@@ -3,6 +3,7 @@
 #include "formats/uefi/boot.h"
 #include "formats/uefi/edit.h"
 #include "formats/uefi/efivars.h"
+#include "formats/uefi/notes.h"
 #include "formats/uefi/secure_boot.h"
 
 /*
@@ -159,6 +160,7 @@ int uefi_check(struct fw_structure *structure, struct fw_check *check)
 			   varstore.free);
 	check_boot(&varstore.variables, place, check);
 	check_secure_boot(&varstore.variables, place, check);
+	note_room(&varstore, place, check);
 	rc = check_for_aavmf(&varstore, place, check);
 	return rc < 0 ? rc : check_records(&varstore, place, check);
 }

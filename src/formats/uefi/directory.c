@@ -1,6 +1,7 @@
 #include "formats/uefi/directory.h"
 
 #include "formats/uefi/boot.h"
+#include "formats/uefi/certificates.h"
 #include "formats/uefi/efivars.h"
 
 static uint64_t has_stamps(const struct fw_node *node)
@@ -35,6 +36,7 @@ void add_store_files(struct fw_node *dir, const struct fw_row *secure_boot,
 	fw_add(dir, &efivars_row);
 	fw_add(dir, &boot_row);
 	fw_add(dir, secure_boot);
+	fw_add(dir, &certificates_row);
 	fw_add(dir, &stamps_row);
 	fw_add(dir, &authenticated);
 	fw_add(dir, free_bytes);

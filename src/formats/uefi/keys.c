@@ -104,11 +104,23 @@ int check_keys(const struct fw_node *node, const struct fw_buf *lists)
 	return check_room_for_known(node, set->name, set->guid, lists->len);
 }
 
+static bool is_new_certificate(const struct signature *it, const void *old)
+{
+	return is_guid(it->list, 0, x509_type) &&
+	       !has_signature(*(const struct fw_span *)old, x509_type, it->data);
+}
+
 int store_keys(struct fw_node *node, const struct fw_buf *lists)
 {
 	const struct key_set *set = &key_sets[node->index];
+	struct fw_buf *restored = &((struct uefi *)node->owner)->restored[node->index];
+	struct fw_span old = keys_of(variables_of(node), node->index);
 	int rc = check_keys(node, lists);
 
+	if (!rc && node->is_restored) {
+		filter_signatures(fw_buf_span(lists), is_new_certificate, &old, restored);
+		rc = fw_buf_status(restored);
+	}
 	return rc < 0 ? rc
 		      : set_known(node, set->name, set->guid, set->attributes, fw_buf_span(lists));
 }

@@ -94,9 +94,9 @@ static int remove_level(struct fw_node *node)
 	return set_known(node, SBAT_LEVEL, shim_guid, SHIM_ATTRIBUTES, fw_span(NULL, 0));
 }
 
-const struct fw_row sbat_level_row = {
-	"sbat-level",		"The oldest generations that shim starts, in lines such as grub,5",
-	.flags = FW_LINES,	.show = show_level,
-	.store = store_level,	.present = has_level,
-	.remove = remove_level,
+const struct fw_row sbat_rows[] = {
+	{ "sbat-level", "The oldest generations that shim starts, in lines such as grub,5",
+	  .flags = FW_LINES, .show = show_level, .store = store_level, .present = has_level,
+	  .remove = remove_level },
+	{ 0 },
 };

@@ -3,4 +3,4 @@
 
 #include "tree/row.h"
 
-extern const struct fw_row sbat_level_row;
+extern const struct fw_row sbat_rows[];

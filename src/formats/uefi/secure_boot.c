@@ -1,7 +1,9 @@
 #include "formats/uefi/secure_boot.h"
 
 #include "formats/uefi/keys.h"
+#include "formats/uefi/notes.h"
 #include "formats/uefi/sbat.h"
+#include "image/model.h"
 #include "util/checksum.h"
 #include "util/parse.h"
 #include "util/x509.h"
@@ -240,6 +242,21 @@ static int store_certificate(struct fw_node *node, struct fw_span file)
 	return rc;
 }
 
+/* The next command numbers the rest afresh, so a second `rm` may not hit what its user means. */
+static void tell_removal(const struct fw_node *node, struct fw_span der)
+{
+	FW_AUTO_BUF(subject);
+	const struct fw_structure *structure = node->owner;
+
+	if (fw_show_certificate(der, FW_SUBJECT, &subject) < 0 || !subject.len)
+		fw_buf_puts(&subject, "with no readable subject");
+	fw_notify(structure->source->image,
+		  "removed %s, the certificate %.200s; numbers start afresh each time the store is "
+		  "opened, "
+		  "but the names in %s/certificates/%s/ last",
+		  node->name, fw_buf_text(&subject), structure->path, key_sets[node->index].name);
+}
+
 static int remove_certificate(struct fw_node *node)
 {
 	FW_AUTO_BUF(lists);
@@ -251,6 +268,8 @@ static int remove_certificate(struct fw_node *node)
 
 	int rc = store_keys(node, &lists);
 
+	if (!rc)
+		tell_removal(node, fw_buf_span(&slot->der));
 	slot->was_removed = !rc;
 	fw_buf_free(&((struct uefi *)node->owner)->enrolled.name);
 	return rc;
@@ -310,11 +329,16 @@ static int show_mode(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
+bool is_enforcing(const struct variables *variables)
+{
+	const struct variable *enable = find_known(variables, ENABLE, enable_guid);
+
+	return keys_of(variables, PLATFORM_KEY).len && (!enable || fw_le(enable->data, 0, 1) == 1);
+}
+
 static uint64_t is_enabled(const struct fw_node *node)
 {
-	const struct variable *enable = find_known(variables_of(node), ENABLE, enable_guid);
-
-	return has_platform_key(node) && (!enable || fw_le(enable->data, 0, 1) == 1);
+	return is_enforcing(variables_of(node));
 }
 
 static int store_enabled(struct fw_node *node, struct fw_span text)
@@ -343,7 +367,7 @@ static int fill_key_sets(struct fw_node *dir)
 	};
 
 	add_key_sets(dir, sets);
-	fw_add(dir, &sbat_level_row);
+	fw_add_rows(dir, sbat_rows);
 	return 0;
 }
 
@@ -392,6 +416,7 @@ void check_secure_boot(const struct variables *variables, const char *place, str
 				   "certificates of %s past the limit of %d are not shown",
 				   key_sets[set].name, FW_MAX_CERTIFICATES);
 	}
+	note_keys(variables, is_enforcing(variables), place, check);
 }
 
 void secure_boot_free(struct uefi *uefi)
@@ -402,6 +427,8 @@ void secure_boot_free(struct uefi *uefi)
 			fw_buf_free(&((struct numbered *)numbers->data)[i].der);
 		fw_buf_free(numbers);
 	}
+	for (size_t set = 0; set < KEY_SETS; set++)
+		fw_buf_free(&uefi->restored[set]);
 	fw_buf_free(&uefi->enrolled.name);
 	fw_buf_free(&uefi->enrolled.contents);
 }

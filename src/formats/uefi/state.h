@@ -23,6 +23,8 @@ struct uefi {
 	const struct variables *variables; /* parsed anew for each tree */
 	/* For each key set, the certificates that have been given numbers, as struct numbered. */
 	struct fw_buf numbers[KEY_SETS];
+	/* For each key set, the certificates that a dump gave as files, as signature lists. */
+	struct fw_buf restored[KEY_SETS];
 	/* The latest enrolment, which stays readable under the name that it was written to. */
 	struct {
 		size_t set;
