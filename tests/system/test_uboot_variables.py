@@ -85,7 +85,7 @@ def test_writing_back_changes_no_byte(mount):
     FILE.write_bytes(var_file((TOP / "images/ubootefi.var").read_bytes()[24:], record("A", b"1"), record("A", b"2"),
                               record("dbt", b"key", SECURITY, 0x27, 1700000000)))
     with unchanged(FILE), mount(FILE) as mnt:
-        assert ls(mnt / "uefi/secure-boot") == ["KEK", "PK", "db", "dbx"]
+        assert ls(mnt / "uefi/secure-boot") == ["KEK", "MokList", "MokListX", "PK", "db", "dbx"]
         files = [it for it in (mnt / "uefi").rglob("*") if it.is_file() and it.stat().st_mode & 0o200]
         assert len(files) > 10
         for file in files:
