@@ -75,7 +75,7 @@ def samples():
     Path("nvme").write_bytes(bytes(4) + b"x" * 68 + bytes(4024))
     sh("truncate -s 4M disk; echo start=1M,size=1M | sfdisk -q disk; dd if=ibft.bin of=disk bs=1M seek=1 conv=notrunc status=none")
     sh("xz -d vars.fd.xz")
-    ctl("set", "vars.fd", "uefi/boot/next=1", "uefi/boot/timeout=5")
+    ctl("set", "vars.fd", "uefi/boot/next=1", "uefi/boot/timeout=5", "uefi/secure-boot/sbat-level=sbat,1,2025021800")
     Path("json").write_text(json.dumps({"nbft": {
         "acpi_header": {"driver_path": "x"}, "hfi1": {"host_name": "x", "dhcp_iaid": "1", "dhcp_duid": "01"}, "discovery1": {"uri": "x", "security": "1"},
         "subsystem1": {"naed": "0", "discovery": "1", "security": "1", "nid_type": "uuid", "dhcp_root_path_string": "x"},
@@ -90,7 +90,9 @@ def samples():
 
 
 def general(name, help):
-    if help == "What may start":
+    if help.startswith("A certificate. Removing"):
+        return "FINGERPRINT"
+    if help == "What may start" or help.startswith(("The certificates of", "The fingerprint that")):
         return name
     if help.startswith("A variable's value"):
         return "NAME"

@@ -93,6 +93,12 @@ def prepare(script):
         stand_in("iscsistart", f'PATH={os.environ["PATH"]} {debian_program("open-iscsi", "iscsistart")} "$@"')
     if "qemu-system-x86_64" in script:
         stand_in("qemu-system-x86_64", f'echo quit | {shutil.which("qemu-system-x86_64")} "$@" -S -nodefaults -display none -monitor stdio')
+    if "web.fd" in script:
+        need_tools("openssl")
+        sh("""cp vars.fd web.fd
+              for name in kek-ca-2023 uefi-ca-2023 option-rom-ca-2023 windows-ca-2023 mok; do
+                  openssl req -x509 -newkey rsa:1024 -nodes -subj /CN=$name -keyout key -outform der -out $name.der
+              done""")
     if "platform.pem" in script:
         certificates.authority("maker")
         certificates.save_drive("disk1")
