@@ -15,7 +15,9 @@
 static const struct mending {
 	enum btt_dialect dialect;
 	bool is_repair;
-} mendings[] = { { BTT_LINUX, true }, { BTT_PMDK, true }, { BTT_LINUX, false }, { BTT_PMDK, false } };
+} mendings[] = {
+	{ BTT_LINUX, true }, { BTT_PMDK, true }, { BTT_LINUX, false }, { BTT_PMDK, false }
+};
 
 /* Each written sector is filled with its number plus one. */
 struct view {
@@ -63,7 +65,8 @@ static void damage(struct btt *btt)
 	put_entry(btt, 13, 60 | MAP_NORMAL);
 	memset(arena->flog + (size_t)3 * BTT_LANE_SIZE, 0, BTT_LANE_SIZE);
 	random_bytes(arena->flog + (size_t)4 * BTT_LANE_SIZE, BTT_LANE_SIZE);
-	memcpy(arena->flog + (size_t)201 * BTT_LANE_SIZE, arena->flog + (size_t)200 * BTT_LANE_SIZE, BTT_LANE_SIZE);
+	memcpy(arena->flog + (size_t)201 * BTT_LANE_SIZE, arena->flog + (size_t)200 * BTT_LANE_SIZE,
+	       BTT_LANE_SIZE);
 	DO(flog_write(btt, arena, arena->info.nfree));
 }
 
@@ -80,7 +83,9 @@ static struct rig *prepare(const struct mending *mending)
 	DO(btt_open(store, is_pool ? 2 * plan.offset : plan.offset, mending->dialect, NULL, &btt));
 	for (int round = 0; round < 2; round++) {
 		for (uint64_t lba = 0; lba < WRITTEN; lba++)
-			DO(fw_store_write(&btt->disk, lba * SECTOR, memset(sector, round ? (int)lba + 1 : 0xee, SECTOR), SECTOR));
+			DO(fw_store_write(&btt->disk, lba * SECTOR,
+					  memset(sector, round ? (int)lba + 1 : 0xee, SECTOR),
+					  SECTOR));
 		DO(fw_store_flush(&btt->disk));
 	}
 	put_entry(btt, DISCARDED, get_entry(btt, DISCARDED) & ~MAP_ERROR);
@@ -104,7 +109,9 @@ static unsigned look_at(struct rig *rig, struct view *view)
 	DO(rig_open(rig, "ro", &image));
 	DO(fw_tree_resolve(&image->tree, "btt/disk", 0, &disk));
 	for (uint64_t lba = 0; lba < WATCHED; lba++)
-		view->bytes[lba] = fw_store_read(disk->store, lba * SECTOR, sector, SECTOR) < 0 ? UNREADABLE : sector[0];
+		view->bytes[lba] = fw_store_read(disk->store, lba * SECTOR, sector, SECTOR) < 0
+					   ? UNREADABLE
+					   : sector[0];
 	DO(fw_image_check(image, &check));
 	fw_buf_free(&check.lines);
 	close_image(image);
@@ -120,7 +127,8 @@ static const char *judge(struct cutter *cutter, struct rig *cut, size_t events)
 
 	look_at(cut, &view);
 	for (size_t lba = 0; lba < WATCHED; lba++)
-		if (view.bytes[lba] != trial->old.bytes[lba] && view.bytes[lba] != trial->new.bytes[lba])
+		if (view.bytes[lba] != trial->old.bytes[lba] &&
+		    view.bytes[lba] != trial->new.bytes[lba])
 			return "a sector is neither old nor new";
 
 	struct rig *again = rig_copy(cut);
@@ -145,7 +153,7 @@ static void expect(struct mend_trial *trial)
 	bool is_repair = trial->mending->is_repair;
 
 	for (int lba = 0; lba < WATCHED; lba++)
-		trial->new.bytes[lba] = lba < WRITTEN && lba != DISCARDED ? lba + 1 : 0;
+		trial->new.bytes[lba] = lba < WRITTEN &&lba != DISCARDED ? lba + 1 : 0;
 	for (size_t i = 0; i < (is_repair ? sizeof(doubts) : sizeof(marks)); i++)
 		trial->new.bytes[is_repair ? doubts[i] : marks[i]] = UNREADABLE;
 }
@@ -195,13 +203,19 @@ void save_mended_samples(const char *directory)
 		FW_AUTO_BUF(path);
 		struct rig *start = prepare(it);
 
-		fw_buf_printf(&path, "%s/mended-%s-%s", directory, it->dialect == BTT_PMDK ? "pool" : "btt", it->is_repair ? "repair" : "marks");
-		cut_mending(&(struct mend_trial){ { judge, 7, NO_EVENT }, it, .sample_path = fw_buf_text(&path) }, start, 0);
+		fw_buf_printf(&path, "%s/mended-%s-%s", directory,
+			      it->dialect == BTT_PMDK ? "pool" : "btt",
+			      it->is_repair ? "repair" : "marks");
+		cut_mending(&(struct mend_trial){ { judge, 7, NO_EVENT },
+						  it,
+						  .sample_path = fw_buf_text(&path) },
+			    start, 0);
 		rig_free(start);
 	}
 }
 
 void add_btt_repair_tests(TCase *tests)
 {
-	tcase_add_loop_test(tests, mending_again_after_a_cut_or_a_fault_gives_the_same, 0, FW_COUNT(mendings));
+	tcase_add_loop_test(tests, mending_again_after_a_cut_or_a_fault_gives_the_same, 0,
+			    FW_COUNT(mendings));
 }

@@ -160,8 +160,8 @@ static int build_namespace(struct fw_image *image, const struct ranked *ns)
 	if (!rc && whole_sector && strcmp(text_at(ns->value, "btt/metadata_size"), "0") != 0)
 		rc = fw_json_add(ns->value, "sector_size", json_object_get(whole_sector));
 	if (!rc)
-		rc = restore_some(tree, fw_buf_text(&path), ns->value, " btt raw disk labels name dataoff ",
-				  false);
+		rc = restore_some(tree, fw_buf_text(&path), ns->value,
+				  " btt raw disk labels name dataoff ", false);
 	/* The name goes last, because it moves the directory. */
 	if (!rc)
 		rc = restore_some(tree, fw_buf_text(&path), ns->value, " name ", true);
