@@ -100,6 +100,14 @@ def test_a_lost_namespace_in_doubt_stays_lost(uuids):
     assert "backup info block" in refusal(*SIZED, f"{LOST}{uuids['db']}/state=live")
 
 
+def test_a_lost_fsdax_namespace_may_have_been_larger(uuids):
+    write_at("d", 24 * M, bytes(128 * K))
+    lost = LOST + uuids["fast"]
+    assert b"back at its first size, 4M" in run("fwfsctl", "set", *SIZED, "d", lost + "/state=live").stderr
+    ctl("rm", *DELETE, "d", NS + uuids["fast"])
+    assert b"first size" not in run("fwfsctl", "set", "d", lost + "/size=6M", lost + "/state=live").stderr
+
+
 def test_search_passes_over_holes():
     ctl("new", "nvdimm", "d", "--size", "512G")
     ctl("set", "d", NS + "gap/mode=raw", NS + "gap/size=500G")

@@ -385,26 +385,32 @@ int lost_search(struct nvdimm *nvdimm)
 	return 0;
 }
 
+/* The size at which it would reach the next find, or the end of its region. */
+static uint64_t largest_size(const struct lost *lost)
+{
+	const struct dimm *dimm = lost->ns.dimm;
+	uint64_t dpa = label_get(lost->labels, LABEL_DPA);
+	uint64_t end = mapping_start(dimm) + mapping_size(dimm);
+
+	for (const struct lost *other = lost->next; other; other = other->next)
+		if (other->ns.dimm == dimm && label_get(other->labels, LABEL_DPA) > dpa)
+			end = FW_MIN(end, label_get(other->labels, LABEL_DPA));
+	return (end - dpa) * lost->ns.label_count;
+}
+
 int lost_set_size(struct lost *lost, uint64_t size)
 {
 	struct namespace *ns = &lost->ns;
 	uint64_t unit = (label_claim(ns->labels) >= CLAIM_FSDAX ? PFN_ALIGNMENT : DIMM_PAGE) *
 			ns->label_count;
-	uint64_t room =
-		mapping_start(ns->dimm) + mapping_size(ns->dimm) - label_get(ns->labels, LABEL_DPA);
 	int rc = check_not_busy(ns);
 
 	if (rc < 0)
 		return rc;
-	for (const struct lost *other = lost->next; other; other = other->next)
-		if (other->ns.dimm == ns->dimm &&
-		    label_get(other->labels, LABEL_DPA) > label_get(ns->labels, LABEL_DPA))
-			room = FW_MIN(room, label_get(other->labels, LABEL_DPA) -
-						    label_get(ns->labels, LABEL_DPA));
-	if (size < lost->least_size || size > room * ns->label_count || size % unit)
+	if (size < lost->least_size || size > largest_size(lost) || size % unit)
 		return fw_fail(EINVAL, "the size must be a multiple of %s, from %s to %s",
 			       FW_SIZE(unit), FW_SIZE(lost->least_size),
-			       FW_SIZE(room * ns->label_count));
+			       FW_SIZE(largest_size(lost)));
 	if (ns->contents && ns->contents->btt && btt_is_damaged(ns->contents->btt))
 		return fw_fail(EINVAL, "its BTT is damaged; bring it back first, and then grow it");
 	set_size(ns, size);
@@ -482,7 +488,17 @@ int lost_revive(struct lost *lost, const char *name)
 		if (name)
 			strncpy((char *)labels[i].bytes + LABEL_NAME, name, LABEL_NAME_SIZE);
 	}
+
+	bool may_be_short = label_claim(labels) >= CLAIM_FSDAX && ns.size == lost->least_size &&
+			    ns.size < largest_size(lost);
+
 	rc = namespace_revive(&ns, label_size);
+	if (!rc && may_be_short)
+		fw_notify(ns.nvdimm->base.source->image,
+			  "%s is back at its first size, %s; if it had been grown, delete it and "
+			  "raise "
+			  "lost/%s/size first, because growing it now would zero the rest",
+			  ns.dir_name, FW_SIZE(ns.size), lost->uuid);
 	lost->is_due &= rc < 0;
 	return rc;
 }
