@@ -118,8 +118,9 @@ int fw_node_check_writable(const struct fw_node *node)
 
 int fw_node_check_size(const struct fw_node *node, uint64_t size)
 {
-	size_t limit =
-		node->table && node->row->kind == FW_BLOB ? node->table->limit : FW_MAX_TABLE;
+	bool is_stored =
+		node->table && node->row->kind == FW_BLOB && !(node->row->flags & FW_DIGESTS);
+	size_t limit = is_stored ? node->table->limit : FW_MAX_TABLE;
 
 	if (size <= limit)
 		return 0;

@@ -40,6 +40,7 @@ enum fw_row_flag {
 	FW_RESEALS = 1 << 16,	/* a blob whose own bytes, written back, mend its checksum */
 	FW_HOLDS = 1 << 17,	/* a directory with other formats' instances below it */
 	FW_COSTLY = 1 << 18,	/* a directory that is filled only when a user looks into it */
+	FW_DIGESTS = 1 << 19,	/* a blob that may keep only a hash, so it takes large files */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

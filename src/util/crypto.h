@@ -6,6 +6,7 @@
 /* Unlike EVP, the SHA256_*() calls load no provider and allocate nothing, so they cannot fail. */
 #define OPENSSL_API_COMPAT 0x10100000L
 #include <openssl/pem.h>
+#include <openssl/pkcs7.h>
 #include <openssl/sha.h>
 
 /* clang-format off */
@@ -23,7 +24,10 @@
 	f(X509_STORE_free) f(X509_STORE_new) f(X509_free) f(X509_get0_pubkey) \
 	f(X509_get_subject_name) f(X509_verify_cert) f(X509_verify_cert_error_string) \
 	f(d2i_ASN1_BIT_STRING) f(d2i_ASN1_INTEGER) f(d2i_ASN1_OBJECT) f(d2i_ASN1_TYPE) \
-	f(d2i_AutoPrivateKey) f(d2i_X509) f(d2i_X509_ALGOR) f(d2i_X509_NAME)
+	f(d2i_AutoPrivateKey) f(d2i_X509) f(d2i_X509_ALGOR) f(d2i_X509_NAME) \
+	f(BIO_free_all) f(BIO_s_null) f(BIO_write) f(OBJ_nid2obj) f(OBJ_obj2nid) \
+	f(OPENSSL_sk_value) f(PKCS7_cert_from_signer_info) f(PKCS7_dataInit) f(PKCS7_free) \
+	f(PKCS7_new) f(PKCS7_signatureVerify) f(d2i_PKCS7) f(d2i_PKCS7_SIGNED)
 /* clang-format on */
 
 extern struct libcrypto {

@@ -15,7 +15,9 @@
 #include "formats/nvdimm/labels/nfit.h"
 #include "formats/tl/list.h"
 #include "formats/uefi/path.h"
+#include "formats/uefi/program.h"
 #include "formats/uefi/signatures.h"
+#include "formats/uefi/update.h"
 #include "formats/uefi/var_file.h"
 #include "formats/uefi/volume.h"
 #include "formats/uimage/uimage.h"
@@ -209,6 +211,30 @@ static void fuzz_signatures(struct fw_buf *input)
 	if (!are_signature_lists(fw_buf_span(&kept)))
 		abort();
 	fw_read_certificates(fw_buf_span(input), &kept);
+}
+
+/* Joining the lists of an update to their own result adds nothing. */
+static void fuzz_update(struct fw_buf *input)
+{
+	static const uint8_t guid[] = GUID(0xd719b2cb, 0x3d3a, 0x4596, 0xa3bc, 0xdad00e67656f);
+	FW_AUTO_BUF(once);
+	FW_AUTO_BUF(twice);
+	struct update update;
+
+	if (!is_update(fw_buf_span(input)) || parse_update(fw_buf_span(input), &update))
+		return;
+	is_signed_for(&update, (struct variable_id){ fw_span("d\0b\0\0", 6), guid }, 0x67);
+	join_signatures(fw_span(NULL, 0), update.data, &once);
+	join_signatures(fw_buf_span(&once), update.data, &twice);
+	if (!are_signature_lists(fw_buf_span(&once)) || twice.len != once.len)
+		abort();
+}
+
+static void fuzz_program(struct fw_buf *input)
+{
+	uint8_t hash[FW_SHA256_SIZE];
+
+	hash_program(fw_buf_span(input), hash);
 }
 
 /* As bytes, and as text. What was parsed is a path. */
@@ -491,6 +517,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "env_config", fuzz_env_config },
 		{ "grub_env", fuzz_grub_env },
 		{ "signatures", fuzz_signatures },
+		{ "update", fuzz_update },
+		{ "program", fuzz_program },
 		{ "device_path", fuzz_device_path },
 		{ "labels", fuzz_labels },
 		{ "btt", fuzz_btt },

@@ -1,6 +1,7 @@
 #include "formats/uefi/efivars.h"
 
 #include "formats/uefi/keys.h"
+#include "formats/uefi/update.h"
 #include "util/checksum.h"
 #include "util/parse.h"
 
@@ -8,11 +9,6 @@
 
 #define GUID_SUFFIX 37 /* with its dash */
 #define ATTRIBUTES 4
-
-/* A signed payload starts with a time stamp and then a block with its length, kind and GUID. */
-#define SIGNED_KIND 0x0ef10200
-#define SIGNED_HEADER 24
-static const uint8_t pkcs7_guid[] = GUID(0x4aafd29d, 0x68df, 0x49ee, 0x8aa9, 0x347d375665a7);
 
 /* Linux shows / as !, so two names can look alike. */
 static bool has_lookalike(const struct variables *variables, struct variable_id id,
@@ -102,30 +98,18 @@ static int check_attributes(const struct fw_node *node, uint32_t attributes)
 	return 0;
 }
 
-static bool is_signed(struct fw_span payload)
-{
-	return fw_le(payload, STAMP_SIZE + 4, 4) == SIGNED_KIND &&
-	       is_guid(payload, STAMP_SIZE + 8, pkcs7_guid);
-}
-
 /* The signature is dropped unchecked: whoever can write the image needs none. */
 static int strip_signature(struct variable *variable)
 {
-	struct fw_span block = fw_tail(variable->data, STAMP_SIZE);
-	uint64_t len = fw_le(block, 0, 4);
+	struct update update;
 
-	if (!is_signed(variable->data))
+	if (!is_update(variable->data))
 		return 0;
-	if (len < SIGNED_HEADER || len > block.len)
-		return fw_fail(EINVAL, "its signature block is cut short");
-	variable->stamp = variable->data.data;
-	variable->data = fw_tail(block, len);
+	if (parse_update(variable->data, &update) < 0)
+		return -EINVAL;
+	variable->stamp = update.stamp;
+	variable->data = update.data;
 	return 0;
-}
-
-static uint64_t seconds_order(struct fw_span stamp)
-{
-	return fw_le(stamp, 0, 2) << 40 | fw_be(stamp, 2, 5);
 }
 
 static bool is_new_signature(const struct signature *it, const void *old)
@@ -144,8 +128,7 @@ static int append(struct fw_node *node, struct variable *variable, const struct 
 		filter_signatures(variable->data, is_new_signature, old, &joined);
 	else
 		fw_buf_add(&joined, variable->data);
-	if (seconds_order(fw_span(variable->stamp, STAMP_SIZE)) <
-	    seconds_order(fw_span(old->stamp, STAMP_SIZE)))
+	if (is_later(old->stamp, variable->stamp))
 		variable->stamp = NULL;
 	variable->data = fw_buf_span(&joined);
 	return joined.failed ? fw_no_memory() : variable_set(node, variable);
@@ -173,7 +156,7 @@ static int store_variable(struct fw_node *node, struct fw_span value)
 	variable.id = old ? old->id : (struct variable_id){ fw_buf_span(&name), guid };
 	if (value.len < ATTRIBUTES)
 		return fw_fail(EINVAL, "a value is 4 bytes of attributes, and then the data");
-	if (is_signed(value) && !node->is_restored)
+	if (is_update(value) && !node->is_restored)
 		return fw_fail(EINVAL,
 			       "a signed update needs 4 bytes of attributes before it: 0x27 "
 			       "to replace, or 0x67 to append");

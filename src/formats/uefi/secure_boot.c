@@ -1,5 +1,6 @@
 #include "formats/uefi/secure_boot.h"
 
+#include "formats/uefi/enrol.h"
 #include "formats/uefi/keys.h"
 #include "formats/uefi/notes.h"
 #include "formats/uefi/sbat.h"
@@ -195,8 +196,9 @@ static int plan_lists(const struct fw_node *node, struct fw_span file, struct fw
 static int explain(int rc, struct fw_span file)
 {
 	if (rc == -EINVAL && memmem(file.data, file.len, x509_type, GUID_SIZE))
-		return fw_fail(EINVAL, "that is a signature list, and no certificate; write it to "
-				       "the variable in efivars/");
+		return fw_fail(EINVAL,
+			       "it has a signature list after other bytes; if those are a "
+			       "variable's attributes, write it to that variable in efivars/");
 	return rc == -ENODATA ? -EINVAL : rc;
 }
 
@@ -204,7 +206,16 @@ static int admit_certificate(const struct fw_node *node, struct fw_span start)
 {
 	FW_AUTO_BUF(ders);
 	FW_AUTO_BUF(lists);
-	int rc = start.len % PIECE ? plan_lists(node, start, &ders, &lists) : 0;
+
+	if (!(start.len % PIECE))
+		return 0;
+	if (is_enrollable(start)) {
+		int rc = check_enrolment(node, start);
+
+		return rc == -ENODATA ? 0 : rc;
+	}
+
+	int rc = plan_lists(node, start, &ders, &lists);
 
 	return rc == -ENODATA ? 0 : explain(rc, start);
 }
@@ -222,8 +233,24 @@ static void remember_enrolment(const struct fw_node *node, struct fw_span file)
 	fw_buf_add(&uefi->enrolled.contents, file);
 }
 
+static int store_enrollable(struct fw_node *node, struct fw_span file)
+{
+	if (slot_of(node))
+		return fw_fail(EINVAL, "only a certificate can replace a certificate; copy an "
+				       "update, a list or a program under a new name");
+
+	int rc = enrol(node, file);
+
+	if (!rc)
+		remember_enrolment(node, file);
+	return rc;
+}
+
 static int store_certificate(struct fw_node *node, struct fw_span file)
 {
+	if (is_enrollable(file))
+		return store_enrollable(node, file);
+
 	FW_AUTO_BUF(ders);
 	FW_AUTO_BUF(lists);
 	struct numbered *slot = slot_of(node);
@@ -277,8 +304,9 @@ static int remove_certificate(struct fw_node *node)
 
 static const struct fw_row certificate_row = {
 	"NN.pem",
-	"A certificate. Writing PEM or DER under any new name enrols it",
+	"A certificate. Any new name enrols PEM, DER, a signed update, a list or a program",
 	.kind = FW_BLOB,
+	.flags = FW_DIGESTS,
 	.show = show_certificate,
 	.store = store_certificate,
 	.admit = admit_certificate,

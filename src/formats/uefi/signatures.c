@@ -76,6 +76,23 @@ void filter_signatures(struct fw_span value,
 	}
 }
 
+/* To the firmware, the same data under another owner is another entry. */
+static bool is_lacking(const struct signature *new, const void *old)
+{
+	for (struct signature it = { *(const struct fw_span *)old }; next_signature(&it);)
+		if (fw_equal(it.entry, new->entry) && is_guid(it.list, 0, new->list.data))
+			return false;
+	return true;
+}
+
+void join_signatures(struct fw_span old, struct fw_span new, struct fw_buf *out)
+{
+	fw_buf_add(out, old);
+	for (struct fw_span list; (list = first_list(new)).len; new = fw_tail(new, list.len))
+		if (list.len > header_size(list))
+			filter_signatures(list, is_lacking, &old, out);
+}
+
 void add_signature_list(const uint8_t *type, const uint8_t *owner, struct fw_span data, size_t size,
 			struct fw_buf *out)
 {

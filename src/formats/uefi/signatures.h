@@ -21,6 +21,8 @@ bool has_signature(struct fw_span value, const uint8_t *type, struct fw_span dat
 void filter_signatures(struct fw_span value,
 		       bool (*keeps)(const struct signature *it, const void *context),
 		       const void *context, struct fw_buf *out);
+/* Appends `old`, and then the entries of `new` that it lacks, as the firmware joins them. */
+void join_signatures(struct fw_span old, struct fw_span new, struct fw_buf *out);
 /* Appends a list of the entries in `data`, which have `size` bytes each. */
 void add_signature_list(const uint8_t *type, const uint8_t *owner, struct fw_span data, size_t size,
 			struct fw_buf *out);
