@@ -3,7 +3,6 @@
 #include "util/crypto.h"
 #include "util/limits.h"
 
-#define EV_EFI_HCRTM_EVENT 0x80000010
 #define HCRTM_LOCALITY 4
 
 #define ALGORITHM_SHA1 4
@@ -14,12 +13,21 @@
 const char *algorithm_name(unsigned algorithm)
 {
 	static const char *const names[] = { [ALGORITHM_SHA1] = "sha1",
-					     [0xb] = "sha256",
+					     [ALGORITHM_SHA256] = "sha256",
 					     [0xc] = "sha384",
 					     [0xd] = "sha512",
 					     [0x12] = "sm3" };
 
 	return algorithm < FW_COUNT(names) ? names[algorithm] : NULL;
+}
+
+size_t log_bank(const struct event_log *log, unsigned algorithm)
+{
+	size_t bank = 0;
+
+	while (bank < log->bank_count && log->banks[bank].algorithm != algorithm)
+		bank++;
+	return bank;
 }
 
 /* Returns where the digests end, or 0. */
@@ -31,10 +39,8 @@ static size_t read_digests(const struct event_log *log, struct fw_span rest, str
 	if (!count || count > log->bank_count)
 		return 0;
 	while (count--) {
-		size_t bank = 0;
+		size_t bank = log_bank(log, (unsigned)fw_le(rest, at, 2));
 
-		while (bank < log->bank_count && log->banks[bank].algorithm != fw_le(rest, at, 2))
-			bank++;
 		if (bank == log->bank_count)
 			return 0;
 		event->digests[bank] = fw_slice(rest, at + 2, log->banks[bank].size);
@@ -116,20 +122,38 @@ static size_t digest_size(const EVP_MD *hash)
 	return libcrypto.EVP_Digest("", 0, digest, &size, hash, NULL) ? size : SIZE_MAX;
 }
 
-int log_replay(const struct event_log *log, size_t bank, struct pcr pcrs[PCR_COUNT])
+static int find_hash(struct bank bank, const EVP_MD **hash)
 {
+	const char *name = algorithm_name(bank.algorithm);
 	int rc = fw_load_libcrypto();
 
 	if (rc < 0)
 		return rc;
+	*hash = name ? libcrypto.EVP_get_digestbyname(name) : NULL;
+	if (!*hash || digest_size(*hash) != bank.size)
+		return fw_fail(ENOTSUP, "the hash is not at hand");
+	return 0;
+}
 
-	const char *name = algorithm_name(log->banks[bank].algorithm);
-	const EVP_MD *hash = name ? libcrypto.EVP_get_digestbyname(name) : NULL;
+int bank_digest(struct bank bank, struct fw_span bytes, uint8_t digest[MAX_DIGEST])
+{
+	const EVP_MD *hash = NULL;
+	int rc = find_hash(bank, &hash);
+
+	if (!rc && !libcrypto.EVP_Digest(bytes.data, bytes.len, digest, NULL, hash, NULL))
+		return fw_no_memory();
+	return rc;
+}
+
+int log_replay(const struct event_log *log, size_t bank, struct pcr pcrs[PCR_COUNT])
+{
+	const EVP_MD *hash = NULL;
 	size_t size = log->banks[bank].size;
 	struct event event;
+	int rc = find_hash(log->banks[bank], &hash);
 
-	if (!hash || digest_size(hash) != size)
-		return fw_fail(ENOTSUP, "the hash is not at hand");
+	if (rc < 0)
+		return rc;
 	memset(pcrs, 0, PCR_COUNT * sizeof(*pcrs));
 	for (size_t at = 0; log_event(log, at, &event); at += event.bytes.len) {
 		uint64_t pcr = fw_le(event.bytes, 0, 4), type = fw_le(event.bytes, EVENT_TYPE, 4);
@@ -141,7 +165,8 @@ int log_replay(const struct event_log *log, size_t bank, struct pcr pcrs[PCR_COU
 			pcrs[0].value[size - 1] = HCRTM_LOCALITY;
 		if (type != EV_NO_ACTION && pcr < PCR_COUNT && event.digests[bank].len &&
 		    !extend(hash, &pcrs[pcr], event.digests[bank]))
-			return fw_fail(ENOTSUP, "libcrypto refuses %s", name);
+			return fw_fail(ENOTSUP, "libcrypto refuses %s",
+				       algorithm_name(log->banks[bank].algorithm));
 	}
 	return 0;
 }

@@ -1,7 +1,8 @@
 /* The files of a TPM event log. Below its directory, a node's `owner` is the log. */
 #include "formats/tpm_log/tree.h"
 
-#include "formats/tpm_log/eventlog.h"
+#include "formats/tpm_log/describe.h"
+#include "tree/access.h"
 #include "util/limits.h"
 
 static const char *bank_name(struct fw_node *dir, size_t bank)
@@ -16,6 +17,25 @@ static int show_digest(const struct fw_node *node, struct fw_buf *out)
 {
 	fw_buf_add_hex(out, node->bytes);
 	return 0;
+}
+
+static int show_type_name(const struct fw_node *node, struct fw_buf *out)
+{
+	const char *name = event_type_name((uint32_t)fw_le(node->bytes, EVENT_TYPE, 4));
+
+	if (name)
+		fw_buf_puts(out, name);
+	else
+		fw_hex.show(node->row, fw_field_bytes(node), out);
+	return 0;
+}
+
+static int show_description(const struct fw_node *node, struct fw_buf *out)
+{
+	struct event event;
+
+	log_event(node->owner, node->index, &event);
+	return describe_event(&event, out);
 }
 
 static int fill_event(struct fw_node *dir)
@@ -40,6 +60,10 @@ static int fill_events(struct fw_node *dir)
 	static const struct fw_row rows[] = {
 		{ "pcr", "The register that the event extends", FW_AT(fw_decimal, 0, 4) },
 		{ "type", "The TCG's number for the kind of event", FW_AT(fw_hex, 4, 4) },
+		{ "type_name", "The TCG's name for it, or else the number", .offset = EVENT_TYPE,
+		  .size = 4, .show = show_type_name },
+		{ "description", "The variable, certificate, program or text that was measured",
+		  .show = show_description },
 		{ 0 },
 	};
 	static const struct fw_row row = { "NNN", "An event", .kind = FW_DIR, .children = rows,
