@@ -11,10 +11,23 @@
 
 static const struct command help_command;
 static const struct command *const commands[] = {
-	&ls_command,	 &get_command,	     &set_command,	&mkdir_command,
-	&rm_command,	 &new_command,	     &dump_command,	&diff_command,
-	&map_command,	 &check_command,     &relocate_command, &manifest_command,
-	&verify_command, &qemu_args_command, &help_command,	NULL,
+	&ls_command,
+	&get_command,
+	&set_command,
+	&mkdir_command,
+	&rm_command,
+	&new_command,
+	&dump_command,
+	&diff_command,
+	&map_command,
+	&check_command,
+	&relocate_command,
+	&manifest_command,
+	&verify_command,
+	&qemu_args_command,
+	&predict_command,
+	&help_command,
+	NULL,
 };
 
 /* getopt_long() returns this plus the option's place in its command. */
