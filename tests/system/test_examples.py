@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import certificates
+import programs
 from harness import BUILD, TOP, ctl, guest, need, need_root, need_tools, sh
 from tools import debian_program
 
@@ -99,6 +100,12 @@ def prepare(script):
               for name in kek-ca-2023 uefi-ca-2023 option-rom-ca-2023 windows-ca-2023 mok; do
                   openssl req -x509 -newkey rsa:1024 -nodes -subj /CN=$name -keyout key -outform der -out $name.der
               done""")
+    if "DBXUpdate.bin" in script:
+        need_tools("openssl", "sign-efi-sig-list")
+        Path("tool.efi").write_bytes(programs.program(b"code")[0])
+        sh("""openssl req -x509 -newkey rsa:1024 -nodes -subj /CN=revoked -keyout key -out revoked.pem
+              cert-to-efi-sig-list revoked.pem revoked.esl
+              sign-efi-sig-list -a -k key -c revoked.pem dbx revoked.esl DBXUpdate.bin""")
     if "platform.pem" in script:
         certificates.authority("maker")
         certificates.save_drive("disk1")
