@@ -16,6 +16,12 @@ static void add_line(struct fw_check *check, const struct fw_buf *line)
 	check->lines.failed |= line->failed;
 }
 
+static void name_file(const struct fw_check *check, const char *place, struct fw_buf *line)
+{
+	if (check->file && strcmp(check->file, place) != 0)
+		fw_buf_printf(line, " (in %s)", check->file);
+}
+
 void fw_looked_at(struct fw_check *check, const char *place, const char *format, ...)
 {
 	FW_AUTO_BUF(line);
@@ -42,6 +48,7 @@ void fw_problem(struct fw_check *check, const char *place, const char *remedy, c
 	va_end(args);
 	if (remedy)
 		fw_buf_printf(&line, "; %s", remedy);
+	name_file(check, place, &line);
 	add_line(check, &line);
 	check->errors += remedy != FW_WARNING;
 	check->repairable += remedy == fw_run_repair || remedy == fw_run_reseal;
@@ -61,6 +68,7 @@ void fw_note(struct fw_check *check, const char *place, const char *id, const ch
 	va_start(args, format);
 	fw_buf_vprintf(&line, format, args);
 	va_end(args);
+	name_file(check, place, &line);
 	fw_buf_add_escaped(&text, fw_buf_span(&line));
 	while (*end)
 		end = &(*end)->next;

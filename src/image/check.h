@@ -17,6 +17,7 @@ struct fw_check {
 	bool verbose;	  /* say what was looked at, among the findings */
 	bool takes_notes; /* which fw_check_free() must then free */
 	void (*progress)(const char *place, uint64_t done, uint64_t total);
+	const char *file; /* that findings are to name, as one of several sources; or NULL */
 
 	struct fw_buf lines;
 	struct fw_note *notes;

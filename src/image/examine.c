@@ -88,14 +88,19 @@ int fw_image_check(struct fw_image *image, struct fw_check *check)
 	check->force = image->options->force;
 	fw_buf_add(&check->lines, fw_buf_span(&image->losses.lines));
 	check->errors += image->losses.errors;
-	for (struct fw_source *source = image->sources; source; source = source->next)
+	for (struct fw_source *source = image->sources; source; source = source->next) {
+		check->file = fw_name_among_sources(source);
 		check_source(source, check);
-	for (struct fw_root *root = &image->top; root; root = root->next)
-		fw_for_each_structure(structure, root)
+	}
+	for (struct fw_root *root = &image->top; root; root = root->next) {
+		fw_for_each_structure(structure, root) {
+			check->file = fw_name_among_sources(structure->source);
 			if (rc >= 0 && !structure->part_of)
 				rc = structure->is_in_file_system
 					     ? check_in_file_system(structure, check)
 					     : check_structure(structure, check);
+		}
+	}
 	return rc < 0 ? rc : fw_buf_status(&check->lines);
 }
 

@@ -23,6 +23,23 @@ int fw_source_protect(struct fw_source *source);
 /* Fails while the medium refuses writes for the time being. */
 int fw_source_check_idle(const struct fw_source *source);
 
+/* Parts of a source do not count. */
+static inline bool fw_has_several_sources(const struct fw_image *image)
+{
+	for (const struct fw_source *it = image->sources; it; it = it->next)
+		if (it != image->sources && !it->parent)
+			return true;
+	return false;
+}
+
+/* The name of the file or device that a source is or lies in; NULL if there is no other. */
+static inline const char *fw_name_among_sources(const struct fw_source *source)
+{
+	return fw_has_several_sources(source->image)
+		       ? (source->parent ? source->parent : source)->name
+		       : NULL;
+}
+
 /* The raw flash that the source is, or is a part of; else NULL. */
 static inline struct fw_flash *fw_flash_of(const struct fw_source *source)
 {

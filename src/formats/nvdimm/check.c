@@ -108,6 +108,7 @@ static int name_lost_namespaces(struct nvdimm *nvdimm, struct fw_check *check)
 		if (dimm->current >= 0 || fw_is_zero(lost->labels->bytes + LABEL_UUID, 16) ||
 		    (!dimm->area && lost->ns.size == dimm->data->size))
 			continue;
+		check->file = fw_name_among_sources(dimm->source);
 		snprintf(place, sizeof(place), "%s/lost/%s", nvdimm->base.path, lost->uuid);
 		fw_problem(
 			check, place,
@@ -123,6 +124,7 @@ static void check_dimm(const struct nvdimm *nvdimm, struct dimm *dimm, struct fw
 {
 	char place[PLACE_SIZE];
 
+	check->file = fw_name_among_sources(dimm->source);
 	snprintf(place, sizeof(place), "%s/dimm%u", nvdimm->base.path, dimm->number);
 	if (dimm_has_labels(dimm))
 		fw_looked_at(
@@ -166,6 +168,7 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 	size_t len = (size_t)snprintf(place, sizeof(place), "%s/namespaces/%s",
 				      ns->nvdimm->base.path, ns->dir_name);
 
+	check->file = ns->dimm ? fw_name_among_sources(ns->dimm->source) : NULL;
 	if (ns->fault && ns->label_count)
 		fw_problem(check, place,
 			   "copy out what is readable, then rmdir the slot of a wrong label", "%s",
