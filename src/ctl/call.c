@@ -3,10 +3,14 @@
 
 #include "ctl/warnings.h"
 #include "image/probe.h"
+#include "store/file.h"
+#include "util/json.h"
 #include "util/parse.h"
+#include "util/utf8.h"
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 const char *option_of(const struct call *call, const char *name)
 {
@@ -34,9 +38,37 @@ int number_option(const struct call *call, const char *name, uint64_t max, uint6
 	return rc < 0 ? fw_fail(WRONG_USAGE, "--%s: %s", name, fw_error()) : 0;
 }
 
+size_t count_all(const struct call *call)
+{
+	return call->count;
+}
+
+size_t count_all_but_last(const struct call *call)
+{
+	return call->count - 1;
+}
+
+int read_input(struct input *input, const char *path)
+{
+	if (!input->is_read &&
+	    (input->status = fw_read_file(path, FW_MAX_TABLE, &input->contents)) < 0) {
+		fw_buf_free(&input->contents);
+		fw_buf_puts(&input->contents, fw_error());
+	}
+	input->is_read = true;
+	return input->status < 0 ? fw_fail(-input->status, "%s", fw_buf_text(&input->contents)) : 0;
+}
+
+int status_after(const struct call *call, int error)
+{
+	if (error == -WRONG_USAGE)
+		return EXIT_USAGE;
+	return call->command && call->command->trouble ? call->command->trouble : EXIT_FAILURE;
+}
+
 void print_notice(void)
 {
-	fprintf(stderr, "fwfsctl: %s\n", fw_error());
+	print_message("%s", fw_error());
 }
 
 int open_sources(struct call *call, size_t count, bool writable)
@@ -84,6 +116,15 @@ void print_escaped(struct fw_span bytes)
 
 	fw_buf_add_escaped(&text, bytes);
 	print_bytes(text.failed ? fw_span_of("(out of memory)") : fw_buf_span(&text));
+}
+
+void print_json_text(const char *text)
+{
+	FW_AUTO_BUF(escaped);
+
+	if (!fw_is_utf8(fw_span_of(text)))
+		fw_buf_add_escaped(&escaped, fw_span_of(text));
+	fw_json_put_string(escaped.len ? fw_buf_span(&escaped) : fw_span_of(text), stdout);
 }
 
 int print_value(const struct fw_node *node, bool show_secrets)

@@ -45,6 +45,35 @@ static int print_text(const struct call *call, struct fw_node *top, struct fw_sp
 	return rc;
 }
 
+static bool spans_sources(const struct fw_structure *structure)
+{
+	for (const struct fw_source *it = structure->source->image->sources; it; it = it->next)
+		if (it->owner == structure && it != structure->source)
+			return true;
+	return false;
+}
+
+/* Among several sources, a name such as uefi.1 does not tell which file it is. */
+static void print_json_sources(const struct fw_image *image)
+{
+	bool is_open = false;
+
+	for (const struct fw_root *root = &image->top; root; root = root->next) {
+		fw_for_each_structure(structure, root) {
+			const char *file = fw_name_among_sources(structure->source);
+
+			if (!file || structure->part_of || spans_sources(structure))
+				continue;
+			fputs(is_open ? ",\n    " : ",\n  \"sources\": {\n    ", stdout);
+			print_json_text(structure->path);
+			printf(": ");
+			print_json_text(file);
+			is_open = true;
+		}
+	}
+	fputs(is_open ? "\n  }" : "", stdout);
+}
+
 static int print_json(const struct call *call, struct fw_node *top, struct fw_span problems)
 {
 	printf("{\n  \"dump_version\": %d,\n  \"problems\": [", FW_DUMP_VERSION);
@@ -56,6 +85,7 @@ static int print_json(const struct call *call, struct fw_node *top, struct fw_sp
 		fw_json_put_string(line, stdout);
 	}
 	printf("\n  ]");
+	print_json_sources(call->image);
 
 	int rc = fw_dump_json(top, option_of(call, "show-secrets"), stdout);
 
@@ -88,6 +118,7 @@ const struct command dump_command = {
 	"Print every field as PATH=VALUE",
 	1,
 	.run = run_dump,
+	.count_sources = count_all,
 	.options = { { "json", 0, NULL, "print JSON, which new --from reads" },
 		     { "only", 0, "PATH", "print only this directory or file", .is_single = true },
 		     { "show-secrets", 0, NULL, "do not mask secrets" } },

@@ -33,5 +33,12 @@ static int run_get(struct call *call)
 	return fw_node_blame(rc, node);
 }
 
-const struct command get_command = { "get", "SOURCE... PATH", "Print a file of the tree",
-				     2,	    .run = run_get,   .warnings = WARNS_OF_DAMAGE };
+const struct command get_command = {
+	"get",
+	"SOURCE... PATH",
+	"Print a file of the tree",
+	2,
+	.run = run_get,
+	.warnings = WARNS_OF_DAMAGE,
+	.count_sources = count_all_but_last,
+};

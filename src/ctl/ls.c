@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "source/nbd.h"
 #include "util/text.h"
 
 #include <inttypes.h>
@@ -33,6 +34,16 @@ static int print_node(const struct call *call, const struct fw_node *node, size_
 	return 0;
 }
 
+/* With --each, the last word is a path only if it names no file. A dot is the top of the tree. */
+static size_t count_before_path(const struct call *call)
+{
+	const char *last = call->operands[call->count - 1];
+	bool is_file = last[strspn(last, "./")] &&
+		       (fw_is_nbd_uri(last) || !lstat(last, &(struct stat){ 0 }));
+
+	return call->count == 1 || (call->is_each && is_file) ? call->count : call->count - 1;
+}
+
 static int run_ls(struct call *call)
 {
 	struct fw_node *node;
@@ -64,6 +75,7 @@ const struct command ls_command = {
 	"List a directory of the tree",
 	1,
 	.run = run_ls,
+	.count_sources = count_before_path,
 	.warnings = WARNS_OF_DAMAGE,
 	.options = { { "long", 'l', NULL, "add modes, sizes and a line of help for each file" },
 		     { "classify", 'F', NULL, "put / after directories" } },

@@ -1,5 +1,6 @@
 #include "ctl/compare.h"
 #include "ctl/ctl.h"
+#include "ctl/each.h"
 #include "ctl/warnings.h"
 #include "formats/formats.h"
 #include "util/process.h"
@@ -33,10 +34,11 @@ static const struct command *const commands[] = {
 /* getopt_long() returns this plus the option's place in its command. */
 #define FIRST_LONG 256
 #define DRY_RUN 255
+#define EACH 254
 
 static void print_overview(void)
 {
-	printf("Usage: fwfsctl [--dry-run] [-o OPTION,...] COMMAND ...\n"
+	printf("Usage: fwfsctl [--dry-run] [--each] [-o OPTION,...] COMMAND ...\n"
 	       "Read and change the firmware structures in images or block devices, without a "
 	       "mount.\n\n"
 	       "Commands:\n");
@@ -45,6 +47,7 @@ static void print_overview(void)
 	printf("\nOptions for -o:\n");
 	fw_options_print_help(fw_formats);
 	printf("\n--dry-run changes nothing, and prints the fields that the command would change.\n"
+	       "--each runs ls, get, set, mkdir, rm, dump or check on each source by itself.\n"
 	       "'fwfsctl help COMMAND' tells more, as does -h. -V or --version shows the "
 	       "version.\n");
 }
@@ -64,6 +67,8 @@ static void print_help(const struct command *command)
 	}
 	printf("      %-26s%s\n", "--dry-run",
 	       "change nothing; print the fields that would change");
+	if (command->count_sources)
+		printf("      %-26s%s\n", "--each", "run on each source by itself");
 	printf("  %-30s%s\n", "-o OPTION,...", "as for fwfs; see 'fwfsctl --help'");
 }
 
@@ -111,7 +116,7 @@ static int take_command_option(struct call *call, int code)
 /* Before there is a command, stops at the first operand. Returns 1 after help or the version. */
 static int parse_options(struct call *call, int argc, char **argv)
 {
-	struct option longs[MAX_COMMAND_OPTIONS + 4] = { 0 };
+	struct option longs[MAX_COMMAND_OPTIONS + 5] = { 0 };
 	char shorts[MAX_COMMAND_OPTIONS + 8] = "+:o:hV";
 	const struct command *command = call->command;
 	int rc = 0, i = 0;
@@ -125,6 +130,7 @@ static int parse_options(struct call *call, int argc, char **argv)
 	}
 	/* Last, since `new` has a --version of its own. */
 	longs[i++] = (struct option){ "dry-run", no_argument, NULL, DRY_RUN };
+	longs[i++] = (struct option){ "each", no_argument, NULL, EACH };
 	longs[i++] = (struct option){ "help", no_argument, NULL, 'h' };
 	longs[i] = (struct option){ "version", no_argument, NULL, 'V' };
 	optind = 0;
@@ -137,6 +143,8 @@ static int parse_options(struct call *call, int argc, char **argv)
 			rc = fw_options_parse(&call->options, optarg, NULL);
 		else if (code == DRY_RUN)
 			call->is_dry_run = true;
+		else if (code == EACH)
+			call->is_each = true;
 		else if (code == 'V')
 			puts("fwfsctl " PACKAGE_VERSION);
 		else if (code == 'h')
@@ -165,7 +173,13 @@ static int parse(struct call *call, int argc, char **argv)
 		    (call->command->most && call->count > call->command->most)))
 		return fw_fail(EINVAL, "usage: fwfsctl %s %s", call->command->name,
 			       call->command->operands);
-	return rc;
+	if (!rc && call->is_each && !call->command->count_sources)
+		return fw_fail(EINVAL, "--each goes with ls, get, set, mkdir, rm, dump and check");
+	if (rc || !call->command->count_sources)
+		return rc;
+	call->sources = call->command->count_sources(call);
+	call->inputs = calloc(call->count - call->sources + 1, sizeof(*call->inputs));
+	return call->inputs ? 0 : fw_no_memory();
 }
 
 static int run(struct call *call)
@@ -178,19 +192,13 @@ static int run(struct call *call)
 		warn_of_damage(call->image);
 	if (!status && call->command->warnings == WARNS_OF_NEW_FINDINGS)
 		warn_of_new_findings(call->image, fw_buf_span(&call->findings));
-	if (status < 0 || !call->is_dry_run || !call->image || !call->image->sources->original)
+	if (status < 0 || !call->is_dry_run || option_of(call, "json") || !call->image ||
+	    !call->image->sources->original)
 		return status;
 
 	int rc = print_changes(call->image);
 
 	return rc < 0 ? rc : status;
-}
-
-static int status_after(const struct call *call, int error)
-{
-	if (error == -WRONG_USAGE)
-		return EXIT_USAGE;
-	return call->command && call->command->trouble ? call->command->trouble : EXIT_FAILURE;
 }
 
 int main(int argc, char **argv)
@@ -204,7 +212,7 @@ int main(int argc, char **argv)
 	int rc = as_usage(parse(&call, argc, argv));
 
 	if (!rc && call.command)
-		rc = run(&call);
+		rc = call.is_each ? run_on_each(&call, run) : run(&call);
 	else if (rc > 0)
 		rc = EXIT_SUCCESS;
 	if (rc >= 0 && (fflush(stdout) || ferror(stdout)))
@@ -214,6 +222,9 @@ int main(int argc, char **argv)
 		rc = status_after(&call, rc);
 	}
 	close_sources(&call);
+	for (size_t i = 0; call.inputs && i < call.count - call.sources; i++)
+		fw_buf_free(&call.inputs[i].contents);
+	free(call.inputs);
 	fw_options_free(&call.options);
 	fw_buf_free(&call.given);
 	fw_buf_free(&call.findings);

@@ -1,5 +1,6 @@
 #include "ctl/namesakes.h"
 
+#include "ctl/call.h"
 #include "util/parse.h"
 
 #include <stdio.h>
@@ -21,42 +22,44 @@ static const struct fw_node *start_of(const struct fw_node *root, const char *pa
 
 	while (path[0] == '/' || !strncmp(path, "./", 2))
 		path++;
-	snprintf(name, sizeof(name), "%.*s", (int)strcspn(path, "/"), path);
+	snprintf(name, sizeof(name), "%.*s", (int)strcspn(path, "/="), path);
 	return fw_listed_child(root, name);
 }
 
-static bool is_namesake(const struct fw_node *node, const struct fw_node *first)
+/* The name without its number. */
+static struct fw_span kind_of(const struct fw_node *node)
 {
-	size_t len = strlen(first->name);
+	const char *dot = strrchr(node->name, '.');
 
-	return !strncmp(node->name, first->name, len) &&
-	       fw_is_numbered(node->name + len, ".", UINT16_MAX, &(unsigned){ 0 });
+	return dot && fw_is_numbered(dot, ".", UINT16_MAX, &(unsigned){ 0 })
+		       ? fw_span(node->name, (size_t)(dot - node->name))
+		       : fw_span_of(node->name);
 }
 
-int refuse_unreached_namesakes(struct fw_image *image, char *const *paths, size_t count)
+void warn_of_namesakes(struct fw_image *image, char *const *paths, size_t count)
 {
+	const struct fw_source *named = NULL;
 	struct fw_node *root;
-	int rc = fw_tree_root(&image->tree, &root);
 
-	if (rc < 0 || (rc = fw_node_fill(root)) < 0)
-		return rc;
+	if (!fw_has_several_sources(image) || fw_tree_root(&image->tree, &root) < 0 ||
+	    fw_node_fill(root) < 0)
+		return;
 	fw_for_each_child(other, root) {
 		const struct fw_source *source = source_of(image, other);
-		const struct fw_node *first = NULL;
-		bool is_reached = !source;
+		bool is_reached = !source, is_namesake = false;
 
 		for (size_t i = 0; i < count && !is_reached; i++) {
 			const struct fw_node *start = start_of(root, paths[i]);
 
 			is_reached = start && source_of(image, start) == source;
-			first = start && is_namesake(other, start) ? start : first;
+			is_namesake |= start && fw_equal(kind_of(start), kind_of(other));
 		}
-		if (first && !is_reached)
-			return fw_fail(EINVAL,
-				       "%s/ is only that of %s, so %s would stay as it is; run the "
-				       "command once for each file, or name %s/ too",
-				       first->name, source_of(image, first)->name, source->name,
-				       other->name);
+		if (!is_namesake || is_reached || source == named)
+			continue;
+		fw_set_error(
+			"%s was left alone, as it is %s/ here; to change every file, give --each",
+			source->name, other->name);
+		print_notice();
+		named = source;
 	}
-	return 0;
 }

@@ -4,7 +4,7 @@
 #include "image/image.h"
 
 /*
- * `set *.fd uefi/PATH=VALUE` reads as if it changed every store. Fails if one of the paths has
- * a namesake in a source that none of them leads to.
+ * `set *.fd uefi/PATH=VALUE` reads as if it changed every store. Names each source that has a
+ * namesake of what a path starts with, and that none of the paths leads to.
  */
-int refuse_unreached_namesakes(struct fw_image *image, char *const *paths, size_t count);
+void warn_of_namesakes(struct fw_image *image, char *const *paths, size_t count);

@@ -1,10 +1,10 @@
+#include "ctl/append.h"
 #include "ctl/ctl.h"
 #include "ctl/namesakes.h"
 
 #include "image/batch.h"
 #include "image/probe.h"
 #include "source/nbd.h"
-#include "store/file.h"
 
 #include <fnmatch.h>
 #include <inttypes.h>
@@ -15,10 +15,11 @@
 #include <unistd.h>
 
 struct assignment {
-	const char *path, *text;
+	const struct call *call;
+	char *path;
+	const char *text;
 	const char *file; /* after an @ */
-	struct fw_buf contents;
-	bool is_read;
+	struct input *input;
 	bool waits; /* until its draft is a namespace */
 };
 
@@ -55,12 +56,25 @@ static int copy_stream(FILE *file, struct fw_store *store)
 	return !rc && ferror(file) ? fw_fail_errno("cannot read the value") : rc;
 }
 
-static int set_block(struct fw_store *store, const char *path, bool is_rehearsal)
+static int copy_input(const struct assignment *it, struct fw_store *store)
 {
+	const struct fw_buf *contents = &it->input->contents;
+	int rc = read_input(it->input, it->file);
+
+	if (!rc)
+		rc = check_fits(store, contents->len);
+	return rc < 0 ? rc : fw_store_write(store, 0, contents->data, contents->len);
+}
+
+static int set_block(const struct assignment *it, struct fw_store *store, bool is_rehearsal)
+{
+	const char *path = it->file;
 	struct stat status;
 
 	if (!path)
 		return fw_fail(WRONG_USAGE, "a block file takes its value from a file: PATH=@FILE");
+	if (option_of(it->call, "append"))
+		return fw_fail(EINVAL, "it holds no text, so --append cannot add to it");
 
 	bool is_input = !strcmp(path, "-");
 
@@ -70,6 +84,8 @@ static int set_block(struct fw_store *store, const char *path, bool is_rehearsal
 	int rc = S_ISDIR(status.st_mode) ? fw_fail(EISDIR, "%s is a directory", path)
 					 : check_fits(store, (uint64_t)status.st_size);
 
+	if (!rc && it->call->is_each && (is_input || S_ISFIFO(status.st_mode)))
+		return copy_input(it, store);
 	if (rc < 0 || is_rehearsal)
 		return rc;
 
@@ -115,7 +131,7 @@ static int assign(struct fw_image *image, struct assignment *it)
 	if (rc < 0)
 		return rc;
 	if (node->row->kind == FW_BLOCK)
-		return fw_node_blame(set_block(node->store, it->file, image->is_twin), node);
+		return fw_node_blame(set_block(it, node->store, image->is_twin), node);
 	if (!it->file && node->row->kind == FW_BLOB && !access(it->text, F_OK))
 		return fw_node_blame(fw_fail(EINVAL, "%s is a file; write @%s for its contents",
 					     it->text, it->text),
@@ -126,12 +142,13 @@ static int assign(struct fw_image *image, struct assignment *it)
 				"%s is a dump's word for its size; write @FILE for the contents",
 				it->text),
 			node);
-	if (it->file && !it->is_read)
-		rc = fw_read_file(it->file, FW_MAX_TABLE, &it->contents);
-	it->is_read = true;
-	return rc < 0 ? rc
-		      : fw_node_write(node,
-				      it->file ? fw_buf_span(&it->contents) : fw_span_of(it->text));
+	if (it->file && (rc = read_input(it->input, it->file)) < 0)
+		return rc;
+
+	struct fw_span value = it->file ? fw_buf_span(&it->input->contents) : fw_span_of(it->text);
+
+	return option_of(it->call, "append") ? append_to_node(node, value)
+					     : fw_node_write(node, value);
 }
 
 static int assign_all(struct fw_image *image, void *assignments)
@@ -154,42 +171,49 @@ static int assign_all(struct fw_image *image, void *assignments)
 	return rc;
 }
 
-static int parse_assignment(char *word, struct assignment *it)
+static int parse_assignment(const struct call *call, size_t index, struct assignment *it)
 {
-	char *value = strchr(word, '=');
+	const char *word = call->operands[call->sources + index], *value = strchr(word, '=');
 
-	if (!value)
+	if (!value++)
 		return fw_fail(WRONG_USAGE, "'%s' is not of the form PATH=VALUE", word);
-	*value++ = '\0';
-	*it = (struct assignment){ word, value + (value[0] == '@'),
-				   value[0] == '@' && value[1] != '@' ? value + 1 : NULL };
-	return 0;
+	*it = (struct assignment){ call, strndup(word, strcspn(word, "=")),
+				   value + (value[0] == '@'),
+				   value[0] == '@' && value[1] != '@' ? value + 1 : NULL,
+				   &call->inputs[index] };
+	return it->path ? 0 : fw_no_memory();
 }
 
-static int run_set(struct call *call)
+static size_t count_before_assignments(const struct call *call)
 {
-	FW_AUTO_FREE struct assignment *assignments = calloc(call->count + 1, sizeof(*assignments));
 	size_t sources = 1;
-	int rc = assignments ? 0 : fw_no_memory();
 
 	while (sources < call->count &&
 	       (!strchr(call->operands[sources], '=') || fw_is_nbd_uri(call->operands[sources])))
 		sources++;
-	if (sources == call->count)
+	return sources;
+}
+
+static int run_set(struct call *call)
+{
+	size_t count = call->count - call->sources;
+	FW_AUTO_FREE struct assignment *assignments = calloc(count + 1, sizeof(*assignments));
+	int rc = assignments ? 0 : fw_no_memory();
+
+	if (!count)
 		return fw_fail(WRONG_USAGE, "nothing to set: give PATH=VALUE after the source");
-	for (size_t i = sources; !rc && i < call->count; i++)
-		rc = parse_assignment(call->operands[i], &assignments[i - sources]);
+	for (size_t i = 0; !rc && i < count; i++)
+		rc = parse_assignment(call, i, &assignments[i]);
 	if (!rc)
-		rc = open_sources(call, sources, true);
-	if (!rc)
-		rc = refuse_unreached_namesakes(call->image, call->operands + sources,
-						call->count - sources);
-	if (!rc && call->count - sources > 1)
+		rc = open_sources(call, call->sources, true);
+	if (!rc && count > 1)
 		rc = fw_rehearse(call->image, assign_all, assignments);
 	if (!rc)
 		rc = fw_batch(call->image, assign_all, assignments);
-	for (size_t i = 0; assignments && i < call->count; i++)
-		fw_buf_free(&assignments[i].contents);
+	if (!rc)
+		warn_of_namesakes(call->image, call->operands + call->sources, count);
+	for (size_t i = 0; assignments && i < count; i++)
+		free(assignments[i].path);
 	return rc;
 }
 
@@ -199,5 +223,7 @@ const struct command set_command = {
 	"Write files of the tree; PATH=@FILE takes the value from a file",
 	2,
 	.run = run_set,
-	.warnings = WARNS_OF_NEW_FINDINGS
+	.options = { { "append", 0, NULL, "add items to a list, or characters to text" } },
+	.warnings = WARNS_OF_NEW_FINDINGS,
+	.count_sources = count_before_assignments,
 };

@@ -41,6 +41,8 @@ enum fw_row_flag {
 	FW_HOLDS = 1 << 17,	/* a directory with other formats' instances below it */
 	FW_COSTLY = 1 << 18,	/* a directory that is filled only when a user looks into it */
 	FW_DIGESTS = 1 << 19,	/* a blob that may keep only a hash, so it takes large files */
+	FW_LIST = 1 << 20,	/* numbers with commas between them, each at most once */
+	FW_IN_HEX = 1 << 21,	/* such a list, whose numbers are hex with or without a prefix */
 };
 
 /* How a field's bytes become text and back. `to` starts out as the present bytes. */

@@ -135,7 +135,7 @@ static int fill_btt(struct fw_node *dir)
 						 .fill = fill_arena };
 	static const struct fw_row bad_row = {
 		"bad", "The sectors that are marked bad, such as 5-7,30; writing replaces the list",
-		.flags = FW_UNDUMPED | FW_WRAPS, .show = bad_show, .store = bad_store
+		.flags = FW_UNDUMPED | FW_WRAPS | FW_LIST, .show = bad_show, .store = bad_store
 	};
 	struct btt *btt = dir->owner;
 	struct fw_node *disk = fw_add(dir, &disk_row),

@@ -196,7 +196,7 @@ static int store_hfis(struct fw_node *node, struct fw_span text)
 	{                                                                                          \
 		{ name,                                                                            \
 		  help,                                                                            \
-		  .flags = FW_WRAPS,                                                               \
+		  .flags = FW_WRAPS | FW_LIST,                                                     \
 		  .offset = (ref),                                                                 \
 		  .show = show_list,                                                               \
 		  .store = store_list,                                                             \
@@ -323,7 +323,7 @@ static const struct field subsystem_fields[] = {
 	    .show = show_nid, .store = store_nid } },
 	{ { "security", "The index of its security profile", LINK(SUBSYSTEM_SECURITY) },
 	  .flag = { PART_OWN, SUBSYSTEM_FLAGS, 4 } },
-	{ { "hfis", "The indexes of the interfaces that reach it", .flags = FW_WRAPS,
+	{ { "hfis", "The indexes of the interfaces that reach it", .flags = FW_WRAPS | FW_LIST,
 	    .show = show_hfis, .store = store_hfis } },
 	{ { "num_hfis", "How many those are", .show = count_hfis } },
 	{ { "subsys_nqn", "The subsystem's NVMe Qualified Name", STRING(SUBSYSTEM_NQN, MAX_NQN) } },

@@ -387,8 +387,8 @@ static int store_timeout(struct fw_node *node, struct fw_span text)
 	.words = (const char *const[]){ name, NULL }, .present = is_set, .remove = unset
 
 static const struct fw_row boot_rows[] = {
-	{ "order", "The options to try, like 0002,0001", VARIABLE("BootOrder"), .flags = FW_WRAPS,
-	  .show = show_numbers, .store = store_numbers },
+	{ "order", "The options to try, like 0002,0001", VARIABLE("BootOrder"),
+	  .flags = FW_WRAPS | FW_LIST | FW_IN_HEX, .show = show_numbers, .store = store_numbers },
 	{ "next", "An option to try first, for one boot", VARIABLE("BootNext"), .max = 1,
 	  .show = show_numbers, .store = store_numbers },
 	{ "timeout", "How many seconds the firmware waits for a key", VARIABLE("Timeout"),
