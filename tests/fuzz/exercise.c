@@ -120,7 +120,7 @@ static bool has_damage(struct fw_span lines)
 
 bool visit(struct fw_store *store, const char *settings, bool with_edits)
 {
-	struct fw_check check = { .deep = true };
+	struct fw_check check = { .deep = true, .takes_notes = true };
 	struct fw_options options;
 	struct fw_source *source;
 	struct fw_image *image;
@@ -136,7 +136,7 @@ bool visit(struct fw_store *store, const char *settings, bool with_edits)
 
 	if (opens && with_edits)
 		exercise(image);
-	fw_buf_free(&check.lines);
+	fw_check_free(&check);
 	fw_image_close(image);
 	fw_options_free(&options);
 	return is_sound;
