@@ -1,8 +1,10 @@
 #include "ctl/compare.h"
 #include "image/probe.h"
 #include "tree/json.h"
+#include "util/subsequence.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 #define MIN_WORD 4
 #define MAX_QUOTE 1024
@@ -125,12 +127,21 @@ static int compare_files(struct comparison *comparison, struct fw_node *const si
 	return report_change(comparison, sides);
 }
 
+static void extend_paths(struct comparison *comparison, const char *old, const char *new)
+{
+	if (!comparison->old_path.len && strcmp(old, new) != 0)
+		fw_buf_add(&comparison->old_path, fw_buf_span(&comparison->path));
+	if (comparison->old_path.len)
+		fw_buf_puts(&comparison->old_path, old);
+	fw_buf_puts(&comparison->path, new);
+}
+
 static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2]);
 
 static int compare_nodes(struct comparison *comparison, struct fw_node *sides[2])
 {
 	struct fw_node *dirs[2], *files[2];
-	size_t len = comparison->path.len;
+	size_t len = comparison->path.len, old_len = comparison->old_path.len;
 
 	for (int i = 0; i < 2; i++) {
 		if (sides[i] && fw_node_as_dumped(&sides[i]) < 0)
@@ -138,14 +149,17 @@ static int compare_nodes(struct comparison *comparison, struct fw_node *sides[2]
 		dirs[i] = sides[i] && sides[i]->row->kind == FW_DIR ? sides[i] : NULL;
 		files[i] = dirs[i] ? NULL : sides[i];
 	}
-	fw_buf_puts(&comparison->path, sides[!sides[0]]->name);
+	extend_paths(comparison, sides[!sides[0]]->name, sides[sides[1] != NULL]->name);
 
 	int rc = files[0] || files[1] ? compare_files(comparison, files) : 0;
 
-	fw_buf_puts(&comparison->path, "/");
+	extend_paths(comparison, "/", "/");
 	if (!rc && (dirs[0] || dirs[1]))
 		rc = compare_directories(comparison, dirs);
 	fw_buf_truncate(&comparison->path, len);
+	fw_buf_truncate(&comparison->old_path, old_len);
+	if (!rc)
+		rc = fw_buf_status(&comparison->old_path);
 	return rc < 0 ? rc : fw_buf_status(&comparison->path);
 }
 
@@ -196,6 +210,37 @@ static int compare_children(struct comparison *comparison, struct fw_node *const
 		       : compare_last_resorts(comparison, dirs, comparison->differences > before);
 }
 
+/* Goes through the new children in order. An old one with no partner precedes the next pair. */
+static int compare_paired(struct comparison *comparison, struct fw_node *const dirs[2])
+{
+	FW_AUTO_FREE size_t *partners = calloc(dirs[0]->child_count + 1, sizeof(*partners));
+	FW_AUTO_FREE struct fw_node **olds =
+		calloc(dirs[1]->child_count + 1, sizeof(struct fw_node *));
+
+	if (!partners || !olds)
+		return fw_no_memory();
+
+	struct fw_node *old = dirs[0]->first_child, *new = dirs[1]->first_child;
+	size_t old_at = 0, new_at = 0;
+	int rc = dirs[0]->row->pair(dirs[0], dirs[1], partners);
+
+	for (struct fw_node *it = old; !rc && it; it = it->next, old_at++)
+		if (partners[old_at] != FW_NO_PARTNER)
+			olds[partners[old_at]] = it;
+	for (old_at = 0; !rc && (old || new);) {
+		if (old && (partners[old_at] == FW_NO_PARTNER || partners[old_at] < new_at)) {
+			if (partners[old_at] == FW_NO_PARTNER)
+				rc = compare_nodes(comparison, (struct fw_node *[]){ old, NULL });
+			old = old->next;
+			old_at++;
+		} else if (new) {
+			rc = compare_nodes(comparison, (struct fw_node *[]){ olds[new_at++], new });
+			new = new->next;
+		}
+	}
+	return rc;
+}
+
 static int compare_directories(struct comparison *comparison, struct fw_node *const dirs[2])
 {
 	struct fw_visit visits[2];
@@ -203,7 +248,9 @@ static int compare_directories(struct comparison *comparison, struct fw_node *co
 
 	for (int i = 0; !rc && i < 2; i++)
 		rc = dirs[i] ? fw_enter(dirs[i], &visits[entered++]) : 0;
-	if (!rc)
+	if (!rc && dirs[0] && dirs[1] && dirs[0]->row->pair && dirs[0]->row == dirs[1]->row)
+		rc = compare_paired(comparison, dirs);
+	else if (!rc)
 		rc = compare_children(comparison, dirs);
 	while (entered)
 		fw_leave(&visits[--entered]);

@@ -92,6 +92,11 @@ struct fw_row {
 	/* Resolves a name that is not listed: another spelling, or something new. */
 	int (*invent)(struct fw_node *dir, const char *name, struct fw_node **out);
 	int (*mkdir)(struct fw_node *dir, const char *name);
+	/*
+	 * For `diff`, where names are only positions. For each child of `old`, sets the position of
+	 * its partner in `new`, or FW_NO_PARTNER.
+	 */
+	int (*pair)(const struct fw_node *old, const struct fw_node *new, size_t *partners);
 };
 
 /* After the type comes a place such as FW_BE32(8), or an offset and a size. */

@@ -42,7 +42,8 @@ def test_diff_names_the_event_and_the_register():
     Path("a").write_bytes(b"".join(EVENTS))
     Path("b").write_bytes(b"".join([*EVENTS[:2], sha1_event(4, b"other"), EVENTS[3]]))
     lines = ctl("diff", "a", "b", status=1).splitlines()
-    assert {line[1:].partition("=")[0] for line in lines} == {"tpm_log/events/002/sha1", "tpm_log/events/002/data", "tpm_log/pcrs/sha1/4"}
+    assert {line[1:].partition("=")[0] for line in lines} == {
+        *(f"tpm_log/events/002/{name}" for name in "pcr type type_name description sha1 data".split()), "tpm_log/pcrs/sha1/4"}
     assert lines[-1].endswith(hashlib.sha1(bytes(20) + hashlib.sha1(b"other").digest()).hexdigest())
 
 

@@ -2,6 +2,7 @@
 #include "formats/tpm_log/tree.h"
 
 #include "formats/tpm_log/describe.h"
+#include "formats/tpm_log/pairing.h"
 #include "tree/access.h"
 #include "util/limits.h"
 
@@ -83,6 +84,11 @@ static int fill_events(struct fw_node *dir)
 	return 0;
 }
 
+static int pair_logs(const struct fw_node *old, const struct fw_node *new, size_t *partners)
+{
+	return pair_events(old->owner, new->owner, partners);
+}
+
 static int fill_bank(struct fw_node *dir)
 {
 	static const struct fw_row row = { "N", "A register's value after all events",
@@ -120,7 +126,7 @@ static int fill_log(struct fw_node *dir)
 		{ "log", "The bare log, as tpm2_eventlog reads it", .kind = FW_BLOB,
 		  .flags = FW_UNDUMPED },
 		{ "events", "Each event, in order", .kind = FW_DIR, .flags = FW_DERIVED,
-		  .fill = fill_events },
+		  .fill = fill_events, .pair = pair_logs },
 		{ "pcrs", "What the registers hold after a replay", .kind = FW_DIR,
 		  .flags = FW_DERIVED, .fill = fill_banks },
 	};
