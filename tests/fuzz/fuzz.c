@@ -14,11 +14,14 @@
 #include "formats/nvdimm/labels/label.h"
 #include "formats/nvdimm/labels/nfit.h"
 #include "formats/tl/list.h"
+#include "formats/tpm_log/pairing.h"
+#include "formats/tpm_log/predict.h"
 #include "formats/uefi/path.h"
 #include "formats/uefi/program.h"
 #include "formats/uefi/signatures.h"
 #include "formats/uefi/update.h"
 #include "formats/uefi/var_file.h"
+#include "formats/uefi/variables.h"
 #include "formats/uefi/volume.h"
 #include "formats/uimage/uimage.h"
 #include "image/examine.h"
@@ -144,8 +147,20 @@ static void fuzz_grub_env(struct fw_buf *input)
 	try_bytes(input, "type=grub_env,at=0");
 }
 
+/* The log is also paired with itself or with one that follows it, and replayed with no keys. */
 static void fuzz_tpm_log(struct fw_buf *input)
 {
+	FW_AUTO_BUF(lines);
+	FW_AUTO_BUF(partners);
+	struct fw_span bytes = fw_buf_span(input);
+	struct event_log old, new;
+	const struct variable *none[1] = { 0 };
+
+	log_open(bytes, &old);
+	log_open(fw_tail(bytes, old.bytes.len * choose(2)), &new);
+	if (fw_buf_grow(&partners, (old.event_count + 1) * sizeof(size_t)))
+		pair_events(&old, &new, (size_t *)partners.data);
+	predict_pcr7(bytes, &(struct variables){ none, none }, choose(2), &lines, &lines);
 	try_bytes(input, "type=tpm_log,at=0");
 }
 
