@@ -4,6 +4,7 @@ import struct
 import uuid
 from pathlib import Path
 
+from harness import ctl
 from varstore import GLOBAL, SECURITY, variables
 
 SHIM = "605dab50-e046-4300-abb6-3dd810dd8b23"
@@ -51,3 +52,11 @@ def boot(store, authority=None, level=LEVEL):
 
 def save(name, events):
     Path(name).write_bytes(log_of(events))
+
+
+def save_two_boots():
+    """For the manual: a guest's store, and the logs of boots before and after dbx gained a hash."""
+    ctl("new", "uefi", "guest.fd")
+    save("monday.eventlog", boot("guest.fd"))
+    ctl("set", "guest.fd", f"uefi/secure-boot/dbx/sha256={'ab' * 32}")
+    save("tuesday.eventlog", boot("guest.fd"))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import boots
 import certificates
 import programs
 from harness import BUILD, TOP, ctl, guest, need, need_root, need_tools, sh
@@ -106,6 +107,8 @@ def prepare(script):
         sh("""openssl req -x509 -newkey rsa:1024 -nodes -subj /CN=revoked -keyout key -out revoked.pem
               cert-to-efi-sig-list revoked.pem revoked.esl
               sign-efi-sig-list -a -k key -c revoked.pem dbx revoked.esl DBXUpdate.bin""")
+    if "monday.eventlog" in script:
+        boots.save_two_boots()
     if "platform.pem" in script:
         certificates.authority("maker")
         certificates.save_drive("disk1")
