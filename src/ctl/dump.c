@@ -53,7 +53,16 @@ static bool spans_sources(const struct fw_structure *structure)
 	return false;
 }
 
-/* Among several sources, a name such as uefi.1 does not tell which file it is. */
+/* A name such as uefi.1 does not tell which of several files it is. */
+static bool has_numbered_names(const struct fw_image *image)
+{
+	for (const struct fw_root *root = &image->top; root; root = root->next)
+		fw_for_each_structure(structure, root)
+			if (strchr(structure->path, '.'))
+				return true;
+	return false;
+}
+
 static void print_json_sources(const struct fw_image *image)
 {
 	bool is_open = false;
@@ -85,7 +94,8 @@ static int print_json(const struct call *call, struct fw_node *top, struct fw_sp
 		fw_json_put_string(line, stdout);
 	}
 	printf("\n  ]");
-	print_json_sources(call->image);
+	if (has_numbered_names(call->image))
+		print_json_sources(call->image);
 
 	int rc = fw_dump_json(top, option_of(call, "show-secrets"), stdout);
 
