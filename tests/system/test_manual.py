@@ -9,7 +9,7 @@ import reference
 from harness import BUILD, TOP, complaint, need, need_root, need_tools, run, sh
 
 OPTION = r"(?<![\w-])--?[a-zA-Z][a-z-]*"
-EVERYWHERE = {"--dry-run", "-o", "-h", "--help", "-V", "--version"}
+EVERYWHERE = {"--dry-run", "--each", "-o", "-h", "--help", "-V", "--version"}
 
 
 def help_of(*words):
@@ -77,7 +77,8 @@ def test_every_option_of_a_command_is_known():
     paragraphs, commands = commands_in_page(), commands_in_help()
     for command, offered in zip(commands, completions(*(f"fwfsctl {it} --" for it in commands)), strict=True):
         options = options_in_help("fwfsctl", command)
-        assert options == set(re.findall(OPTION, paragraphs[command])) | {"--dry-run", "-o"}, command
+        each = {"--each"} if command in "ls get set mkdir rm dump check".split() else set()
+        assert options == set(re.findall(OPTION, paragraphs[command])) | {"--dry-run", "-o"} | each, command
         assert offered == long(options) | {"--help"}, command
 
 
