@@ -127,6 +127,14 @@ def test_a_wrong_hash_costs_only_its_image(dtb, mount):
         assert len(mounted.problems.splitlines()) == 1
 
 
+@pytest.mark.parametrize("size", range(1, 5))
+def test_other_bytes_may_follow_the_last_payload_at_once(dtb, size):
+    fit = Path(make(options="-E"))
+    ctl("set", "fit", "fit/images/last/data=@-", input=b"k" * size)
+    fit.write_bytes(fit.read_bytes().rstrip(b"\0") + b"\xff" * K)
+    assert get("fit", "fit/images/last/data") == b"k" * size
+
+
 def test_a_cut_fit_shows_what_is_left(dtb):
     sh(f"truncate -s -8 {make(options='-E')}")
     assert "last: its payload is cut short" in ctl("check", "fit", status=4)

@@ -64,8 +64,10 @@ static int read_payloads(struct fw_source *source, uint64_t offset, uint64_t roo
 	int rc = fw_store_append_to(source->store, offset + bytes->len,
 				    FW_MIN(fw_round_up(end, alignment), room) - bytes->len, bytes);
 
-	while (!rc && !fw_is_zero(bytes->data + end, bytes->len - end))
-		fw_buf_truncate(bytes, FW_MIN(fw_round_up(end, alignment /= 2), bytes->len));
+	while (!rc && !fw_is_zero(bytes->data + end, bytes->len - end)) {
+		alignment /= 2;
+		fw_buf_truncate(bytes, FW_MIN(fw_round_up(end, alignment), bytes->len));
+	}
 	return rc;
 }
 
