@@ -163,7 +163,7 @@ int dimm_grow(struct dimm *dimm, uint64_t capacity)
 	if (!rc)
 		rc = switch_areas(dimm, capacity);
 	if (!rc)
-		fw_notify(dimm->source->image, "dimm%u has grown, so QEMU needs size=%s for it now",
+		fw_notify(dimm->source->image, "at its new capacity, dimm%u needs size=%s in QEMU",
 			  dimm->number, FW_SIZE(dimm->source->store->size));
 	return rc;
 }
