@@ -108,6 +108,29 @@ def test_a_lost_fsdax_namespace_may_have_been_larger(uuids):
     assert b"first size" not in run("fwfsctl", "set", "d", lost + "/size=6M", lost + "/state=live").stderr
 
 
+def test_growth_spares_what_is_still_lost(uuids):
+    write_at("d", 24 * M, bytes(128 * K))
+    db = NS + uuids["db"]
+    assert b"lost/ has 1 more" in run("fwfsctl", "set", *SIZED, "d", f"{LOST}{uuids['db']}/state=live").stderr
+    assert f"growing over lost/{uuids['fast']} destroys data" in refusal(db + "/size=max")
+    ctl("set", "d", f"{LOST}{uuids['fast']}/state=live")
+    ctl("rm", *DELETE, "d", NS + uuids["fast"])
+    ctl("set", "d", db + "/size=max")
+    assert holds(["d"], db)
+
+
+def test_a_set_without_labels_is_not_called_damaged():
+    ctl("new", "nvdimm", "s", "--size", "16M", "--ways", "2")
+    sources = ["-o", "nfit=s.nfit", "s.0", "s.1"]
+    uuid = make(sources, "db", "size=16M")
+    ctl("set", *sources, NS + "db/disk=@-", input=random.Random(1).randbytes(14 * M))
+    write_at("s.1", 16 * M, bytes(128 * K))
+    assert "lost/ then has it" in ctl("check", *SIZED, *sources, status=None)
+    write_at("s.0", 16 * M, bytes(128 * K))
+    found = ctl("check", *SIZED, *sources, status=None)
+    assert LOST + uuid in found and "--repair" not in found
+
+
 def test_search_passes_over_holes():
     ctl("new", "nvdimm", "d", "--size", "512G")
     ctl("set", "d", NS + "gap/mode=raw", NS + "gap/size=500G")

@@ -13,6 +13,9 @@
 
 #define PLACE_SIZE 160
 
+static const char find_the_lost[] = "if its labels are gone, see lost/ with -o label_size=; "
+				    "otherwise copy out what is readable, or restore a backup";
+
 static void check_slots(struct dimm *dimm, const char *place, struct fw_check *check)
 {
 	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++) {
@@ -201,11 +204,14 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 			   "an update across DIMMs was interrupted, and is to be rolled %s",
 			   ns->recovery == RECOVERY_BACK ? "back" : "forward");
 	else if (ns->state == STATE_INCOMPLETE)
-		fw_problem(check, place, "give all DIMMs of the set, or delete it",
+		fw_problem(check, place,
+			   "give all DIMMs of the set, or delete it, which wipes nothing; if a "
+			   "DIMM has lost its labels, lost/ then has it",
 			   "it is incomplete: only %zu of its %u labels are here", ns->label_count,
 			   (unsigned)label_get(ns->labels, LABEL_NLABEL));
 	if (contents && contents->fault[0])
-		fw_problem(check, place, fw_restore, "%s", contents->fault);
+		fw_problem(check, place, ns->label_count ? fw_restore : find_the_lost, "%s",
+			   contents->fault);
 	if (contents && contents->note)
 		fw_problem(check, place, FW_WARNING, "%s", contents->note);
 	if (!contents || !contents->raw || contents->mode == MODE_UNKNOWN)
@@ -215,7 +221,9 @@ static int check_namespace(const struct namespace *ns, struct fw_check *check)
 		fw_looked_at(check, place,
 			     "its mode, which is %s; it has no BTT, and its data was not checked",
 			     mode_name(contents->mode));
-	if (!contents || !contents->btt)
+	/* One DIMM's share of a BTT that spans a set would look damaged. */
+	if (!contents || !contents->btt ||
+	    (!ns->label_count && contents->fault[0] && ns->nvdimm->dimm_count > 1))
 		return 0;
 	snprintf(place + len, sizeof(place) - len, "/btt");
 	if (!ns->fault && !contents->fault[0])

@@ -6,6 +6,7 @@
 #include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/pfn.h"
+#include "formats/nvdimm/rescue/lost.h"
 #include "image/source.h"
 
 static int zero_from(const struct namespace *ns, uint64_t offset)
@@ -186,6 +187,8 @@ int namespace_resize(struct namespace *ns, struct fw_tree *tree, uint64_t size)
 
 	if (!rc)
 		rc = plan_resize(ns, tree, &size, &labels);
+	if (!rc && size > ns->size)
+		rc = lost_check_growth(ns, tree, size);
 	if (rc < 0 || size != ns->size)
 		return rc < 0 ? rc : commit_resize(ns, &labels, size);
 	if (is_short)

@@ -9,6 +9,7 @@
 #include "store/view.h"
 #include "util/text.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #define SEARCH_CHUNK (64 * FW_KIB)
@@ -22,6 +23,7 @@ struct search {
 	uint64_t period; /* the bytes that one DIMM has in a round of the stripe */
 	struct fw_store *region;
 	uint64_t gap_start, gap_end; /* the free space that is being searched */
+	uint64_t from, until;	     /* where info blocks are sought */
 	uint64_t found_end;
 	struct lost **tail;
 	size_t count;
@@ -33,6 +35,7 @@ struct find {
 	uint8_t uuid[16];
 	uint32_t sector_size;
 	const char *doubt;
+	bool is_wiped;
 };
 
 static void set_size(struct namespace *ns, uint64_t size)
@@ -123,6 +126,7 @@ static int add(struct search *search, const struct find *find)
 		return fw_no_memory();
 	*search->tail = lost;
 	search->tail = &lost->next;
+	lost->is_wiped = find->is_wiped;
 	lost->least_size = find->end - find->start;
 	lost->doubt = find->start < search->found_end
 			      ? "another lost namespace lies in its space, and has overwritten it"
@@ -194,7 +198,8 @@ static int try_btt(struct search *search, uint64_t at)
 	rc = has_backup(region, at, &info, block);
 	if (!rc && info.infooff <= at) {
 		rc = btt_has_flog_at(region, at - info.infooff, &info);
-		at -= rc > 0 ? info.infooff : 0;
+		find.is_wiped = rc > 0;
+		at -= find.is_wiped ? info.infooff : 0;
 	}
 	if (!rc) {
 		rc = btt_has_flog_at(region, at, &info);
@@ -253,7 +258,7 @@ static int search_gap(struct search *search)
 	int rc = 0;
 
 	for (uint64_t at = fw_round_up(search->gap_start, DIMM_PAGE);
-	     !rc && at + DIMM_PAGE <= search->gap_end;) {
+	     !rc && at + DIMM_PAGE <= search->gap_end && at < search->until;) {
 		at = skip_holes(search, at);
 
 		size_t len = FW_MIN(sizeof(chunk), fw_round_down(search->gap_end - at, DIMM_PAGE));
@@ -312,8 +317,8 @@ static int search_set(struct search *search)
 
 	if (rc < 0)
 		return rc;
-	search->gap_start = search->found_end = 0;
-	while (!rc && search->gap_start < search->region->size) {
+	search->gap_start = search->found_end = search->from;
+	while (!rc && search->gap_start < FW_MIN(search->until, search->region->size)) {
 		uint64_t resume = bound_gap(search);
 
 		rc = search_gap(search);
@@ -366,7 +371,7 @@ void lost_free(struct lost *list)
 int lost_search(struct nvdimm *nvdimm)
 {
 	struct lost *found = NULL;
-	struct search search = { nvdimm, .tail = &found };
+	struct search search = { nvdimm, .until = UINT64_MAX, .tail = &found };
 	int rc = nvdimm->is_searched ? 0 : lost_check_searchable(nvdimm);
 
 	if (rc < 0 || nvdimm->is_searched)
@@ -383,6 +388,47 @@ int lost_search(struct nvdimm *nvdimm)
 	nvdimm->lost = found;
 	nvdimm->is_searched = true;
 	return 0;
+}
+
+/* ndctl wipes the first info block of what it deletes, and fwfs leaves a stale label. */
+static bool was_deleted(const struct lost *lost)
+{
+	struct dimm *dimm = lost->ns.dimm;
+	uint64_t dpa = label_get(lost->labels, LABEL_DPA);
+	struct label stale;
+
+	for (uint32_t slot = 0; slot < dimm->geometry.slots; slot++)
+		if (dimm_read_stale(dimm, slot, &stale) && dpa >= label_get(&stale, LABEL_DPA) &&
+		    dpa - label_get(&stale, LABEL_DPA) < label_get(&stale, LABEL_RAWSIZE))
+			return true;
+	return lost->is_wiped;
+}
+
+int lost_check_growth(const struct namespace *ns, struct fw_tree *tree, uint64_t size)
+{
+	uint64_t start =
+		(label_get(ns->labels, LABEL_DPA) - mapping_start(ns->dimm)) * ns->label_count;
+	struct lost *found = NULL;
+	struct search search = { ns->nvdimm, .from = start + ns->size, .until = start + size,
+				 .tail = &found };
+
+	if (namespace_is_block(ns) || lost_check_searchable(ns->nvdimm) < 0)
+		return 0;
+
+	int rc = set_of(ns->nvdimm, ns->dimm, &search.set);
+
+	if (!rc)
+		rc = search_set(&search);
+	for (const struct lost *lost = found; !rc && lost; lost = lost->next) {
+		char action[UUID_STR_LEN + 32];
+		uint64_t offset = label_get(lost->labels, LABEL_DPA) - mapping_start(lost->ns.dimm);
+
+		snprintf(action, sizeof(action), "growing over lost/%s", lost->uuid);
+		if (offset * lost->ns.label_count < search.until && !was_deleted(lost))
+			rc = fw_check_may_destroy(tree, action);
+	}
+	lost_free(found);
+	return rc;
 }
 
 /* The size at which it would reach the next find, or the end of its region. */
@@ -463,6 +509,21 @@ static int check_doubts(const struct lost *lost)
 	return check_forced(dimm->nvdimm);
 }
 
+/* With an index, check takes all that is lost for deleted, so this is the last word on the rest. */
+static void name_the_rest(const struct lost *revived)
+{
+	const struct nvdimm *nvdimm = revived->ns.nvdimm;
+	unsigned count = 0;
+
+	for (const struct lost *lost = nvdimm->lost; lost; lost = lost->next)
+		count += lost != revived && !was_deleted(lost);
+	if (count)
+		fw_notify(nvdimm->base.source->image,
+			  "lost/ has %u more; bring back all that you need before you make a "
+			  "namespace, which zeroes its space",
+			  count);
+}
+
 int lost_revive(struct lost *lost, const char *name)
 {
 	struct label labels[FW_MAX_DIMMS];
@@ -499,6 +560,8 @@ int lost_revive(struct lost *lost, const char *name)
 			  "raise "
 			  "lost/%s/size first, because growing it now would zero the rest",
 			  ns.dir_name, FW_SIZE(ns.size), lost->uuid);
+	if (!rc)
+		name_the_rest(lost);
 	lost->is_due &= rc < 0;
 	return rc;
 }
