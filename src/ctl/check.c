@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 #include "ctl/warnings.h"
 #include "image/examine.h"
+#include "image/probe.h"
 #include "util/json.h"
 #include "util/text.h"
 
@@ -112,6 +113,8 @@ static int run_check(struct call *call)
 	struct fw_check found = { 0 }, left = { 0 }, *last = &found;
 	int rc = open_sources(call, call->count, false);
 
+	if (!rc)
+		rc = fw_refuse_bare_partitions(call->image);
 	if (!rc)
 		rc = examine(call, &found);
 	if (!rc && found.repairable && option_of(call, "repair")) {

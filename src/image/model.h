@@ -53,6 +53,7 @@ struct fw_source {
 	int descriptor; /* for libblkid; -1 if there is none */
 	bool has_path;	/* `name` is where it was opened */
 	bool is_partitioned;
+	bool has_only_parts;	    /* nothing was found in or between them */
 	const char *unsearched;	    /* why the search left something out */
 	uint64_t rejected_bytes;    /* that the search read whole, in vain */
 	uint64_t summed_bytes;	    /* that it tried as an environment, in vain */
@@ -92,7 +93,8 @@ struct fw_root {
 	struct fw_structure *structures;
 	struct fw_root *parent;
 	const struct fw_part_kind *kind;
-	char path[96]; /* empty at the top */
+	char path[96];	       /* empty at the top */
+	char device_path[112]; /* of a partition, as UEFI names it; or empty */
 };
 
 #define fw_for_each_structure(structure, root)                                                     \

@@ -150,9 +150,21 @@ static int probe_source(struct fw_source *source)
 	}
 	if (rc < 0 || source->owner || source->image->structure_count > before)
 		return rc;
+	source->has_only_parts = source->is_partitioned && !type;
+	if (source->has_only_parts)
+		return 0;
 	rc = decode_hex_dump(source);
 	return rc > 0 ? probe_source(source)
 		      : fw_blame(rc < 0 ? rc : refuse_unrecognised(source, &hits), source->name);
+}
+
+int fw_refuse_bare_partitions(struct fw_image *image)
+{
+	for (struct fw_source *source = image->sources; source; source = source->next)
+		if (source->has_only_parts)
+			return fw_blame(refuse_unrecognised(source, &(struct fw_buf){ 0 }),
+					source->name);
+	return 0;
 }
 
 static void name_structure(const struct fw_root *root, struct fw_structure *structure)

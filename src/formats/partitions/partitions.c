@@ -5,11 +5,13 @@
 #include "store/file.h"
 
 #include <blkid.h>
+#include <ctype.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <uuid.h>
 
 #define BLKID_SECTOR 512
+#define MBR_PRIMARIES 4
 
 static uint64_t start_of(blkid_partition partition)
 {
@@ -23,9 +25,46 @@ static uint64_t size_of(blkid_partition partition)
 	       BLKID_SECTOR;
 }
 
-static int add_partition(struct fw_source *disk, blkid_partition partition)
+static bool has_device_path(const struct fw_node *node)
 {
-	static const struct fw_row row = { "partN", "What was found in a partition", FW_PART };
+	return ((const struct fw_root *)node->owner)->device_path[0];
+}
+
+static int show_device_path(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_buf_puts(out, ((const struct fw_root *)node->owner)->device_path);
+	return 0;
+}
+
+/* edk2 names a logical partition by the chain of tables that leads to it, so that gets none. */
+static void note_device_path(blkid_partition partition, unsigned sector, struct fw_root *root)
+{
+	blkid_parttable table = blkid_partition_get_table(partition);
+	bool is_gpt = !strcmp(blkid_parttable_get_type(table), "gpt");
+	const char *id =
+		is_gpt ? blkid_partition_get_uuid(partition) : blkid_parttable_get_id(table);
+	int number = blkid_partition_get_partno(partition);
+	char signature[UUID_STR_LEN];
+
+	if (is_gpt ? !id : number > MBR_PRIMARIES)
+		return;
+	snprintf(signature, sizeof(signature), "%s", id ? id : "00000000");
+	for (char *it = signature; *it; it++)
+		*it = (char)toupper((unsigned char)*it);
+	snprintf(root->device_path, sizeof(root->device_path), "HD(%d,%s%s,0x%jX,0x%jX)", number,
+		 is_gpt ? "GPT," : "MBR,0x", signature, (uintmax_t)(start_of(partition) / sector),
+		 (uintmax_t)(size_of(partition) / sector));
+}
+
+static int add_partition(struct fw_source *disk, blkid_partition partition, unsigned sector)
+{
+	static const struct fw_row rows[] = {
+		{ "device_path", "The partition as the path of a UEFI boot option names it",
+		  .present = has_device_path, .show = show_device_path },
+		{ 0 },
+	};
+	static const struct fw_row row = { "partN", "What was found in a partition", FW_PART,
+					   .children = rows };
 	static const struct fw_part_kind kind = { &row,
 						  "partition",
 						  "part",
@@ -42,6 +81,8 @@ static int add_partition(struct fw_source *disk, blkid_partition partition)
 
 	if (!rc && uuid)
 		uuid_parse(uuid, part->uuid);
+	if (!rc)
+		note_device_path(partition, sector, part->root);
 	return rc;
 }
 
@@ -65,8 +106,9 @@ static bool is_only_data(struct fw_source *source, blkid_partlist list)
 	return true;
 }
 
-static int add_partitions(struct fw_source *source, blkid_partlist list)
+static int add_partitions(struct fw_source *source, blkid_probe probe)
 {
+	blkid_partlist list = blkid_probe_get_partitions(probe);
 	int count = list ? blkid_partlist_numof_partitions(list) : 0, rc = 0;
 
 	if (count <= 0 || is_only_data(source, list))
@@ -77,7 +119,7 @@ static int add_partitions(struct fw_source *source, blkid_partlist list)
 		blkid_partition partition = blkid_partlist_get_partition(list, i);
 
 		if (!blkid_partition_is_extended(partition))
-			rc = add_partition(source, partition);
+			rc = add_partition(source, partition, blkid_probe_get_sectorsize(probe));
 	}
 	return rc;
 }
@@ -118,7 +160,7 @@ static int read_table(struct fw_source *source, int fd)
 	    !(rc = take_gpts_sector_size(source->store, probe)) &&
 	    !blkid_probe_filter_partitions_type(probe, BLKID_FLTR_ONLYIN,
 						(char *[]){ dos, gpt, NULL }))
-		rc = add_partitions(source, blkid_probe_get_partitions(probe));
+		rc = add_partitions(source, probe);
 	blkid_free_probe(probe);
 	/* libblkid leaves read-ahead switched off. */
 	posix_fadvise(fd, 0, 0, POSIX_FADV_NORMAL);
