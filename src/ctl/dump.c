@@ -1,9 +1,10 @@
 #include "ctl/ctl.h"
 
+#include "formats/uefi/uefi.h"
 #include "image/examine.h"
 #include "image/rebuild.h"
 #include "tree/json.h"
-#include "util/text.h"
+#include "util/parse.h"
 
 #include <stdio.h>
 
@@ -104,8 +105,28 @@ static int print_json(const struct call *call, struct fw_node *top, struct fw_sp
 	return rc;
 }
 
+static int run_export(struct call *call)
+{
+	static const char *const formats[] = { "qemu-json", NULL };
+	FW_AUTO_BUF(text);
+	int rc = as_usage(fw_parse_choice(fw_span_of(option_of(call, "format")), formats));
+
+	if (!rc && (option_of(call, "json") || option_of(call, "only")))
+		return fw_fail(WRONG_USAGE, "--format goes with neither --json nor --only");
+	if (!rc)
+		rc = open_sources(call, call->count, false);
+	if (!rc)
+		rc = uefi_to_json(call->image, &text);
+	if (!rc)
+		print_bytes(fw_buf_span(&text));
+	return rc;
+}
+
 static int run_dump(struct call *call)
 {
+	if (option_of(call, "format"))
+		return run_export(call);
+
 	struct fw_check check = { 0 };
 	const char *only = option_of(call, "only");
 	struct fw_node *top;
@@ -130,6 +151,8 @@ const struct command dump_command = {
 	.run = run_dump,
 	.count_sources = count_all,
 	.options = { { "json", 0, NULL, "print JSON, which new --from reads" },
+		     { "format", 0, "qemu-json",
+		       "print UEFI variables as QEMU and virt-fw-vars read them" },
 		     { "only", 0, "PATH", "print only this directory or file", .is_single = true },
 		     { "show-secrets", 0, NULL, "do not mask secrets" } },
 };

@@ -111,13 +111,17 @@ static int make_from_json(const struct kind *kind, const char *path, struct file
 {
 	FW_AUTO_BUF(text);
 	FW_AUTO_JSON struct json_object *dump = NULL;
-	int rc = fw_read_file(path, FW_MAX_TEXT, &text);
+	struct stat status;
+	bool is_directory = kind->maker->convert && !stat(path, &status) && S_ISDIR(status.st_mode);
+	int rc = is_directory ? 0 : fw_read_file(path, FW_MAX_TEXT, &text);
 
-	if (!rc)
+	if (!rc && !is_directory)
 		rc = fw_blame(fw_json_parse(fw_buf_span(&text), &dump), path);
 	if (rc < 0)
 		return rc;
 	output_inherit_privacy(path);
+	if (kind->maker->convert && (rc = kind->maker->convert(&files->making, path, dump)))
+		return fw_blame(FW_MIN(rc, 0), path);
 	fw_options_init(&files->making.options, fw_formats);
 	return fw_blame(fw_rebuild(kind->format, kind->maker, dump, &files->making), path);
 }

@@ -1,6 +1,7 @@
 #include "ctl/append.h"
 #include "ctl/ctl.h"
 #include "ctl/namesakes.h"
+#include "ctl/new_option.h"
 
 #include "image/batch.h"
 #include "image/probe.h"
@@ -20,7 +21,8 @@ struct assignment {
 	const char *text;
 	const char *file; /* after an @ */
 	struct input *input;
-	bool waits; /* until its draft is a namespace */
+	bool is_done; /* as part of a new boot option */
+	bool waits;   /* until its draft is a namespace */
 };
 
 static int check_fits(const struct fw_store *store, uint64_t size)
@@ -151,16 +153,46 @@ static int assign(struct fw_image *image, struct assignment *it)
 					     : fw_node_write(node, value);
 }
 
+static int assign_new_options(struct fw_tree *tree, struct assignment *assignments,
+			      struct fw_buf *made)
+{
+	size_t count = 0;
+
+	while (assignments[count].path)
+		count++;
+
+	FW_AUTO_FREE struct option_word *words = calloc(count + 1, sizeof(*words));
+	int rc = words ? 0 : fw_no_memory();
+
+	for (size_t i = 0; !rc && i < count; i++) {
+		struct assignment *it = &assignments[i];
+
+		words[i].path = it->path;
+		if (!is_in_new_option(tree, it->path))
+			continue;
+		if (it->file)
+			rc = read_input(it->input, it->file);
+		words[i].value =
+			it->file ? fw_buf_span(&it->input->contents) : fw_span_of(it->text);
+	}
+	if (!rc)
+		rc = make_new_options(tree, words, count, made);
+	for (size_t i = 0; !rc && i < count; i++)
+		assignments[i].is_done = words[i].is_taken;
+	return rc;
+}
+
 static int assign_all(struct fw_image *image, void *assignments)
 {
-	int rc = 0;
+	FW_AUTO_BUF(made);
+	int rc = assign_new_options(&image->tree, assignments, &made);
 
 	for (struct assignment *it = assignments; !rc && it->path; it++) {
 		const char *name = strrchr(it->path, '/');
 
 		rc = enter_draft(&image->tree, it->path, &it->waits);
 		it->waits &= name && (!strcmp(name, "/disk") || !strcmp(name, "/raw"));
-		if (!rc && !it->waits)
+		if (!rc && !it->waits && !it->is_done)
 			rc = assign(image, it);
 	}
 	if (!rc)
@@ -168,6 +200,8 @@ static int assign_all(struct fw_image *image, void *assignments)
 	for (struct assignment *it = assignments; !rc && it->path; it++)
 		if (it->waits)
 			rc = assign(image, it);
+	if (!rc && !image->is_twin)
+		print_bytes(fw_buf_span(&made));
 	return rc;
 }
 

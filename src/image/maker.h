@@ -33,6 +33,9 @@ struct fw_maker {
 	 */
 	int (*start)(struct fw_making *making, struct json_object *fields);
 	int (*fill)(struct fw_image *image, struct json_object *fields);
+	/* Optional: is offered that JSON first, or a directory with NULL. Returns 1 if it made it.
+	 */
+	int (*convert)(struct fw_making *making, const char *path, struct json_object *json);
 };
 
 /* Adds a file, which is a source of the image if there is one. */

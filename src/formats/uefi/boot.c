@@ -19,6 +19,11 @@ struct option {
 	struct fw_span paths, data;
 };
 
+static const struct option blank_option = { ACTIVE,
+					    { (const uint8_t *)"\0", 2 },
+					    { (const uint8_t *)"\x7f\xff\4", 4 },
+					    { (const uint8_t *)"", 0 } };
+
 struct option_name {
 	char text[sizeof("Boot0000")];
 };
@@ -77,20 +82,26 @@ static struct option option_of(const struct fw_node *node)
 	return option;
 }
 
+static int encode_option(const struct option *option, struct fw_buf *value)
+{
+	if (option->paths.len > UINT16_MAX)
+		return fw_fail(ENAMETOOLONG, "a path takes at most %d bytes", UINT16_MAX);
+	fw_buf_add_le(value, 4, option->flags);
+	fw_buf_add_le(value, 2, option->paths.len);
+	fw_buf_add(value, option->description);
+	fw_buf_add(value, option->paths);
+	fw_buf_add(value, option->data);
+	return fw_buf_status(value);
+}
+
 static int store_option(struct fw_node *node, size_t number, const struct option *option)
 {
 	FW_AUTO_BUF(value);
+	int rc = encode_option(option, &value);
 
-	if (option->paths.len > UINT16_MAX)
-		return fw_fail(ENAMETOOLONG, "a path takes at most %d bytes", UINT16_MAX);
-	fw_buf_add_le(&value, 4, option->flags);
-	fw_buf_add_le(&value, 2, option->paths.len);
-	fw_buf_add(&value, option->description);
-	fw_buf_add(&value, option->paths);
-	fw_buf_add(&value, option->data);
-	return value.failed ? fw_no_memory()
-			    : set_known(node, option_name(number).text, global_guid,
-					BOOT_ATTRIBUTES, fw_buf_span(&value));
+	return rc < 0 ? rc
+		      : set_known(node, option_name(number).text, global_guid, BOOT_ATTRIBUTES,
+				  fw_buf_span(&value));
 }
 
 static int show_description(const struct fw_node *node, struct fw_buf *out)
@@ -99,26 +110,23 @@ static int show_description(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static int store_description(struct fw_node *node, struct fw_span text)
+/* The edit_*() functions change one field of an option. Its new bytes go into `room`. */
+static int edit_description(struct option *option, struct fw_span text, struct fw_buf *room)
 {
-	FW_AUTO_BUF(description);
-	struct option option = option_of(node);
-
 	if (!fw_is_printable(text))
 		return fw_fail(EINVAL, "a description is one line of UTF-8");
-	fw_add_ucs2(&description, text);
-	option.description = fw_buf_span(&description);
-	return description.failed ? fw_no_memory() : store_option(node, node->index, &option);
+	fw_add_ucs2(room, text);
+	option->description = fw_buf_span(room);
+	return 0;
 }
 
-static int store_active(struct fw_node *node, struct fw_span text)
+static int edit_active(struct option *option, struct fw_span text, struct fw_buf *room)
 {
-	struct option option = option_of(node);
 	bool is_active = false;
 	int rc = fw_parse_bool(text, &is_active);
 
-	option.flags = (option.flags & ~ACTIVE) | is_active;
-	return rc < 0 ? rc : store_option(node, node->index, &option);
+	option->flags = (option->flags & ~ACTIVE) | is_active;
+	return rc;
 }
 
 static int show_option_path(const struct fw_node *node, struct fw_buf *out)
@@ -127,17 +135,54 @@ static int show_option_path(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static int store_path(struct fw_node *node, struct fw_span text)
+static int edit_path(struct option *option, struct fw_span text, struct fw_buf *room)
 {
-	FW_AUTO_BUF(paths);
-	struct option option = option_of(node);
-	int rc = parse_path(text, option.paths, &paths);
+	int rc = parse_path(text, option->paths, room);
 
-	fw_buf_add(&paths, fw_tail(option.paths, path_length(option.paths)));
-	option.paths = fw_buf_span(&paths);
-	return rc < 0	      ? rc
-	       : paths.failed ? fw_no_memory()
-			      : store_option(node, node->index, &option);
+	fw_buf_add(room, fw_tail(option->paths, path_length(option->paths)));
+	option->paths = fw_buf_span(room);
+	return rc;
+}
+
+/* Appends the data as text. False unless it is one line of UTF-16, with or without a final NUL. */
+static bool decode_arguments(struct fw_span data, struct fw_buf *text)
+{
+	/* OVMF's data for the options that it makes itself. */
+	static const uint8_t mark[] = GUID(0x8108ac4e, 0x9f11, 0x4d59, 0x850e, 0xe21a522c59b2);
+	FW_AUTO_BUF(again);
+
+	fw_show_ucs2(data, text);
+	fw_add_ucs2(&again, fw_buf_span(text));
+	return !(data.len % 2) && fw_equal(data, fw_slice(fw_buf_span(&again), 0, data.len)) &&
+	       fw_is_printable(fw_buf_span(text)) && !fw_equal(data, fw_span(mark, sizeof(mark)));
+}
+
+static bool has_arguments(const struct fw_node *node)
+{
+	FW_AUTO_BUF(text);
+
+	return decode_arguments(option_of(node).data, &text);
+}
+
+static int show_arguments(const struct fw_node *node, struct fw_buf *out)
+{
+	fw_show_ucs2(option_of(node).data, out);
+	return 0;
+}
+
+/* Shim ignores a lone word that has no final NUL. */
+static int edit_arguments(struct option *option, struct fw_span text, struct fw_buf *room)
+{
+	FW_AUTO_BUF(old);
+
+	if (!fw_is_printable(text))
+		return fw_fail(EINVAL, "the arguments are one line of UTF-8");
+	if (decode_arguments(option->data, &old) && fw_equal(text, fw_buf_span(&old)))
+		return 0;
+	if (text.len)
+		fw_add_ucs2(room, text);
+	option->data = fw_buf_span(room);
+	return 0;
 }
 
 static bool is_8_bit_text(struct fw_span data)
@@ -200,13 +245,49 @@ static int show_data(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-static int store_data(struct fw_node *node, struct fw_span written)
+static int edit_data(struct option *option, struct fw_span written, struct fw_buf *room)
 {
-	FW_AUTO_BUF(data);
-	struct option option = option_of(node);
-	int rc = node->intent == FW_EXACT ? 0 : parse_option_data(written, option.data, &data);
+	int rc = parse_option_data(written, option->data, room);
 
-	option.data = node->intent == FW_EXACT ? written : fw_buf_span(&data);
+	option->data = fw_buf_span(room);
+	return rc;
+}
+
+static int edit_field(struct option *option, const char *name, struct fw_span value,
+		      struct fw_buf *room)
+{
+	static const struct {
+		const char *name;
+		int (*edit)(struct option *option, struct fw_span value, struct fw_buf *room);
+	} fields[] = {
+		{ "description", edit_description },
+		{ "active", edit_active },
+		{ "path", edit_path },
+		{ "arguments", edit_arguments },
+		{ "data", edit_data },
+	};
+
+	for (size_t i = 0; i < FW_COUNT(fields); i++) {
+		if (strcmp(name, fields[i].name) != 0)
+			continue;
+
+		int rc = fields[i].edit(option, value, room);
+
+		return rc < 0 ? rc : fw_buf_status(room);
+	}
+	return fw_fail(ENOENT, "an option has only description, active, path, arguments and data");
+}
+
+static int store_field(struct fw_node *node, struct fw_span value)
+{
+	FW_AUTO_BUF(room);
+	struct option option = option_of(node);
+	int rc = 0;
+
+	if (node->row->kind == FW_BLOB && node->intent == FW_EXACT)
+		option.data = value;
+	else
+		rc = edit_field(&option, node->row->name, value, &room);
 	return rc < 0 ? rc : store_option(node, node->index, &option);
 }
 
@@ -225,13 +306,15 @@ static int fill_option(struct fw_node *dir)
 {
 	static const struct fw_row rows[] = {
 		{ "description", "The option's name in the boot menu", .show = show_description,
-		  .store = store_description },
+		  .store = store_field },
 		{ "active", "Whether the firmware may try it", FW_BIT(0, 4, ACTIVE),
-		  .store = store_active },
+		  .store = store_field },
 		{ "path", "What it starts, as the text of a device path", .show = show_option_path,
-		  .store = store_path },
+		  .store = store_field },
+		{ "arguments", "The data as a command line, if it is one", .flags = FW_UNDUMPED,
+		  .present = has_arguments, .show = show_arguments, .store = store_field },
 		{ "data", "What the program is handed; a command line is stored as UTF-16",
-		  .kind = FW_BLOB, .show = show_data, .store = store_data, .admit = admit_data },
+		  .kind = FW_BLOB, .show = show_data, .store = store_field, .admit = admit_data },
 		{ 0 },
 	};
 	struct option option;
@@ -297,12 +380,11 @@ static int invent_option(struct fw_node *dir, const char *name, struct fw_node *
 static int make_option(struct fw_node *dir, const char *name)
 {
 	int number = parse_option_name(name);
-	struct option option = { ACTIVE, fw_span("\0", 2), fw_span("\x7f\xff\4", 4) };
 
 	if (number < 0)
 		return fw_fail(EINVAL, "'%s' cannot be made; an option has 4 hex digits, like 000A",
 			       name);
-	return store_option(dir, (size_t)number, &option);
+	return store_option(dir, (size_t)number, &blank_option);
 }
 
 /* The rows below name their variable in `words`. */
@@ -403,6 +485,133 @@ const struct fw_row boot_row = { "boot",
 				 .fill = fill_boot,
 				 .invent = invent_option,
 				 .mkdir = make_option };
+
+bool names_new_option(const struct fw_node *dir, const char *name, int *number)
+{
+	*number = parse_option_name(name);
+	if (dir->row != &boot_row)
+		return false;
+	return *number == ANY_NUMBER ? !strcmp(name, "new")
+				     : !find_known(variables_of(dir),
+						   option_name((size_t)*number).text, global_guid);
+}
+
+/* Appends the variable's value for an option with these fields changed. */
+static int apply_fields(struct option option, const struct option_field *fields, struct fw_buf *out)
+{
+	int rc = encode_option(&option, out);
+
+	for (const struct option_field *it = fields; !rc && it->name; it++) {
+		FW_AUTO_BUF(text);
+		FW_AUTO_BUF(room);
+		FW_AUTO_BUF(before);
+		bool is_data = !strcmp(it->name, "data");
+
+		before = *out;
+		*out = (struct fw_buf){ 0 };
+		parse_option(fw_buf_span(&before), &option);
+		rc = is_data ? 0 : fw_decode_text(it->value, &text);
+		if (!rc)
+			rc = edit_field(&option, it->name,
+					is_data ? it->value : fw_trim_lines(fw_buf_span(&text)),
+					&room);
+		rc = fw_blame(rc < 0 ? rc : encode_option(&option, out), it->name);
+	}
+	return rc;
+}
+
+/* The number of an option that has all these values, or ANY_NUMBER. */
+static int find_alike(const struct variables *variables, const struct option_field *fields)
+{
+	for (size_t i = 0; i < variables->count; i++) {
+		FW_AUTO_BUF(edited);
+		const struct variable *variable = variables->sorted[i];
+		int number = number_of(variables, variable);
+		struct option option;
+
+		if (number >= 0 && parse_option(variable->data, &option) &&
+		    !apply_fields(option, fields, &edited) &&
+		    fw_equal(fw_buf_span(&edited), variable->data))
+			return number;
+	}
+	return ANY_NUMBER;
+}
+
+static struct fw_span numbers_in(const struct variables *variables, const char *name)
+{
+	const struct variable *variable = find_known(variables, name, global_guid);
+
+	return variable ? variable->data : fw_span(NULL, 0);
+}
+
+static int lowest_free_number(const struct variables *variables)
+{
+	struct fw_span lists[] = { numbers_in(variables, "BootOrder"),
+				   numbers_in(variables, "BootNext") };
+	bool is_listed[UINT16_MAX + 1] = { 0 };
+
+	for (size_t i = 0; i < FW_COUNT(lists); i++)
+		for (size_t at = 0; at + 1 < lists[i].len; at += 2)
+			is_listed[fw_le(lists[i], at, 2)] = true;
+	for (size_t number = 0; number <= UINT16_MAX; number++)
+		if (!is_listed[number] &&
+		    !find_known(variables, option_name(number).text, global_guid))
+			return (int)number;
+	return fw_fail(ENOSPC, "every number of an option is taken");
+}
+
+static int put_first(struct fw_tree *tree, const char *path, size_t number)
+{
+	FW_AUTO_BUF(order);
+	struct fw_node *dir;
+	int rc = fw_tree_resolve(tree, path, 0, &dir);
+
+	if (rc < 0)
+		return rc;
+
+	struct fw_span old = numbers_in(variables_of(dir), "BootOrder");
+
+	fw_buf_add_le(&order, 2, number);
+	for (size_t at = 0; at + 1 < old.len; at += 2)
+		if (fw_le(old, at, 2) != number)
+			fw_buf_add(&order, fw_slice(old, at, 2));
+	rc = order.failed ? fw_no_memory()
+			  : set_known(dir, "BootOrder", global_guid, BOOT_ATTRIBUTES,
+				      fw_buf_span(&order));
+	fw_branch_invalidate(dir);
+	return rc;
+}
+
+int compose_option(struct fw_node *dir, int number, const struct option_field *fields,
+		   bool goes_first)
+{
+	FW_AUTO_BUF(value);
+	FW_AUTO_BUF(path);
+	struct fw_tree *tree = dir->tree;
+	struct option option;
+	int rc = dir->frozen ? fw_fail(EROFS, "read-only: %s", dir->frozen)
+			     : apply_fields(blank_option, fields, &value);
+
+	parse_option(fw_buf_span(&value), &option);
+	if (!rc && fw_equal(option.paths, blank_option.paths))
+		rc = fw_fail(EINVAL, "a new option needs its path in the same call");
+	if (rc < 0)
+		return fw_node_blame(rc, dir);
+	if (number == ANY_NUMBER) {
+		number = find_alike(variables_of(dir), fields);
+		if (number != ANY_NUMBER)
+			return number;
+		number = lowest_free_number(variables_of(dir));
+	}
+	fw_node_path(dir, &path);
+	rc = number < 0	   ? number
+	     : path.failed ? fw_no_memory()
+			   : store_option(dir, (size_t)number, &option);
+	fw_branch_invalidate(dir);
+	if (!rc && goes_first)
+		rc = put_first(tree, fw_buf_text(&path), (size_t)number);
+	return rc < 0 ? fw_blame(rc, fw_buf_text(&path)) : number;
+}
 
 static void check_numbers(const struct variables *variables, const char *name, const char *place,
 			  struct fw_check *check)

@@ -1,6 +1,6 @@
 #include "formats/uefi/commit.h"
 
-#include "formats/uefi/records.h"
+#include "formats/uefi/plans.h"
 
 /* The mark and the state. Until they are there, the firmware sees none of what follows. */
 #define COMMIT_WORD 4
@@ -134,10 +134,21 @@ static int write_volume(struct commit *commit)
 	return firmware_could_do_it(commit) ? write_in_order(commit) : fw_table_write_back(table);
 }
 
+static int write_resized(struct fw_stored_table *table)
+{
+	int rc = fw_table_write_back(table);
+
+	if (!rc)
+		table->base.size = table->edited.len;
+	return rc;
+}
+
 int uefi_write_back(struct fw_stored_table *table)
 {
 	struct commit commit = { table };
 
+	if (is_resized(table))
+		return write_resized(table);
 	if (fw_equal(fw_buf_span(&table->stored), fw_buf_span(&table->edited)))
 		return 0;
 	fw_buf_add(&commit.next, fw_buf_span(&table->stored));

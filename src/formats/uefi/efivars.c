@@ -49,8 +49,7 @@ static const struct variable *variable_of(const struct fw_node *node)
 	return node->absent ? NULL : variables_of(node)->stored[node->index];
 }
 
-/* `name` gets the variable's name in UCS-2. */
-static int parse_file_name(const char *file, struct fw_buf *name, uint8_t guid[GUID_SIZE])
+int parse_file_name(const char *file, struct fw_buf *name, uint8_t guid[GUID_SIZE])
 {
 	struct fw_span text = fw_span_of(file), stem = fw_slice(text, 0, text.len - GUID_SUFFIX);
 

@@ -1,54 +1,75 @@
 #include "formats/uefi/make.h"
 
-#include "formats/uefi/volume.h"
+#include "formats/uefi/forms.h"
+#include "formats/uefi/plans.h"
+#include "formats/uefi/state.h"
 #include "image/rebuild.h"
 #include "util/text.h"
 
-/* As edk2's builds for QEMU have them: OVMF of 4 MiB and of 2 MiB, and AAVMF. */
-static const struct volume_plan plans[] = {
-	{ 0x84000, 0x84000, 0x40000, 0x41000, 0x42000, 0x4feff, 0x1000 },
-	{ 0x20000, 0x20000, 0xe000, 0xf000, 0x10000, 0x4feff, 0x1000 },
-	{ 64 * FW_MIB, 0xc0000, 0x40000, 0x40000, 0x80000, 0xe36, 0x40000 },
-};
-
-static int make_volume(struct fw_making *making, uint64_t size, bool has_short_records)
+static int make_volume(struct fw_making *making, uint64_t size, bool has_short_records,
+		       const struct fw_buf *records)
 {
 	FW_AUTO_BUF(volume);
 	struct fw_store *file;
+	struct volume_plan plan;
+	int rc = find_plan(fw_setting_or(&making->settings, "size", size), "give --size", &plan);
 
-	size = fw_setting_or(&making->settings, "size", size);
-	for (const struct volume_plan *it = plans; it < plans + FW_COUNT(plans); it++) {
-		struct volume_plan plan = *it;
-
-		if (size != plan.file_size && size != plan.length)
-			continue;
-		plan.has_short_records = has_short_records;
-
-		int rc = volume_new(&plan, &volume);
-
-		if (!rc)
-			rc = fw_make_source(making, "", plan.file_size, &file);
-		return rc < 0 ? rc : fw_store_write(file, 0, volume.data, volume.len);
-	}
-	return fw_fail(EINVAL,
-		       "no store of %s bytes is known; give --size 528K for OVMF_VARS_4M.fd, 128K "
-		       "for OVMF_VARS.fd or 64M for AAVMF_VARS.fd",
-		       FW_SIZE(size));
+	plan.has_short_records = has_short_records;
+	if (!rc)
+		rc = volume_with_records(&plan, records, &volume);
+	if (!rc)
+		rc = fw_make_source(making, "", plan.file_size, &file);
+	return rc < 0 ? rc : fw_store_write(file, 0, volume.data, volume.len);
 }
 
 static int make_uefi(struct fw_making *making)
 {
-	return make_volume(making, plans[0].length, false);
+	return make_volume(making, DEFAULT_STORE_SIZE, false, &(struct fw_buf){ 0 });
+}
+
+/* Linux does not see SecureBootEnable, and a store that has PK enforces without it. */
+static void keep_secure_boot_off(const struct variables *variables, struct fw_buf *records)
+{
+	static const uint8_t guid[] = GUID(0xf0a30bc7, 0xaf08, 0x4556, 0x99c4, 0x001009c93a44);
+	FW_AUTO_BUF(name);
+	const struct variable *shown = find_known(variables, "SecureBoot", global_guid);
+
+	if (!shown || fw_le(shown->data, 0, 1) || !find_known(variables, "PK", global_guid) ||
+	    find_known(variables, "SecureBootEnable", guid))
+		return;
+	fw_add_ucs2(&name, fw_span_of("SecureBootEnable"));
+	add_record(records, &(struct variable){ { fw_buf_span(&name), guid },
+						NON_VOLATILE | BOOT_SERVICE,
+						fw_span("", 1) });
+	records->failed |= name.failed;
+}
+
+static int convert_form(struct fw_making *making, const char *path, struct json_object *json)
+{
+	FW_AUTO_BUF(volume);
+	FW_AUTO_BUF(records);
+	AUTO_VARSTORE(varstore);
+	int rc = json ? volume_from_json(json, &volume)
+		      : volume_from_directory(path, &(mode_t){ 0 }, &volume);
+
+	if (!rc && !json)
+		return fw_fail(EINVAL, "it has no files named NAME-GUID, as efivars has");
+	if (rc <= 0 || (rc = varstore_parse(fw_buf_span(&volume), &varstore)) < 0)
+		return rc;
+	add_live_records(&records, &varstore, NON_VOLATILE);
+	keep_secure_boot_off(&varstore.variables, &records);
+	rc = make_volume(making, DEFAULT_STORE_SIZE, false, &records);
+	return rc < 0 ? rc : 1;
 }
 
 static int start_uefi(struct fw_making *making, struct json_object *uefi)
 {
-	uint64_t size = plans[0].length, is_authenticated = true;
+	uint64_t size = DEFAULT_STORE_SIZE, is_authenticated = true;
 	int rc = number_at(uefi, "size", UINT64_MAX, &size);
 
 	if (!rc)
 		rc = number_at(uefi, "authenticated", 1, &is_authenticated);
-	return rc < 0 ? rc : make_volume(making, size, !is_authenticated);
+	return rc < 0 ? rc : make_volume(making, size, !is_authenticated, &(struct fw_buf){ 0 });
 }
 
 /* A view that changes what its variable was given means that only one of the two was edited. */
@@ -176,6 +197,6 @@ static const struct fw_parameter parameters[] = {
 };
 
 const struct fw_maker uefi_makers[] = {
-	{ "uefi", parameters, make_uefi, start_uefi, fill_uefi },
+	{ "uefi", parameters, make_uefi, start_uefi, fill_uefi, convert_form },
 	{ 0 },
 };

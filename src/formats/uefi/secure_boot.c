@@ -360,7 +360,11 @@ static int show_mode(const struct fw_node *node, struct fw_buf *out)
 bool is_enforcing(const struct variables *variables)
 {
 	const struct variable *enable = find_known(variables, ENABLE, enable_guid);
+	const struct variable *shown = find_known(variables, "SecureBoot", global_guid);
 
+	/* Linux's efivars lacks that variable, but has the firmware's volatile verdict. */
+	if (!enable && shown && !(shown->attributes & NON_VOLATILE))
+		enable = shown;
 	return keys_of(variables, PLATFORM_KEY).len && (!enable || fw_le(enable->data, 0, 1) == 1);
 }
 

@@ -185,7 +185,7 @@ static int fill(struct fw_node *dir)
 	static const struct fw_row free_row = { "free", "The bytes that are left for variables",
 						FW_COMPUTED(fw_decimal, free_of) };
 
-	add_store_files(dir, &key_sets_row, &free_row);
+	add_store_files(dir, &key_sets_row, &free_row, NULL);
 	return var_file_parse(dir->bytes, &((struct uboot *)dir->owner)->file);
 }
 

@@ -5,12 +5,18 @@
 #include "formats/uefi/commit.h"
 #include "formats/uefi/directory.h"
 #include "formats/uefi/edit.h"
+#include "formats/uefi/forms.h"
 #include "formats/uefi/make.h"
+#include "formats/uefi/plans.h"
 #include "formats/uefi/secure_boot.h"
+#include "image/medium.h"
+#include "store/memory.h"
 #include "util/text.h"
 
 #define MIN_WORKING_BLOCK (4 * FW_KIB)
 #define MAX_WORKING_BLOCK (256 * FW_KIB)
+
+static const char is_damaged[] = "the variable store is damaged; see problems";
 
 struct edk2 {
 	struct uefi uefi;
@@ -68,7 +74,7 @@ static int add_volume(struct fw_source *source, uint64_t offset, uint64_t length
 		return rc;
 	table->write_back = uefi_write_back;
 	if (varstore.damage)
-		table->base.frozen = "the variable store is damaged; see problems";
+		table->base.frozen = is_damaged;
 	return 1;
 }
 
@@ -104,6 +110,65 @@ static int try_header(struct fw_source *source, uint64_t offset, bool expected)
 	return FW_MIN(rc, 0);
 }
 
+static bool is_other_form(const struct fw_structure *structure)
+{
+	return ((const struct fw_stored_table *)structure)->is_decoded;
+}
+
+static int add_other_form(struct fw_source *source, const struct fw_buf *volume)
+{
+	struct fw_stored_table *table;
+	int rc = fw_table_decoded(source, &uefi_format, sizeof(struct edk2), fw_buf_span(volume),
+				  "it is only a list of variables; 'fwfsctl new uefi FILE --from' "
+				  "makes a store of it",
+				  &table);
+
+	if (!rc)
+		source->owner = &table->base;
+	return rc;
+}
+
+static int open_directory(const char *name, const struct fw_options *options,
+			  struct fw_medium *medium, struct fw_store **out)
+{
+	FW_AUTO_BUF(volume);
+
+	if (!S_ISDIR(medium->status.st_mode) || (options->type && options->type != &uefi_format))
+		return 0;
+
+	int rc = volume_from_directory(name, &medium->status.st_mode, &volume);
+
+	if (rc <= 0 || (rc = fw_memory_new(fw_buf_span(&volume), out)) < 0)
+		return rc;
+	(*out)->frozen = "it is a directory";
+	return 1;
+}
+
+static int claim_directory(struct fw_source *source)
+{
+	FW_AUTO_BUF(volume);
+	int rc = fw_store_append_to(source->store, 0, source->store->size, &volume);
+
+	return rc < 0 ? rc : add_other_form(source, &volume);
+}
+
+static int claim_json(struct fw_source *source)
+{
+	FW_AUTO_BUF(text);
+	FW_AUTO_BUF(volume);
+	FW_AUTO_JSON struct json_object *json = NULL;
+	int rc = fw_source_text(source, &text);
+
+	if (rc <= 0 || !fw_starts_with(fw_trim(fw_buf_span(&text)), "{") ||
+	    !strstr(fw_buf_text(&text), "\"variables\"") ||
+	    strstr(fw_buf_text(&text), "\"dump_version\""))
+		return FW_MIN(rc, 0);
+	rc = fw_json_parse(fw_buf_span(&text), &json);
+	if (!rc)
+		rc = volume_from_json(json, &volume);
+	return rc <= 0 ? rc : add_other_form(source, &volume);
+}
+
 /* AAVMF's file is mostly padding, which nobody need search. */
 static int claim(struct fw_source *source)
 {
@@ -111,6 +176,11 @@ static int claim(struct fw_source *source)
 	int rc = fw_source_head(source, VOLUME_HEADER, &bytes);
 	struct fw_span header = fw_buf_span(&bytes);
 
+	if (source->medium.format == &uefi_format)
+		return claim_directory(source);
+	if (!rc && !is_volume_header(header) && !source->parent &&
+	    memchr(header.data, '{', header.len))
+		return claim_json(source);
 	if (rc < 0 || !is_volume_header(header) || fw_source_start(source) ||
 	    fw_get(header, VOLUME_BLOCK_COUNT) * fw_get(header, VOLUME_BLOCK_SIZE) !=
 		    source->store->size)
@@ -177,7 +247,8 @@ static int fill(struct fw_node *dir)
 	static const struct fw_row free_row = { "free", "The bytes that are left for variables",
 						FW_COMPUTED(fw_decimal, free_of) };
 
-	add_store_files(dir, &secure_boot_row, &free_row);
+	add_store_files(dir, &secure_boot_row, is_other_form(dir->owner) ? NULL : &free_row,
+			&resizing_row);
 	return varstore_parse(dir->bytes, &((struct edk2 *)dir->owner)->varstore);
 }
 
@@ -193,10 +264,43 @@ static void attach(struct fw_structure *structure, struct fw_node *root, const c
 	fw_table_attach(structure, root, &row, name);
 }
 
+static int map(struct fw_structure *structure, struct fw_map *out)
+{
+	return is_other_form(structure) ? 0 : uefi_map(structure, out);
+}
+
 static void close_varstore(struct fw_structure *structure)
 {
 	secure_boot_free((struct uefi *)structure);
 	varstore_free(&((struct edk2 *)structure)->varstore);
+}
+
+int uefi_to_json(struct fw_image *image, struct fw_buf *out)
+{
+	struct fw_structure *store = NULL;
+	struct fw_node *dir;
+	size_t count = 0;
+
+	for (struct fw_root *root = &image->top; root; root = root->next) {
+		fw_for_each_structure(it, root) {
+			if (!strcmp(it->format->name, uefi_format.name)) {
+				store = it;
+				count++;
+			}
+		}
+	}
+	if (count != 1)
+		return fw_fail(EINVAL,
+			       "qemu-json needs exactly one UEFI variable store, and there are %zu",
+			       count);
+	if (store->frozen == is_damaged)
+		return fw_fail(EUCLEAN, "variables may be missing: %s", is_damaged);
+
+	int rc = fw_tree_resolve(&image->tree, store->path, 0, &dir);
+
+	if (!rc)
+		rc = fw_node_fill(dir);
+	return rc < 0 ? rc : variables_to_json(variables_of(dir), out);
 }
 
 static const struct fw_lookalike lookalikes[] = {
@@ -208,6 +312,7 @@ const struct fw_format uefi_format = {
 	.name = "uefi",
 	.description = "a UEFI variable store",
 	.lookalikes = lookalikes,
+	.opener = &(const struct fw_opener){ .open = open_directory },
 	.makers = uefi_makers,
 	.claim = claim,
 	.magics = magics,
@@ -215,7 +320,7 @@ const struct fw_format uefi_format = {
 	.attach = attach,
 	.check = uefi_check,
 	.repair = uefi_repair,
-	.map = uefi_map,
+	.map = map,
 	.measure = uefi_measure,
 	.close = close_varstore,
 };
