@@ -16,8 +16,10 @@
 #include "formats/tl/list.h"
 #include "formats/tpm_log/pairing.h"
 #include "formats/tpm_log/predict.h"
+#include "formats/uefi/forms.h"
 #include "formats/uefi/path.h"
 #include "formats/uefi/program.h"
+#include "formats/uefi/records.h"
 #include "formats/uefi/signatures.h"
 #include "formats/uefi/update.h"
 #include "formats/uefi/var_file.h"
@@ -204,6 +206,19 @@ static void fuzz_uefi(struct fw_buf *input)
 	if (!choose(8))
 		volume.data[choose(start)] ^= (uint8_t)choose(256);
 	try_bytes(&volume, "type=uefi,at=0");
+}
+
+static void fuzz_uefi_json(struct fw_buf *input)
+{
+	FW_AUTO_BUF(volume);
+	FW_AUTO_BUF(text);
+	FW_AUTO_JSON struct json_object *json = NULL;
+	AUTO_VARSTORE(varstore);
+
+	if (!fw_json_parse(fw_buf_span(input), &json) && volume_from_json(json, &volume) > 0 &&
+	    !varstore_parse(fw_buf_span(&volume), &varstore))
+		variables_to_json(&varstore.variables, &text);
+	try_bytes(input, "type=uefi");
 }
 
 static void fuzz_var_file(struct fw_buf *input)
@@ -527,6 +542,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 		{ "fip", fuzz_fip },
 		{ "fit", fuzz_fit },
 		{ "uefi", fuzz_uefi },
+		{ "uefi_json", fuzz_uefi_json },
 		{ "var_file", fuzz_var_file },
 		{ "uboot_env", fuzz_uboot_env },
 		{ "env_config", fuzz_env_config },

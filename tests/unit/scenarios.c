@@ -105,6 +105,7 @@ const struct scenario scenarios[] = {
 	  { VARIABLES },
 	  VARIABLE("B") "=%77;" VARIABLE("C") "=%5;" VARIABLE("A") "=%9;" VARIABLE("C") "=%6",
 	  .spare_flushes = 1 },
+	{ "UEFI: to another size", STORE, { VARIABLES }, "uefi/size=128K" },
 	{ "UEFI: delete", STORE, { VARIABLES }, "-" VARIABLE("B") },
 	{ "UEFI: delete and create",
 	  STORE,
