@@ -1,9 +1,9 @@
 #include "formats/nvdimm/check.h"
 
 #include "formats/nvdimm/edit/recover.h"
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "formats/nvdimm/rescue/lost.h"
 #include "util/checksum.h"
 #include "util/text.h"

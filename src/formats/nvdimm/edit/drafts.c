@@ -1,8 +1,8 @@
 #include "formats/nvdimm/edit/drafts.h"
 
 #include "formats/nvdimm/edit/lifecycle.h"
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/names.h"
+#include "formats/nvdimm/namespaces/update.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -2,8 +2,8 @@
 
 #include "formats/nvdimm/edit/reformat.h"
 #include "formats/nvdimm/edit/space.h"
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "util/text.h"
 
 #include <stdlib.h>

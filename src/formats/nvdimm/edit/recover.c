@@ -1,8 +1,8 @@
 #include "formats/nvdimm/edit/recover.h"
 
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/namespaces/update.h"
 
 #include <stdlib.h>
 

@@ -11,10 +11,10 @@
  */
 #include "formats/nvdimm/edit/reformat.h"
 
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/pfn.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "util/text.h"
 
 #define WORD 8

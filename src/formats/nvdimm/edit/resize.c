@@ -3,9 +3,9 @@
 #include "formats/nvdimm/edit/capacity.h"
 #include "formats/nvdimm/edit/lifecycle.h"
 #include "formats/nvdimm/edit/space.h"
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/pfn.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "formats/nvdimm/rescue/lost.h"
 #include "image/source.h"
 

@@ -2,9 +2,9 @@
 
 #include "formats/nvdimm/edit/capacity.h"
 #include "formats/nvdimm/edit/space.h"
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "formats/nvdimm/rescue/saved_area.h"
 #include "formats/nvdimm/rescue/undelete.h"
 #include "util/parse.h"

@@ -3,10 +3,10 @@
 #include "formats/nvdimm/edit/drafts.h"
 #include "formats/nvdimm/edit/lifecycle.h"
 #include "formats/nvdimm/edit/resize.h"
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/files/layout_fields.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/names.h"
+#include "formats/nvdimm/namespaces/update.h"
 
 #include "formats/nvdimm/edit/space.h"
 #include "util/parse.h"

@@ -1,12 +1,12 @@
 #include "formats/nvdimm/rescue/revive.h"
 
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/contents.h"
 #include "formats/nvdimm/namespaces/extent.h"
 #include "formats/nvdimm/namespaces/names.h"
 #include "formats/nvdimm/namespaces/pfn.h"
 #include "formats/nvdimm/namespaces/positions.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "util/text.h"
 
 #define for_each_label(it, owner)                                                                  \

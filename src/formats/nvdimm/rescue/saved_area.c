@@ -4,9 +4,9 @@
  */
 #include "formats/nvdimm/rescue/saved_area.h"
 
-#include "formats/nvdimm/edit/update.h"
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/contents.h"
+#include "formats/nvdimm/namespaces/update.h"
 #include "formats/nvdimm/rescue/revive.h"
 
 #include <stdlib.h>

@@ -4,7 +4,7 @@
  * index update is the moment of the change. Then the flag is cleared, ending at
  * position 0, so that recovery can always copy from there.
  */
-#include "formats/nvdimm/edit/update.h"
+#include "formats/nvdimm/namespaces/update.h"
 
 #include "formats/nvdimm/namespaces/assemble.h"
 #include "formats/nvdimm/namespaces/contents.h"
