@@ -70,6 +70,13 @@ def test_a_list_adds_what_the_set_lacks_under_that_owner(store):
     assert variables(store)[DB][4:] == hashes(1, 2) + hashes(3, 3) + hashes(1, owner=GLOBAL)
 
 
+def test_appending_through_efivars_keeps_another_owners_entry(store, sign):
+    for owner in OWN, GLOBAL, GLOBAL:
+        update = Path(sign("update", "dbx", hashes(1, owner=owner))).read_bytes()
+        ctl("set", store, f"uefi/efivars/{DBX}=@-", input=struct.pack("<I", 0x67) + update)
+    assert variables(store)[DBX][4:] == hashes(1) + hashes(1, owner=GLOBAL)
+
+
 def test_an_update_appends_or_replaces_as_it_was_signed(store, sign):
     for lists, year, kept in (hashes(1), 2020, 2020), (hashes(2), 2010, 2020), (hashes(2), 2021, 2021):
         enrol("dbx", sign("update", "dbx", lists, year))

@@ -111,22 +111,18 @@ static int strip_signature(struct variable *variable)
 	return 0;
 }
 
-static bool is_new_signature(const struct signature *it, const void *old)
-{
-	return !has_signature(((const struct variable *)old)->data, it->list.data, it->data);
-}
-
 /* As the firmware does, it keeps the later time stamp, and enrols no signature twice. */
 static int append(struct fw_node *node, struct variable *variable, const struct variable *old)
 {
 	FW_AUTO_BUF(joined);
 
-	fw_buf_add(&joined, old->data);
 	if (old->attributes & TIME_AUTHENTICATED && are_signature_lists(old->data) &&
-	    are_signature_lists(variable->data))
-		filter_signatures(variable->data, is_new_signature, old, &joined);
-	else
+	    are_signature_lists(variable->data)) {
+		join_signatures(old->data, variable->data, &joined);
+	} else {
+		fw_buf_add(&joined, old->data);
 		fw_buf_add(&joined, variable->data);
+	}
 	if (is_later(old->stamp, variable->stamp))
 		variable->stamp = NULL;
 	variable->data = fw_buf_span(&joined);
