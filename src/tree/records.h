@@ -6,7 +6,7 @@
 /* An array of these ends with { 0 }. */
 struct fw_record_type {
 	const char *name;
-	unsigned number;
+	uint64_t number;
 	const struct fw_row *rows;
 	bool is_last; /* what follows it is not part of the run */
 };

@@ -47,12 +47,12 @@ struct scenario {
 	const char *update;
 	const char *halfway; /* makes a third state that is allowed, whatever its disks hold */
 	long damage;	     /* a byte to change at the start; from the end if negative */
-	size_t spare_flushes;
+	unsigned spare_flushes;
+	bool tears_info; /* a cut may tear an info block, which a repair must make new */
 	struct {
 		long start; /* -1 for the label area */
 		size_t len;
-	} wipe;		 /* bytes to zero at the start */
-	bool tears_info; /* a cut may tear an info block, which a repair must make new */
+	} wipe; /* bytes to zero at the start */
 };
 
 extern const struct scenario scenarios[];
