@@ -4,7 +4,6 @@
 #include "image/batch.h"
 #include "source/nbd.h"
 
-#include <libgen.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
@@ -76,22 +75,42 @@ static int compare_targets(const void *a, const void *b)
 	return order ? order : (int)y->len - (int)x->len;
 }
 
+/* Whether a removal can have taken that name from the directory. */
+static bool may_have_held(const struct fw_node *dir, const char *name)
+{
+	bool has_fixed_names = dir->first_child && !dir->row->invent && !dir->row->mkdir;
+
+	for (const struct fw_node *it = dir->first_child; it; it = it->next) {
+		if (!strcmp(it->name, name))
+			return true;
+		has_fixed_names &= !it->row->remove;
+	}
+	return !has_fixed_names && !fw_lookalike(dir, name);
+}
+
 /* A structure that is not there, or that cannot be changed, may be hiding what the path means. */
 static int check_gone(struct fw_tree *tree, const char *path)
 {
 	FW_AUTO_FREE char *reason = strdup(fw_error()), *copy = strdup(path);
 	struct fw_node *dir = NULL;
+	const char *name = NULL;
 	int rc = reason && copy ? -ENOENT : fw_no_memory();
 
-	for (char *above = copy; rc == -ENOENT;) {
-		above = dirname(above);
-		rc = fw_tree_resolve(tree, above, 0, &dir);
+	while (rc == -ENOENT) {
+		char *slash = strrchr(copy, '/');
+
+		name = slash ? slash + 1 : copy;
+		if (slash)
+			*slash = 0;
+		rc = fw_tree_resolve(tree, slash ? copy : "/", 0, &dir);
 	}
+	if (!rc)
+		rc = fw_node_fill(dir);
 	if (rc < 0)
 		return rc;
 	if (dir->frozen)
 		return fw_node_blame(fw_fail(EROFS, "read-only: %s", dir->frozen), dir);
-	return dir->structure ? 0 : fw_fail(ENOENT, "%s", reason);
+	return dir->structure && may_have_held(dir, name) ? 0 : fw_fail(ENOENT, "%s", reason);
 }
 
 static int find_target(const struct call *call, struct fw_tree *tree, const char *path,

@@ -10,6 +10,7 @@
 
 #define CHUNK_SIZE (32 * FW_KIB)
 #define MAX_LINKS 8
+#define SHORT_FINGERPRINT 16
 #define MAX_SUGGESTIONS 400 /* bytes of names in a refusal */
 
 struct fw_chunk {
@@ -298,24 +299,35 @@ struct fw_node *fw_next_listed(struct fw_node *node)
 	return node;
 }
 
-static bool is_spelt_alike(const char *a, const char *b)
+/* `typed` may end in blanks, or be the whole of a fingerprint that `name` abbreviates. */
+static bool is_spelt_alike(const char *name, const char *typed)
 {
-	for (; *a && *b; a++, b++)
-		if (tolower((uint8_t)*a) != tolower((uint8_t)*b) &&
-		    !(strchr("-_", *a) && strchr("-_", *b)))
+	static const char hex[] = "0123456789abcdefABCDEF";
+	bool is_fingerprint = strlen(name) >= SHORT_FINGERPRINT && !typed[strspn(typed, hex)];
+
+	for (; *name && *typed; name++, typed++)
+		if (tolower((uint8_t)*name) != tolower((uint8_t)*typed) &&
+		    !(strchr("-_", *name) && strchr("-_", *typed)))
 			return false;
-	return *a == *b;
+	return !*name && (is_fingerprint || !fw_trim(fw_span_of(typed)).len);
+}
+
+const struct fw_node *fw_lookalike(const struct fw_node *dir, const char *name)
+{
+	for (const struct fw_node *it = dir->first_child; it; it = it->next)
+		if (!it->unlisted && strcmp(it->name, name) != 0 && is_spelt_alike(it->name, name))
+			return it;
+	return NULL;
 }
 
 int fw_no_such_child(struct fw_node *dir, const char *name)
 {
 	FW_AUTO_BUF(names);
-	struct fw_node *child = dir->first_child;
+	const struct fw_node *child = dir->first_child, *meant = fw_lookalike(dir, name);
 
-	for (const struct fw_node *it = child; it; it = it->next)
-		if (!it->unlisted && strcmp(it->name, name) != 0 && is_spelt_alike(it->name, name))
-			return fw_fail(ENOENT, "there is no '%s' in %s/; did you mean '%s'?", name,
-				       dir->name, it->name);
+	if (meant)
+		return fw_fail(ENOENT, "there is no '%s' in %s/; did you mean '%s'?", name,
+			       dir->name, meant->name);
 	for (; child && names.len < MAX_SUGGESTIONS; child = child->next)
 		if (!child->unlisted)
 			fw_buf_printf(&names, " %s", child->name);

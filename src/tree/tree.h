@@ -135,6 +135,8 @@ int fw_node_find_key(struct fw_node *dir, const char *key, struct fw_node **out)
 int fw_node_find(struct fw_node *dir, const char *name, struct fw_node **out);
 /* Finds a child that is there, or says what is. */
 int fw_node_lookup(struct fw_node *dir, const char *name, struct fw_node **out);
+/* A child of a filled directory of which `name` seems a misspelling, or NULL. */
+const struct fw_node *fw_lookalike(const struct fw_node *dir, const char *name);
 /* Refuses a name in dir, listing what would do. */
 int fw_no_such_child(struct fw_node *dir, const char *name);
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from harness import complaint, ctl, field, get, run, unchanged
+from varstore import make_key
 
 STORES = ["a.fd", "./b c.fd"]
 
@@ -87,6 +88,18 @@ def test_mkdir_with_parents_and_rm_with_force(dtb):
         assert "exists already" in complaint("fwfsctl", "mkdir", "-p", dtb, "fdt/tree/a/b/c/file")
         assert "uefi" in complaint("fwfsctl", "rm", "-f", dtb, "uefi/boot/0001")
         assert "cannot be removed" in complaint("fwfsctl", "rm", "-f", dtb, "fdt/tree")
+
+
+def test_rm_with_force_does_not_excuse_a_misspelling():
+    ctl("new", "uefi", "vars")
+    ctl("set", "vars", f"uefi/secure-boot/db/new=@{make_key('one')}")
+    db = "uefi/certificates/db/"
+    name = ctl("ls", "vars", db).strip()
+    for wrong in (db + name.upper(), db + name + "0" * 48, db + name + "\r", "uefi/certificates/DB/" + name,
+                  "uefi/certficates/db/" + name):
+        with unchanged("vars"):
+            assert "there is no" in complaint("fwfsctl", "rm", "-f", "vars", wrong)
+    assert ctl("--each", "rm", "-f", "vars", "vars", db + name).split()[1::2] == ["changed", "unchanged"]
 
 
 def test_rm_finds_all_paths_before_it_removes_one():
