@@ -89,6 +89,14 @@ def test_an_update_appends_or_replaces_as_it_was_signed(store, sign):
     assert DBX not in variables(store)
 
 
+def test_a_program_that_is_cut_in_its_symbols_is_refused(store):
+    image = bytearray(program(b"\1" * 100, trailer=bytes(2 * 18) + struct.pack("<I", 10) + b"names\0")[0])
+    struct.pack_into("<II", image, 64 + 12, 512 + 100, 2)
+    for lost in 1, 20:
+        assert "symbols run past" in refusal("dbx", saved("cut", image[:-lost]))
+    enrol("dbx", saved("whole", image))
+
+
 def test_what_does_not_belong_is_refused_whole(store, sign, signer):
     update = Path(sign("update", "dbx", hashes(1, 2))).read_bytes()
     der = run("openssl", "x509", "-in", signer, "-outform", "DER").stdout

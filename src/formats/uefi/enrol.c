@@ -81,8 +81,9 @@ static int signed_attributes(const struct update *update, size_t wanted)
 				return rc < 0 ? rc : choices[i];
 		}
 	}
-	return fw_fail(ENODATA, "its signature fits none of PK, KEK, db and dbx, so it is damaged "
-				"or for another variable; efivars/ takes an update unchecked");
+	return fw_fail(ENODATA,
+		       "its signature fits none of PK, KEK, db and dbx, so it is cut short, "
+		       "damaged or for another variable; efivars/ takes an update unchecked");
 }
 
 static int plan_update(const struct fw_node *node, struct fw_span file, struct plan *plan)

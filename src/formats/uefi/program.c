@@ -10,9 +10,12 @@
 
 #define PE_SIGNATURE FW_LE32(0)
 #define PE_SECTIONS FW_LE16(6)
+#define PE_SYMBOLS_OFFSET FW_LE32(12)
+#define PE_SYMBOLS FW_LE32(16)
 #define PE_OPTIONAL_SIZE FW_LE16(20)
 #define PE_HEADER 24
 #define PE_MAGIC 0x4550
+#define SYMBOL 18
 
 #define OPTIONAL_MAGIC FW_LE16(0)
 #define OPTIONAL_HEADERS_SIZE FW_LE32(60)
@@ -79,6 +82,17 @@ static int parse_headers(struct fw_span file, struct program *program)
 	return 0;
 }
 
+/* Only the symbols and their strings show that an unsigned program has lost its end. */
+static bool has_whole_symbols(struct fw_span file)
+{
+	struct fw_span pe = fw_tail(file, fw_get(file, DOS_PE_OFFSET));
+	uint64_t start = fw_get(pe, PE_SYMBOLS_OFFSET), count = fw_get(pe, PE_SYMBOLS);
+	uint64_t strings = start + count * SYMBOL;
+
+	return !start || !count ||
+	       fw_fits(strings, fw_le(fw_tail(file, FW_MIN(strings, file.len)), 0, 4), file.len);
+}
+
 static int by_address(const void *a, const void *b)
 {
 	return FW_ORDER(((const struct fw_span *)a)->data, ((const struct fw_span *)b)->data);
@@ -130,6 +144,8 @@ int hash_program(struct fw_span file, uint8_t hash[FW_SHA256_SIZE])
 	if (signatures &&
 	    !fw_fits(fw_get(program.signatures, DIRECTORY_OFFSET), signatures, file.len))
 		return cut_short("signatures");
+	if (!signatures && !has_whole_symbols(file))
+		return cut_short("symbols");
 	if (!fw_fits(hashed, signatures, file.len))
 		return fw_fail(ENODATA,
 			       "the program is damaged: its parts add up to more than its size");
