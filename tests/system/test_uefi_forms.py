@@ -149,3 +149,11 @@ def test_saved_efivars_keep_the_state_of_secure_boot(enabled):
     assert [field(it, "uefi/secure-boot/enabled") for it in ("saved", "built")] == [str(enabled)] * 2
     assert [it["name"] for it in exported("built")] == ["PK"] + ["SecureBootEnable"] * (not enabled)
     assert "size" not in ctl("ls", "saved", "uefi")
+
+
+def test_an_empty_file_among_saved_variables_is_named():
+    Path("saved").mkdir()
+    Path(f"saved/Note-{OWN}").write_bytes(b"\7\0\0\0note")
+    Path(f"saved/Lost-{OWN}").touch()
+    assert f"Lost-{OWN} is empty" in complaint("fwfsctl", "new", "uefi", "vars", "--from", "saved")
+    assert not Path("vars").exists()

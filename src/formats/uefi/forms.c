@@ -6,7 +6,9 @@
 #include "util/parse.h"
 
 #include <dirent.h>
+#include <linux/magic.h>
 #include <stdlib.h>
+#include <sys/vfs.h>
 
 #define JSON_VERSION 2
 #define BLOCK 4096
@@ -299,6 +301,19 @@ int variables_to_json(const struct variables *variables, struct fw_buf *out)
 }
 
 /* Returns 1 if it is named as a variable is. */
+/* In efivarfs, a file that was created and never written is no variable yet. */
+static int pass_over_empty(const char *dir, const char *file)
+{
+	struct statfs status;
+
+	if (!statfs(dir, &status) && (uint32_t)status.f_type == EFIVARFS_MAGIC)
+		return 1;
+	return fw_fail(
+		EINVAL,
+		"%s is empty, as after a failed copy; remove it if there was no such variable",
+		file);
+}
+
 static int add_file(const char *dir, const char *file, mode_t *mode, struct fw_buf *records)
 {
 	FW_AUTO_BUF(name);
@@ -317,9 +332,8 @@ static int add_file(const char *dir, const char *file, mode_t *mode, struct fw_b
 		return 0;
 	*mode &= status.st_mode | ~(mode_t)(S_IRGRP | S_IROTH);
 	rc = fw_read_file(fw_buf_text(&path), FW_MAX_VOLUME, &contents);
-	/* In efivarfs, a file that was created and never written is no variable yet. */
 	if (rc < 0 || !contents.len)
-		return rc < 0 ? rc : 1;
+		return rc < 0 ? rc : pass_over_empty(dir, file);
 
 	struct fw_span value = fw_buf_span(&contents);
 
