@@ -218,12 +218,18 @@ static int parse_assignment(const struct call *call, size_t index, struct assign
 	return it->path ? 0 : fw_no_memory();
 }
 
+/* A file's name may have an = too, but the last word is never a source then. */
+static bool is_source(const char *word, bool is_last)
+{
+	return !strchr(word, '=') || fw_is_nbd_uri(word) || (!is_last && !access(word, F_OK));
+}
+
 static size_t count_before_assignments(const struct call *call)
 {
 	size_t sources = 1;
 
 	while (sources < call->count &&
-	       (!strchr(call->operands[sources], '=') || fw_is_nbd_uri(call->operands[sources])))
+	       is_source(call->operands[sources], sources + 1 == call->count))
 		sources++;
 	return sources;
 }

@@ -131,3 +131,9 @@ def test_append_adds_characters_to_text(dtb, ibft):
     ctl("set", dtb, "fdt/tree/cell=@-", input=b"\0\0\0\1")
     with unchanged(dtb):
         assert "no text" in complaint("fwfsctl", "set", "--append", dtb, "fdt/tree/cell=x")
+
+
+def test_a_source_may_have_an_equals_sign_in_its_name():
+    for name in "vars", "a=b":
+        ctl("new", "uefi", name)
+    assert ctl("--each", "set", "vars", "a=b", "uefi/boot/timeout=9") == "vars: changed\na=b: changed\n"
