@@ -174,6 +174,13 @@ static int assign_new_options(struct fw_tree *tree, struct assignment *assignmen
 			rc = read_input(it->input, it->file);
 		words[i].value =
 			it->file ? fw_buf_span(&it->input->contents) : fw_span_of(it->text);
+		for (size_t j = 0; !rc && j < i; j++)
+			if (!strcmp(words[j].path, it->path) &&
+			    !fw_equal(words[j].value, words[i].value))
+				rc = fw_fail(
+					EINVAL,
+					"%s has two values; make each option in a call of its own",
+					it->path);
 	}
 	if (!rc)
 		rc = make_new_options(tree, words, count, made);

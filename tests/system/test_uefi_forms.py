@@ -157,3 +157,10 @@ def test_an_empty_file_among_saved_variables_is_named():
     Path(f"saved/Lost-{OWN}").touch()
     assert f"Lost-{OWN} is empty" in complaint("fwfsctl", "new", "uefi", "vars", "--from", "saved")
     assert not Path("vars").exists()
+
+
+def test_two_new_options_in_one_call_are_refused():
+    ctl("new", "uefi", "vars")
+    with unchanged("vars"):
+        assert "two values" in complaint("fwfsctl", "set", "vars", r"uefi/boot/new/path=\a.efi",
+                                         r"uefi/boot/new/path=\b.efi")
