@@ -137,3 +137,13 @@ def test_a_source_may_have_an_equals_sign_in_its_name():
     for name in "vars", "a=b":
         ctl("new", "uefi", name)
     assert ctl("--each", "set", "vars", "a=b", "uefi/boot/timeout=9") == "vars: changed\na=b: changed\n"
+
+
+def test_a_line_is_appended_to_the_sbat_level_once():
+    ctl("new", "uefi", "vars")
+    level = "uefi/secure-boot/sbat-level"
+    ctl("set", "vars", f"{level}=sbat,1,2025021800")
+    ctl("set", "--append", "vars", f"{level}=grub,6")
+    with unchanged("vars"):
+        ctl("set", "--append", "vars", f"{level}=grub,6")
+    assert get("vars", level) == b"sbat,1,2025021800\ngrub,6\n"
