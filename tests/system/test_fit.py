@@ -3,6 +3,7 @@ import binascii
 import hashlib
 import os
 import random
+import shutil
 import zlib
 from pathlib import Path
 
@@ -196,6 +197,10 @@ def test_a_flaw_that_was_there_is_a_warning(dtb):
     run("fdtput", "-d", make(), "/", "timestamp")
     ctl("set", "fit", "fit/default=two")
     assert "no timestamp" in ctl("check", "fit")
+    shutil.copy("fit", "loader")
+    for image in "first", "last":
+        run("fdtput", "-t", "s", "loader", f"/images/{image}", "type", "firmware")
+    assert "no timestamp" not in ctl("check", "loader")
 
 
 def test_a_payload_without_room_is_refused_in_write(dtb, mount):

@@ -58,13 +58,23 @@ static void list_dangling_names(const struct fit *fit, struct fw_buf *out)
 	}
 }
 
+/* A FIT with neither a kernel nor a script is for U-Boot's first stage, which asks for less. */
+static bool is_for_full_u_boot(const struct fit *fit)
+{
+	for_each_image(it, fit)
+		if (!fdt_stringlist_search(fit->tree.data, it->node, "type", "kernel") ||
+		    !fdt_stringlist_search(fit->tree.data, it->node, "type", "kernel_noload") ||
+		    !fdt_stringlist_search(fit->tree.data, it->node, "type", "script"))
+			return true;
+	return false;
+}
+
 int fit_list_flaws(const struct fit *fit, struct fw_buf *out)
 {
-	static const char *const required[] = { "description", "timestamp" };
-
-	for (size_t i = 0; i < FW_COUNT(required); i++)
-		if (!fdt_getprop(fit->tree.data, 0, required[i], NULL))
-			fw_buf_printf(out, "the root has no %s%c", required[i], 0);
+	if (!fdt_getprop(fit->tree.data, 0, "description", NULL))
+		fw_buf_printf(out, "the root has no description%c", 0);
+	if (!fdt_getprop(fit->tree.data, 0, "timestamp", NULL) && is_for_full_u_boot(fit))
+		fw_buf_printf(out, "the root has no timestamp%c", 0);
 	if (has_unit_address(fit->tree.data))
 		fw_buf_printf(out, "a node has an @ in its name%c", 0);
 	for_each_image(it, fit) {
