@@ -1,4 +1,5 @@
 """Where U-Boot's environment is found, when it is read-only, and -o env_config."""
+import random
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,15 @@ def test_what_only_resembles_one():
     flash = save(ERASED[:8].ljust(SIZE, b"\0"), b"CODEbootcmd=run x\0\0".ljust(SIZE, b"\0"))
     assert "nothing recognised" in complaint("fwfsctl", "ls", flash)
     assert "no size gives its CRC" in complaint("fwfsctl", "ls", save(environment("a=1")[:-1]))
+
+
+def test_compressed_data_is_read_about_once():
+    noise = random.Random(1).randbytes(4 << 20)
+    flash = save(noise, environment("a=1", "stray", "b=2"), noise)
+    assert field(flash, f"{VARS}/b") == "2"
+    # Linux adds a child's reads to those of the shell that waits for it.
+    counts = run("sh", "-c", f"fwfsctl ls {flash} >/dev/null; cat /proc/$$/io").stdout.split()
+    assert int(counts[1]) < 2 * 2 * len(noise)
 
 
 def test_the_search_gives_up_and_says_so():

@@ -7,6 +7,7 @@
 /* Every board's environment is a multiple of this long. */
 #define UNIT 512
 #define STEP (16 * FW_KIB)
+#define MAX_NAMELESS 2 /* entries, beyond as many as have a name */
 
 /* The text comes first: eight bytes of 0xff and any number of zeros have a right CRC. */
 bool env_may_start(struct fw_span bytes)
@@ -43,6 +44,25 @@ static size_t go_on(struct attempt *it, struct fw_span bytes)
 	return 0;
 }
 
+/* Compressed data has a name and '=' by chance, but the entries after that one have none. */
+static bool is_mostly_named(struct fw_span list)
+{
+	int balance = 0;
+
+	for (struct fw_span entry; balance > -MAX_NAMELESS && (entry = fw_until_nul(list)).len;
+	     list = fw_tail(list, entry.len + 1))
+		balance += env_starts_with_name(list) ? 1 : -1;
+	return balance > -MAX_NAMELESS;
+}
+
+static bool is_worth_summing(struct fw_span start)
+{
+	struct fw_span single = fw_tail(start, env_header_size(false));
+
+	return is_mostly_named(
+		env_starts_with_name(single) ? single : fw_tail(start, env_header_size(true)));
+}
+
 int env_find(struct fw_source *source, const struct fw_format *format, uint64_t offset)
 {
 	FW_AUTO_BUF(bytes);
@@ -62,6 +82,9 @@ int env_find(struct fw_source *source, const struct fw_format *format, uint64_t 
 
 		if (rc < 0)
 			return rc;
+		if (!seen && offset != fw_source_start(source) &&
+		    !is_worth_summing(fw_buf_span(&bytes)))
+			break;
 		/* A text file has a name and '=' at many places, and is not worth summing. */
 		has_nul = has_nul || memchr(fw_buf_text(&bytes) + seen, 0, bytes.len - seen);
 		for (size_t i = 0; has_nul && i < FW_COUNT(attempts); i++) {
