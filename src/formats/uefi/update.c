@@ -17,7 +17,8 @@ bool is_update(struct fw_span file)
 {
 	struct fw_span block = fw_tail(file, STAMP_SIZE);
 
-	return fw_get(block, BLOCK_KIND) == KIND_WITH_GUID && is_guid(block, BLOCK_GUID, pkcs7_guid);
+	return fw_get(block, BLOCK_KIND) == KIND_WITH_GUID &&
+	       is_guid(block, BLOCK_GUID, pkcs7_guid);
 }
 
 int parse_update(struct fw_span file, struct update *update)
@@ -25,7 +26,8 @@ int parse_update(struct fw_span file, struct update *update)
 	struct fw_span rest = fw_tail(file, STAMP_SIZE);
 	struct fw_span block = fw_slice(rest, 0, fw_get(rest, BLOCK_SIZE));
 
-	*update = (struct update){ file.data, fw_tail(block, BLOCK_HEADER), fw_tail(rest, block.len) };
+	*update = (struct update){ file.data, fw_tail(block, BLOCK_HEADER),
+				   fw_tail(rest, block.len) };
 	return block.len < BLOCK_HEADER ? fw_fail(ENODATA, "its signature block is cut short") : 0;
 }
 
