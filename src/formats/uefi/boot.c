@@ -7,22 +7,7 @@
 #include <stdio.h>
 
 #define BOOT_ATTRIBUTES (NON_VOLATILE | BOOT_SERVICE | RUNTIME)
-#define ACTIVE 1
-#define OPTION_PATH_LENGTH 4
-#define OPTION_HEADER 6
 #define NUMBER_DIGITS 4
-#define MIN_TEXT 4
-
-struct option {
-	uint32_t flags;
-	struct fw_span description; /* with its NUL */
-	struct fw_span paths, data;
-};
-
-static const struct option blank_option = { ACTIVE,
-					    { (const uint8_t *)"\0", 2 },
-					    { (const uint8_t *)"\x7f\xff\4", 4 },
-					    { (const uint8_t *)"", 0 } };
 
 struct option_name {
 	char text[sizeof("Boot0000")];
@@ -63,38 +48,15 @@ static int number_of(const struct variables *variables, const struct variable *v
 		       : -1;
 }
 
-static bool parse_option(struct fw_span value, struct option *out)
+static struct load_option option_of(const struct fw_node *node)
 {
-	struct fw_span rest = fw_tail(value, OPTION_HEADER);
-
-	out->flags = (uint32_t)fw_le(value, 0, 4);
-	out->description = fw_slice(rest, 0, fw_ucs2_length(rest) + 2);
-	out->paths = fw_slice(rest, out->description.len, fw_le(value, OPTION_PATH_LENGTH, 2));
-	out->data = fw_tail(rest, out->description.len + out->paths.len);
-	return out->description.len && path_length(out->paths);
-}
-
-static struct option option_of(const struct fw_node *node)
-{
-	struct option option;
+	struct load_option option;
 
 	parse_option(node->parent->bytes, &option);
 	return option;
 }
 
-static int encode_option(const struct option *option, struct fw_buf *value)
-{
-	if (option->paths.len > UINT16_MAX)
-		return fw_fail(ENAMETOOLONG, "a path takes at most %d bytes", UINT16_MAX);
-	fw_buf_add_le(value, 4, option->flags);
-	fw_buf_add_le(value, 2, option->paths.len);
-	fw_buf_add(value, option->description);
-	fw_buf_add(value, option->paths);
-	fw_buf_add(value, option->data);
-	return fw_buf_status(value);
-}
-
-static int store_option(struct fw_node *node, size_t number, const struct option *option)
+static int store_option(struct fw_node *node, size_t number, const struct load_option *option)
 {
 	FW_AUTO_BUF(value);
 	int rc = encode_option(option, &value);
@@ -110,51 +72,10 @@ static int show_description(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-/* The edit_*() functions change one field of an option. Its new bytes go into `room`. */
-static int edit_description(struct option *option, struct fw_span text, struct fw_buf *room)
-{
-	if (!fw_is_printable(text))
-		return fw_fail(EINVAL, "a description is one line of UTF-8");
-	fw_add_ucs2(room, text);
-	option->description = fw_buf_span(room);
-	return 0;
-}
-
-static int edit_active(struct option *option, struct fw_span text, struct fw_buf *room)
-{
-	bool is_active = false;
-	int rc = fw_parse_bool(text, &is_active);
-
-	option->flags = (option->flags & ~ACTIVE) | is_active;
-	return rc;
-}
-
 static int show_option_path(const struct fw_node *node, struct fw_buf *out)
 {
 	show_path(option_of(node).paths, out);
 	return 0;
-}
-
-static int edit_path(struct option *option, struct fw_span text, struct fw_buf *room)
-{
-	int rc = parse_path(text, option->paths, room);
-
-	fw_buf_add(room, fw_tail(option->paths, path_length(option->paths)));
-	option->paths = fw_buf_span(room);
-	return rc;
-}
-
-/* Appends the data as text. False unless it is one line of UTF-16, with or without a final NUL. */
-static bool decode_arguments(struct fw_span data, struct fw_buf *text)
-{
-	/* OVMF's data for the options that it makes itself. */
-	static const uint8_t mark[] = GUID(0x8108ac4e, 0x9f11, 0x4d59, 0x850e, 0xe21a522c59b2);
-	FW_AUTO_BUF(again);
-
-	fw_show_ucs2(data, text);
-	fw_add_ucs2(&again, fw_buf_span(text));
-	return !(data.len % 2) && fw_equal(data, fw_slice(fw_buf_span(&again), 0, data.len)) &&
-	       fw_is_printable(fw_buf_span(text)) && !fw_equal(data, fw_span(mark, sizeof(mark)));
 }
 
 static bool has_arguments(const struct fw_node *node)
@@ -170,118 +91,16 @@ static int show_arguments(const struct fw_node *node, struct fw_buf *out)
 	return 0;
 }
 
-/* Shim ignores a lone word that has no final NUL. */
-static int edit_arguments(struct option *option, struct fw_span text, struct fw_buf *room)
-{
-	FW_AUTO_BUF(old);
-
-	if (!fw_is_printable(text))
-		return fw_fail(EINVAL, "the arguments are one line of UTF-8");
-	if (decode_arguments(option->data, &old) && fw_equal(text, fw_buf_span(&old)))
-		return 0;
-	if (text.len)
-		fw_add_ucs2(room, text);
-	option->data = fw_buf_span(room);
-	return 0;
-}
-
-static bool is_8_bit_text(struct fw_span data)
-{
-	return data.len >= MIN_TEXT && fw_is_plain_text(data);
-}
-
-/* One bare word may be a vendor's tag. */
-static bool is_command_line(struct fw_span text)
-{
-	return fw_is_lines(text) || (is_8_bit_text(text) && (memchr(text.data, '=', text.len) ||
-							     memchr(text.data, ' ', text.len)));
-}
-
-/* No program reads past a string's final zero, so there even one character is a mistake. */
-static bool appends_text_to_utf16(struct fw_span written, struct fw_span old)
-{
-	struct fw_span added = fw_tail(written, old.len);
-
-	if (old.len < 2 || old.data[1] || !fw_equal(fw_slice(written, 0, old.len), old))
-		return false;
-	return is_command_line(added) ||
-	       (old.data[0] >= ' ' && fw_ucs2_length(old) + 2 == old.len && fw_is_text(added));
-}
-
-/*
- * Appends the data that is meant by writing these bytes over `old`: any bytes, or a command line,
- * which programs read as UTF-16.
- */
-static int parse_option_data(struct fw_span written, struct fw_span old, struct fw_buf *out)
-{
-	FW_AUTO_BUF(decoded);
-	bool is_marked = fw_starts_with(written, "\xff\xfe") || fw_starts_with(written, "\xfe\xff");
-	int rc = is_marked || fw_is_plain_text(written) ? fw_decode_text(written, &decoded) : 0;
-	struct fw_span text = fw_buf_span(&decoded), line = fw_trim_lines(text);
-
-	if (rc < 0)
-		return rc;
-	if (appends_text_to_utf16(written, old))
-		return fw_fail(EINVAL, "8-bit text cannot follow UTF-16; write the whole command "
-				       "line, with > and not >>");
-	if (!is_marked && fw_is_text(written) && !fw_is_utf8(written) &&
-	    fw_chomp(written).len < written.len && memchr(written.data, '=', written.len))
-		return fw_fail(EINVAL, "a command line must be UTF-8 or UTF-16");
-	if (!is_command_line(text))
-		fw_buf_add(out, written);
-	else if (fw_count_lines(line) > 1)
-		return fw_fail(EINVAL,
-			       "a command line is one line, and that has %zu; to store it as "
-			       "bytes, write the variable in efivars/",
-			       fw_count_lines(line));
-	else if (line.len)
-		fw_add_ucs2(out, line);
-	return fw_buf_status(out);
-}
-
 static int show_data(const struct fw_node *node, struct fw_buf *out)
 {
 	fw_buf_add(out, option_of(node).data);
 	return 0;
 }
 
-static int edit_data(struct option *option, struct fw_span written, struct fw_buf *room)
-{
-	int rc = parse_option_data(written, option->data, room);
-
-	option->data = fw_buf_span(room);
-	return rc;
-}
-
-static int edit_field(struct option *option, const char *name, struct fw_span value,
-		      struct fw_buf *room)
-{
-	static const struct {
-		const char *name;
-		int (*edit)(struct option *option, struct fw_span value, struct fw_buf *room);
-	} fields[] = {
-		{ "description", edit_description },
-		{ "active", edit_active },
-		{ "path", edit_path },
-		{ "arguments", edit_arguments },
-		{ "data", edit_data },
-	};
-
-	for (size_t i = 0; i < FW_COUNT(fields); i++) {
-		if (strcmp(name, fields[i].name) != 0)
-			continue;
-
-		int rc = fields[i].edit(option, value, room);
-
-		return rc < 0 ? rc : fw_buf_status(room);
-	}
-	return fw_fail(ENOENT, "an option has only description, active, path, arguments and data");
-}
-
 static int store_field(struct fw_node *node, struct fw_span value)
 {
 	FW_AUTO_BUF(room);
-	struct option option = option_of(node);
+	struct load_option option = option_of(node);
 	int rc = 0;
 
 	if (node->row->kind == FW_BLOB && node->intent == FW_EXACT)
@@ -307,7 +126,7 @@ static int fill_option(struct fw_node *dir)
 	static const struct fw_row rows[] = {
 		{ "description", "The option's name in the boot menu", .show = show_description,
 		  .store = store_field },
-		{ "active", "Whether the firmware may try it", FW_BIT(0, 4, ACTIVE),
+		{ "active", "Whether the firmware may try it", FW_BIT(0, 4, OPTION_ACTIVE),
 		  .store = store_field },
 		{ "path", "What it starts, as the text of a device path", .show = show_option_path,
 		  .store = store_field },
@@ -317,7 +136,7 @@ static int fill_option(struct fw_node *dir)
 		  .kind = FW_BLOB, .show = show_data, .store = store_field, .admit = admit_data },
 		{ 0 },
 	};
-	struct option option;
+	struct load_option option;
 
 	if (parse_option(dir->bytes, &option))
 		fw_add_rows(dir, rows);
@@ -496,30 +315,6 @@ bool names_new_option(const struct fw_node *dir, const char *name, int *number)
 						   option_name((size_t)*number).text, global_guid);
 }
 
-/* Appends the variable's value for an option with these fields changed. */
-static int apply_fields(struct option option, const struct option_field *fields, struct fw_buf *out)
-{
-	int rc = encode_option(&option, out);
-
-	for (const struct option_field *it = fields; !rc && it->name; it++) {
-		FW_AUTO_BUF(text);
-		FW_AUTO_BUF(room);
-		FW_AUTO_BUF(before);
-		bool is_data = !strcmp(it->name, "data");
-
-		before = *out;
-		*out = (struct fw_buf){ 0 };
-		parse_option(fw_buf_span(&before), &option);
-		rc = is_data ? 0 : fw_decode_text(it->value, &text);
-		if (!rc)
-			rc = edit_field(&option, it->name,
-					is_data ? it->value : fw_trim_lines(fw_buf_span(&text)),
-					&room);
-		rc = fw_blame(rc < 0 ? rc : encode_option(&option, out), it->name);
-	}
-	return rc;
-}
-
 /* The number of an option that has all these values, or ANY_NUMBER. */
 static int find_alike(const struct variables *variables, const struct option_field *fields)
 {
@@ -527,7 +322,7 @@ static int find_alike(const struct variables *variables, const struct option_fie
 		FW_AUTO_BUF(edited);
 		const struct variable *variable = variables->sorted[i];
 		int number = number_of(variables, variable);
-		struct option option;
+		struct load_option option;
 
 		if (number >= 0 && parse_option(variable->data, &option) &&
 		    !apply_fields(option, fields, &edited) &&
@@ -588,7 +383,7 @@ int compose_option(struct fw_node *dir, int number, const struct option_field *f
 	FW_AUTO_BUF(value);
 	FW_AUTO_BUF(path);
 	struct fw_tree *tree = dir->tree;
-	struct option option;
+	struct load_option option;
 	int rc = dir->frozen ? fw_fail(EROFS, "read-only: %s", dir->frozen)
 			     : apply_fields(blank_option, fields, &value);
 
@@ -633,7 +428,7 @@ void check_boot(const struct variables *variables, const char *place, struct fw_
 {
 	for (size_t i = 0; i < variables->count; i++) {
 		int number = number_of(variables, variables->sorted[i]);
-		struct option option;
+		struct load_option option;
 
 		if (number < 0)
 			continue;

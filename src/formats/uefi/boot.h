@@ -1,6 +1,7 @@
 /* boot/: the variables of the boot manager, as text. */
 #pragma once
 
+#include "formats/uefi/load_option.h"
 #include "formats/uefi/state.h"
 
 extern const struct fw_row boot_row;
@@ -8,12 +9,6 @@ extern const struct fw_row boot_row;
 void check_boot(const struct variables *variables, const char *place, struct fw_check *check);
 
 #define ANY_NUMBER (-1)
-
-/* An array of these ends with { 0 }. */
-struct option_field {
-	const char *name;
-	struct fw_span value;
-};
 
 /* Whether the directory is boot/, and the name is an unused number, or "new" for ANY_NUMBER. */
 bool names_new_option(const struct fw_node *dir, const char *name, int *number);
