@@ -1,4 +1,4 @@
-"""Images that the release with format version 1 wrote, each with what that release read from it.
+"""Images that releases wrote, each with what its release read from it.
 
 They stand for what users have stored: never write them anew.
 """
@@ -27,3 +27,18 @@ def test_an_image_opens_whole_and_takes_an_edit(name):
     path, value = EDITS[name].split("=")
     ctl("set", *sources, f"{path}=@-", input=value.encode())
     assert get(*sources, path).startswith(value.encode()) and ctl("check", *sources) == "clean\n"
+
+
+@pytest.mark.parametrize("name, kind, edit", [("vars.fd", "uefi", "uefi/boot/timeout=5"),
+                                              ("board.dtb", None, "fdt/tree/model=New"),
+                                              ("nbft.bin", "nbft", "nbft/subsystem1/subsys_port_id=7")])
+def test_what_e9f53e3_wrote_opens_whole(name, kind, edit):
+    run("tar", "--no-same-owner", "-xf", TOP / "tests/system/dumps/e9f53e3.tar.xz")
+    then = Path(f"{name}.dump").read_text().splitlines()
+    assert then and not set(then) - set(ctl("dump", name).splitlines())
+    if kind:
+        ctl("new", kind, "again", "--from", f"{name}.json")
+        assert Path("again").read_bytes() == Path(f"{name}.again").read_bytes()
+    ctl("set", name, edit)
+    path, value = edit.split("=")
+    assert get(name, path).startswith(value.encode()) and ctl("check", name).endswith("clean\n")
