@@ -341,7 +341,7 @@ static int map_image(const struct fw_instance *instance, const char *title, stru
 
 static int try_image(struct fw_source *source, uint64_t offset, bool expected)
 {
-	uint8_t bytes[HEADER_SIZE];
+	uint8_t bytes[HEADER_SIZE] = { 0 };
 	struct fw_span header = fw_span(bytes, sizeof(bytes));
 	uint64_t room = fw_unclaimed_end(source, offset) - offset;
 	struct fw_stored_table *table;
