@@ -44,7 +44,8 @@ static inline bool fw_fits(uint64_t offset, uint64_t len, uint64_t size)
 /* A part of a span; empty unless all of it is there. */
 static inline struct fw_span fw_slice(struct fw_span s, uint64_t offset, uint64_t len)
 {
-	return fw_fits(offset, len, s.len) ? fw_span(s.data + offset, len) : fw_span(NULL, 0);
+	return s.data && fw_fits(offset, len, s.len) ? fw_span(s.data + offset, len)
+						     : fw_span(NULL, 0);
 }
 
 static inline struct fw_span fw_tail(struct fw_span s, uint64_t offset)
