@@ -66,21 +66,13 @@ static void print_verdict(const struct call *call, const struct fw_check *check)
 			note->text);
 }
 
-static bool has_line(struct fw_span lines, struct fw_span wanted)
-{
-	for (struct fw_span line; fw_next_line(&lines, &line);)
-		if (fw_equal(line, wanted))
-			return true;
-	return false;
-}
-
 static void print_json_lines(const char *key, struct fw_span lines, struct fw_span except)
 {
 	const char *separator = "";
 
 	printf("  \"%s\": [", key);
 	for (struct fw_span line; fw_next_line(&lines, &line);) {
-		if (has_line(except, line))
+		if (fw_has_line(except, line))
 			continue;
 		printf("%s\n    ", separator);
 		fw_json_put_string(line, stdout);

@@ -38,6 +38,14 @@ bool fw_next_line(struct fw_span *rest, struct fw_span *line)
 	return true;
 }
 
+bool fw_has_line(struct fw_span lines, struct fw_span wanted)
+{
+	for (struct fw_span line; fw_next_line(&lines, &line);)
+		if (fw_equal(line, wanted))
+			return true;
+	return false;
+}
+
 struct fw_span fw_trim_lines(struct fw_span text)
 {
 	struct fw_span kept = fw_slice(text, 0, 0);

@@ -12,6 +12,7 @@ struct fw_span fw_trim(struct fw_span text);
 struct fw_span fw_chomp(struct fw_span text);
 /* Takes the first line off *rest, without its LF, CRLF or CR. False at the end. */
 bool fw_next_line(struct fw_span *rest, struct fw_span *line);
+bool fw_has_line(struct fw_span lines, struct fw_span wanted);
 /* Drops the blank lines around the others, and the last line ending. Spaces in those stay. */
 struct fw_span fw_trim_lines(struct fw_span text);
 size_t fw_count_lines(struct fw_span text);

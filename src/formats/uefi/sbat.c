@@ -62,14 +62,6 @@ static bool is_generation(struct fw_span line)
 	return name && take_number(&rest) && (!rest.len || rest.data[0] == ',');
 }
 
-static bool has_line(struct fw_span text, struct fw_span wanted)
-{
-	for (struct fw_span line; fw_next_line(&text, &line);)
-		if (fw_equal(line, wanted))
-			return true;
-	return false;
-}
-
 static int store_level(struct fw_node *node, struct fw_span text)
 {
 	FW_AUTO_BUF(level);
@@ -78,7 +70,7 @@ static int store_level(struct fw_node *node, struct fw_span text)
 		return 0;
 	for (struct fw_span line; fw_next_line(&text, &line);) {
 		line = fw_trim(line);
-		if (!line.len || has_line(fw_buf_span(&level), line))
+		if (!line.len || fw_has_line(fw_buf_span(&level), line))
 			continue;
 		if (!level.len && !is_heading(line))
 			break;
